@@ -1,0 +1,34 @@
+"""Array types, and the checks that arrays of any size need."""
+
+import os
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wdsmodels.errors import InputError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+_ASSUMED_MEMORY = 16e9  # where the system does not say
+
+
+def freeze(record: object) -> None:
+    """Make every array among an object's attributes read-only."""
+    for value in vars(record).values():
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+
+
+def require_memory(size: float, work: str, way_out: str) -> None:
+    """Refuse work of `size` bytes that would take over half of the machine's memory."""
+    try:
+        memory: float = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):
+        memory = _ASSUMED_MEMORY
+    if size > memory / 2:
+        raise InputError(
+            f"{work} would need about {size / 1e9:,.0f} GB, "
+            f"and the limit on this machine is {memory / 2e9:,.0f} GB. {way_out}"
+        )

@@ -1,0 +1,36 @@
+"""The two errors that users see, and the wording that their messages share."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The request cannot be met as given. The message names the cause."""
+
+
+class SolverError(RuntimeError):
+    """A solver failed on valid input."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str], advice: str = "") -> InputError:
+    """The error for a name that does not exist, with the nearest one that does."""
+    by_folded = {choice.casefold(): choice for choice in known}
+    nearest = get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.4)
+    sentences = [f"Unknown {kind} '{name}'."]
+    if nearest:
+        sentences.append(f"Did you mean '{by_folded[nearest[0]]}'?")
+    if advice:
+        sentences.append(advice)
+    elif 0 < len(by_folded) <= 12:
+        sentences.append(f"Choose from: {', '.join(by_folded.values())}.")
+    return InputError(" ".join(sentences))
+
+
+def some(names: Sequence[str], most: int = 5) -> str:
+    """The first few names, and a count of the rest."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")

@@ -1,0 +1,1 @@
+"""Hydraulic states, solved by EPANET, and their derivatives."""

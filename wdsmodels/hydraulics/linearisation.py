@@ -1,0 +1,118 @@
+"""The hydraulic equations differentiated at a state (Klapcsik et al. 2018, eq. 10)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.linalg import splu
+
+from wdsmodels.arrays import Floats, Ints, Mask
+from wdsmodels.errors import InputError, unknown
+from wdsmodels.hydraulics.link_slopes import Law
+from wdsmodels.hydraulics.snapshot import Snapshot, reached
+from wdsmodels.network.model import Network, NodeKind
+
+PARAMETERS = ("roughness", "demand")
+LITRE = 1e-3  # m³
+_BLOCK = 32  # right-hand sides at a time: few enough to stay in cache
+
+
+class Linearisation:
+    """One sparse factorisation, from which any row or column of sensitivities is one solve.
+
+    The unknowns are each node's change of head, then each link's change of flow in L/s. Keeping the
+    flows, and not eliminating them as EPANET does, avoids dividing by the near-zero slopes of idle
+    pipes, and lets a regulating valve be one plain equation.
+    """
+
+    def __init__(self, state: Snapshot) -> None:
+        self.state = state
+        network = state.network
+        self._nodes, self._junctions = len(network.node_ids), len(network.junction_ids)
+        self._size = self._nodes + len(network.link_ids)
+        sources = network.node_kind != NodeKind.JUNCTION
+        #: Whether the equations settle a node's head. Those that they do not have no derivative.
+        self.settled = self._settled(sources)
+        self._free = self.settled & ~sources
+        try:
+            self._factors = splu(self._jacobian().tocsc())
+        except RuntimeError:
+            raise InputError(
+                f"The state of {network.name} has no derivative: its regulating valves contradict each other."
+            ) from None
+
+    def respond(self, outflow: Floats | None = None, drop: Floats | None = None) -> tuple[Floats, Floats]:
+        """The changes of head (m) at the nodes and of flow (L/s) in the links, a column for each cause.
+
+        A cause is an extra `outflow` (L/s) at each junction and an extra head `drop` (m) along each link.
+        """
+        causes = next(part.shape[1] for part in (outflow, drop) if part is not None)
+        right = np.zeros((self._size, causes), order="F")
+        if outflow is not None:
+            right[: self._junctions] = outflow * self._free[: self._junctions, None]
+        if drop is not None:
+            right[self._nodes :] = drop
+        change = self._factors.solve(right)
+        return change[: self._nodes], change[self._nodes :]
+
+    def rows(self, parameter: str, junctions: Ints | None = None) -> Floats:
+        """∂pressure/∂parameter, in m per unit of roughness of each pipe or per L/s at each junction."""
+        junctions = np.arange(self._junctions) if junctions is None else junctions
+        matrix = np.empty((len(junctions), len(column_ids(self.state.network, parameter))))
+        for start, block in self._row_blocks(parameter, junctions):
+            matrix[start : start + len(block)] = block
+        return matrix
+
+    def row_sums(self, parameter: str) -> Floats:
+        """Each junction's total absolute sensitivity, without holding the matrix."""
+        blocks = self._row_blocks(parameter, np.arange(self._junctions))
+        return np.concatenate([np.abs(block).sum(axis=1) for _, block in blocks])
+
+    def _row_blocks(self, parameter: str, unknowns: Ints) -> Iterator[tuple[int, Floats]]:
+        network = self.state.network
+        if parameter == "roughness":
+            equations = self._nodes + network.pipes
+            scale = (self.state.links.by_log_roughness[network.pipes]) / network.roughness[network.pipes]
+        else:
+            equations = np.arange(self._junctions)
+            scale = self.state.outflows.by_demand * self._free[: self._junctions]
+        for start in range(0, len(unknowns), _BLOCK):
+            wanted = unknowns[start : start + _BLOCK]
+            right = np.zeros((self._size, len(wanted)), order="F")
+            right[wanted, np.arange(len(wanted))] = 1
+            yield start, self._factors.solve(right, trans="T").T[:, equations] * scale + 0.0  # no -0
+
+    def _settled(self, sources: Mask) -> Mask:
+        ends, law = self.state.network.ends, self.state.links.law
+        anchors = sources.copy()
+        anchors[ends[law == Law.FIXED_END_HEAD, 1]] = True
+        anchors[ends[law == Law.FIXED_START_HEAD, 0]] = True
+        anchors[: self._junctions] |= self.state.outflows.by_head > 0
+        return reached(ends[law == Law.HEAD_LOSS], anchors) & reached(ends[self.state.is_open], sources)
+
+    def _jacobian(self) -> coo_array:
+        state, free = self.state, self._free
+        start, end = state.network.ends.T
+        law = np.where(self.settled[start] | self.settled[end], state.links.law, Law.FIXED_FLOW)
+        nodes, links = np.arange(self._nodes), np.arange(self._nodes, self._size)
+        by_head = np.pad(state.outflows.by_head / LITRE, (0, self._nodes - self._junctions))
+        loses = law == Law.HEAD_LOSS
+        entries = (
+            # At a free node, inflow - outflow - by_head × head = the extra outflow. Other heads stay.
+            (nodes, nodes, np.where(free, -by_head, 1.0)),
+            (start, links, -1.0 * free[start]),
+            (end, links, 1.0 * free[end]),
+            # Along a link, start head - end head - by_flow × flow = the extra drop. Or one of them stays.
+            (links, start, 1.0 * (loses | (law == Law.FIXED_START_HEAD))),
+            (links, end, -1.0 * (loses | (law == Law.FIXED_END_HEAD))),
+            (links, links, np.where(loses, -state.links.by_flow * LITRE, 1.0 * (law == Law.FIXED_FLOW))),
+        )
+        row, column, value = (np.concatenate(part) for part in zip(*entries, strict=True))
+        kept = value != 0
+        return coo_array((value[kept], (row[kept], column[kept])), shape=(self._size, self._size))
+
+
+def column_ids(network: Network, parameter: str) -> tuple[str, ...]:
+    if parameter not in PARAMETERS:
+        raise unknown("parameter", parameter, PARAMETERS)
+    return network.pipe_ids if parameter == "roughness" else network.junction_ids

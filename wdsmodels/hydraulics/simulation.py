@@ -1,0 +1,93 @@
+"""EPANET's run of a model, stopped at one time."""
+
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+from epanet_plus import EpanetConstants as EN
+
+from wdsmodels.errors import InputError
+from wdsmodels.hydraulics.clock import format_time, resolve_time
+from wdsmodels.hydraulics.overrides import apply_overrides, parse_overrides
+from wdsmodels.network.model import Network, require_hydraulics
+from wdsmodels.network.toolkit import Project
+
+# An accuracy is a relative change of flows between trials. Files ask for as little as 0.1.
+_ACCURACIES = (1e-4, 1e-3, 1e-2)  # rounding alone keeps some networks above 1e-4
+_TIGHTEST = 1e-8
+_TRIALS = 100
+_POLISHING_TRIALS = (20, 3, 7, 11)  # unequal, so that a cycle of statuses cannot pass for a rest
+
+
+class Simulation:
+    """A model at one time of its own run, which can be changed and solved again at that time.
+
+    The overrides in `status` take effect at that time: tanks have the levels that the model's own
+    controls gave them.
+    """
+
+    def __init__(self, network: Network, time: str = "0:00", status: Mapping[str, str] | None = None) -> None:
+        overrides = parse_overrides(network, status or {})
+        self.network = network
+        self.project = Project(require_hydraulics(network, "A hydraulic state"), network.name)
+        try:
+            self.seconds, self.warnings = resolve_time(self.project, time)
+            self._start()
+            self.advance(self.seconds)
+            if overrides:
+                apply_overrides(self.project, overrides)
+        except BaseException:
+            self.project.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.project.close()
+
+    def solve(self) -> None:
+        """Solve the present time as tightly as the arithmetic allows."""
+        if self._converges():
+            before = None
+            for trials in _POLISHING_TRIALS:
+                self.project.balance(_TIGHTEST, trials)
+                # EPANET's other warnings hide "unstable", so look at the statuses themselves.
+                statuses = self.project.call("getlinkvalues", EN.EN_STATUS)
+                if statuses == before and np.isfinite(self.project.node_values(EN.EN_HEAD)).all():
+                    return
+                before = statuses
+        raise InputError(
+            f"The hydraulics of {self.network.name} do not converge at {format_time(self.seconds)}. "
+            "Look for valves, pumps or controls that keep switching each other, and for zones with no source."
+        )
+
+    def advance(self, seconds: int) -> None:
+        """Run on to a later time, which is left unsolved."""
+        call = self.project.call
+        step = call("gettimeparam", EN.EN_HYDSTEP)
+        unbalanced = []
+        while (now := call("gettimeparam", EN.EN_HTIME)) < seconds:
+            if not self._converges():
+                unbalanced.append(now)
+            call("settimeparam", EN.EN_HYDSTEP, min(step, seconds - now))
+            call("nextH")
+        call("settimeparam", EN.EN_HYDSTEP, step)
+        self.seconds = seconds
+        if unbalanced:
+            self.warnings.append(
+                f"The hydraulics did not converge at {format_time(unbalanced[0])}, on the way to "
+                f"{format_time(seconds)}: tank levels may be off."
+            )
+
+    def _start(self) -> None:
+        for option, value in (
+            (EN.EN_UNBALANCED, 0),  # go on after a failed step; `_converges` tells
+            (EN.EN_HEADERROR, 0),
+            (EN.EN_FLOWCHANGE, 0),
+        ):
+            self.project.call("setoption", option, value)
+        self.project.call("initH", EN.EN_NOSAVE)
+
+    def _converges(self) -> bool:
+        return any(self.project.balance(accuracy, _TRIALS) for accuracy in _ACCURACIES)

@@ -1,0 +1,72 @@
+"""Plain graphs as networks: edge lists and networkx graphs."""
+
+import hashlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wdsmodels.errors import InputError
+from wdsmodels.network.model import LinkKind, Network, NodeKind
+from wdsmodels.network.tables import read_table
+from wdsmodels.network.text import read_bytes
+
+_ENDS = {
+    "from": ("from", "source", "start", "fromnode", "startnode", "node1"),
+    "to": ("to", "target", "end", "tonode", "endnode", "node2"),
+}
+_LENGTH = {"length": ("length", "lengthm", "distance", "weight")}
+
+
+def read_edge_list(path: Path) -> Network:
+    found = read_table(path).under_header(_ENDS, _LENGTH)
+    if found is None:
+        raise InputError(f"{path} is not an edge list: it needs the header 'from,to' or 'from,to,length'.")
+    table, column = found
+    edges = [(row[column["from"]], row[column["to"]]) for row in table.rows]
+    lengths = table.numbers(column["length"], "length") if "length" in column else [np.nan] * len(edges)
+    for row, edge, length in zip(table.rows, edges, lengths, strict=True):
+        if not all(edge):
+            raise table.error(row, "an edge needs both of its nodes")
+        if length < 0:
+            raise table.error(row, "the length is negative")
+    nodes = list(dict.fromkeys(node for edge in edges for node in edge))
+    return _network(str(path), read_bytes(path), nodes, edges, lengths)
+
+
+def from_networkx(graph: Any) -> Network:
+    """Takes each edge's `length` where every edge has one."""
+    nodes = [str(node) for node in graph]
+    if len(set(nodes)) < len(nodes):
+        raise InputError("Two nodes of the graph have the same name when written as text.")
+    edges = [(str(start), str(end)) for start, end in graph.edges()]
+    lengths = np.array([length for *_, length in graph.edges(data="length", default=np.nan)], dtype=float)
+    if not np.isnan(lengths).all() and not ((lengths >= 0) & np.isfinite(lengths)).all():
+        raise InputError("Give every edge of the graph a finite length of 0 or more, or give none a length.")
+    content = repr((nodes, edges, lengths.tolist())).encode()
+    return _network(graph.name or "graph", content, nodes, edges, lengths.tolist())
+
+
+def _network(
+    name: str, content: bytes, nodes: Sequence[str], edges: Sequence[tuple[str, str]], lengths: Sequence[float]
+) -> Network:
+    if not edges:
+        raise InputError(f"{name} has no edges.")
+    index = {node: position for position, node in enumerate(nodes)}
+    return Network(
+        name=name,
+        sha256=hashlib.sha256(content).hexdigest(),
+        node_ids=tuple(nodes),
+        node_kind=np.full(len(nodes), NodeKind.JUNCTION),
+        elevation=np.full(len(nodes), np.nan),
+        base_demand=np.full(len(nodes), np.nan),
+        coordinates=np.full((len(nodes), 2), np.nan),
+        link_ids=tuple(str(number) for number in range(1, len(edges) + 1)),
+        link_kind=np.full(len(edges), LinkKind.PIPE),
+        link_tags=("",) * len(edges),
+        ends=np.array([(index[start], index[end]) for start, end in edges]),
+        length=np.array(lengths, dtype=float),
+        diameter=np.full(len(edges), np.nan),
+        roughness=np.full(len(edges), np.nan),
+    )

@@ -1,0 +1,64 @@
+"""From whatever the user has to a Network."""
+
+import os
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from wdsmodels.errors import InputError, unknown
+from wdsmodels.network.catalogue import Entry, catalogue
+from wdsmodels.network.graphs import from_networkx, read_edge_list
+from wdsmodels.network.inp import read_inp
+from wdsmodels.network.model import Network
+from wdsmodels.network.text import read_bytes
+
+_EDGE_LIST_SUFFIXES = (".csv", ".tsv", ".xlsx")
+
+
+def load(source: Any) -> Network:
+    """A network from a catalogue name, an `.inp` file, an edge list, a WNTR model or a networkx graph."""
+    if isinstance(source, Network):
+        return source
+    if isinstance(source, str) and source.casefold() in catalogue():
+        return _from_catalogue(catalogue()[source.casefold()])
+    if isinstance(source, str | os.PathLike):
+        return _from_path(Path(source))
+    libraries = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
+    if "wntr" in libraries:
+        return _from_wntr(source)
+    if "networkx" in libraries:
+        return from_networkx(source)
+    raise InputError(
+        f"Cannot load a {type(source).__name__}: give a name, a path, a WNTR model or a networkx graph."
+    )
+
+
+def _from_catalogue(entry: Entry) -> Network:
+    network = read_inp(read_bytes(entry.path()), entry.name)
+    if network.sha256 == entry.sha256:
+        return network
+    changed = f"The installed file of {entry.name} is not the catalogue's: published values may not apply."
+    return replace(network, warnings=(*network.warnings, changed))
+
+
+def _from_path(path: Path) -> Network:
+    if not path.suffix and len(path.parts) <= 1 and not path.is_file():
+        advice = "Give the path of an .inp file or an edge list, or a name from `wdsmodels instances`."
+        raise unknown("instance", str(path), catalogue(), advice)
+    if path.suffix.lower() in _EDGE_LIST_SUFFIXES:
+        return read_edge_list(path)
+    if path.suffix.lower() == ".net":
+        raise InputError(f"{path} is EPANET's binary format. Use File > Export > Network to get an .inp file.")
+    return read_inp(read_bytes(path), str(path))
+
+
+def _from_wntr(model: Any) -> Network:
+    from wntr.network import write_inpfile
+
+    with tempfile.TemporaryDirectory(prefix="wdsmodels-") as folder:
+        path = Path(folder, "model.inp")
+        write_inpfile(model, str(path), units=model.options.hydraulic.inpfile_units)
+        data = path.read_bytes()
+    # WNTR starts with a comment that holds the time of writing, which would change the hash.
+    return read_inp(data[data.index(b"[TITLE]") :], Path(model.name or "WNTR model").name)

@@ -1,0 +1,62 @@
+"""Users' files as text, whatever encoding they were saved in."""
+
+import codecs
+import re
+from pathlib import Path
+
+from wdsmodels.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_ACCENTS_IN_A_WORD = re.compile(rb"[A-Za-z][\xc0-\xff]{2}[A-Za-z]")
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def decode(data: bytes) -> tuple[str, str | None]:
+    """The text, with Unix line ends, and the name of the code page if one had to be guessed."""
+    marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    guess = None
+    if marked is None:
+        marked = _unmarked_utf16(data)
+    if marked is None and not _decodes(data, "utf-8"):
+        guess = "GBK" if _looks_chinese(data) else "Windows-1252"
+    encoding = marked or guess or "utf-8"
+    if guess and not _decodes(data, guess):
+        encoding = "latin-1"  # fills the five holes of Windows-1252
+    text = data.decode(encoding, errors="replace")
+    # Old editors pad a file with NULs or end it with Ctrl-Z.
+    return re.sub(r"\r+\n|\r", "\n", text).rstrip("\0\x1a"), guess
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    start = data[:200]
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if abs(even - odd) <= len(start) // 4:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _looks_chinese(data: bytes) -> bool:
+    """Common Chinese characters are pairs of high bytes; Western accents mostly stand alone."""
+    runs = re.findall(rb"[\x80-\xff]+", data)
+    paired = sum(len(run) % 2 == 0 for run in runs) - len(_ACCENTS_IN_A_WORD.findall(data))
+    return paired > len(runs) / 2 and _decodes(data, "gbk")
