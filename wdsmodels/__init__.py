@@ -16,14 +16,12 @@ if TYPE_CHECKING:
     from wdsmodels.network.loading import load
     from wdsmodels.network.model import Network
     from wdsmodels.problems.coverage import Coverage
-    from wdsmodels.problems.modularity import Modularity
     from wdsmodels.problems.pcenter import PCenter
     from wdsmodels.reporting.result_files import read_results
 
 __all__ = [
     "Coverage",
     "InputError",
-    "Modularity",
     "Network",
     "PCenter",
     "Result",
@@ -39,7 +37,6 @@ __all__ = [
 _HOMES = {
     "Coverage": "problems.coverage",
     "InputError": "errors",
-    "Modularity": "problems.modularity",
     "Network": "network.model",
     "PCenter": "problems.pcenter",
     "Result": "methods.result",

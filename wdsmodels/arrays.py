@@ -21,6 +21,11 @@ def freeze(record: object) -> None:
             value.flags.writeable = False
 
 
+def sum_by(labels: Ints, values: NDArray, size: int = 0) -> Floats:
+    """The sum of the values that have each label."""
+    return np.asarray(np.bincount(labels, values, size), dtype=float)
+
+
 def require_memory(size: float, work: str, way_out: str) -> None:
     """Refuse work of `size` bytes that would take over half of the machine's memory."""
     try:

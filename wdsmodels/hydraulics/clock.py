@@ -28,8 +28,8 @@ def resolve_time(project: Project, time: str) -> tuple[int, list[str]]:
                 f"The model has demand patterns but a duration of 0, so '{word}' is its one state, 0:00."
             )
         # Rounded, so that of equal demands the first is taken in every unit.
-        demand = np.round(demand / (demand.max() or 1), 10)
-        return int(times[demand.argmin() if word == "night" else demand.argmax()]), warnings
+        share = np.round(demand / (demand.max() or 1), 10)
+        return int(times[share.argmin() if word == "night" else share.argmax()]), warnings
     match = re.fullmatch(r"(\d+)(?::([0-5]\d)(?::([0-5]\d))?)?", word)
     if match is None:
         raise InputError(f"The time '{time}' is not H:MM, night or peak.")

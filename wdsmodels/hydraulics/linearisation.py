@@ -7,9 +7,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
 
 from wdsmodels.arrays import Floats, Ints, Mask
-from wdsmodels.errors import InputError, unknown
+from wdsmodels.errors import InputError, counted, some, unknown
 from wdsmodels.hydraulics.link_slopes import Law
-from wdsmodels.hydraulics.snapshot import Snapshot, reached
+from wdsmodels.hydraulics.state import Snapshot, reached
 from wdsmodels.network.model import Network, NodeKind
 
 PARAMETERS = ("roughness", "demand")
@@ -31,8 +31,15 @@ class Linearisation:
         self._nodes, self._junctions = len(network.node_ids), len(network.junction_ids)
         self._size = self._nodes + len(network.link_ids)
         sources = network.node_kind != NodeKind.JUNCTION
-        #: Whether the equations settle a node's head. Those that they do not have no derivative.
-        self.settled = self._settled(sources)
+        fed = reached(network.ends[state.is_open], sources)
+        #: Whether the equations settle a node's head. Where they do not, it has no derivative.
+        self.settled = fed & self._anchored(sources)
+        self.warnings = list(state.warnings)
+        if floating := [network.node_ids[node] for node in np.flatnonzero(fed & ~self.settled)]:
+            self.warnings.append(
+                f"Regulating valves fix the flow to {counted(len(floating), 'junction')} and nothing fixes "
+                f"the pressure there ({some(floating)}). Their sensitivities are taken as 0."
+            )
         self._free = self.settled & ~sources
         try:
             self._factors = splu(self._jacobian().tocsc())
@@ -72,7 +79,7 @@ class Linearisation:
         network = self.state.network
         if parameter == "roughness":
             equations = self._nodes + network.pipes
-            scale = (self.state.links.by_log_roughness[network.pipes]) / network.roughness[network.pipes]
+            scale = self.state.links.by_log_roughness[network.pipes] / network.roughness[network.pipes]
         else:
             equations = np.arange(self._junctions)
             scale = self.state.outflows.by_demand * self._free[: self._junctions]
@@ -82,13 +89,13 @@ class Linearisation:
             right[wanted, np.arange(len(wanted))] = 1
             yield start, self._factors.solve(right, trans="T").T[:, equations] * scale + 0.0  # no -0
 
-    def _settled(self, sources: Mask) -> Mask:
+    def _anchored(self, sources: Mask) -> Mask:
         ends, law = self.state.network.ends, self.state.links.law
         anchors = sources.copy()
         anchors[ends[law == Law.FIXED_END_HEAD, 1]] = True
         anchors[ends[law == Law.FIXED_START_HEAD, 0]] = True
         anchors[: self._junctions] |= self.state.outflows.by_head > 0
-        return reached(ends[law == Law.HEAD_LOSS], anchors) & reached(ends[self.state.is_open], sources)
+        return reached(ends[law == Law.HEAD_LOSS], anchors)
 
     def _jacobian(self) -> coo_array:
         state, free = self.state, self._free

@@ -4,14 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from wdsmodels.arrays import Floats, require_memory
-from wdsmodels.errors import counted, some
 from wdsmodels.hydraulics.linearisation import Linearisation, column_ids
-from wdsmodels.hydraulics.snapshot import reached, snapshot
+from wdsmodels.hydraulics.snapshot import snapshot
 from wdsmodels.network.loading import load
-from wdsmodels.network.model import NodeKind, require_hydraulics
+from wdsmodels.network.model import require_hydraulics
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +37,6 @@ def sensitivity(
         f"The {len(junctions):,} × {len(columns):,} sensitivity matrix",
         "Skeletonise the model, or take one zone at a time.",
     )
-    state = snapshot(network, time, status)
-    linearisation = Linearisation(state)
-    warnings = [*network.warnings, *state.warnings]
-    fed = reached(network.ends[state.is_open], network.node_kind != NodeKind.JUNCTION)
-    if floating := [network.node_ids[node] for node in np.flatnonzero(fed & ~linearisation.settled)]:
-        warnings.append(
-            f"Regulating valves fix the flow to {counted(len(floating), 'junction')} and nothing fixes the "
-            f"pressure there ({some(floating)}). Their sensitivities are taken as 0."
-        )
-    return Sensitivity(linearisation.rows(parameter), junctions, columns, parameter, tuple(warnings))
+    linearisation = Linearisation(snapshot(network, time, status))
+    warnings = (*network.warnings, *linearisation.warnings)
+    return Sensitivity(linearisation.rows(parameter), junctions, columns, parameter, warnings)

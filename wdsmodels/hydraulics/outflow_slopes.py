@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from epanet_plus import EpanetConstants as EN
 
-from wdsmodels.arrays import Floats, freeze
+from wdsmodels.arrays import Floats, freeze, sum_by
 from wdsmodels.network.model import Network
 from wdsmodels.network.toolkit import Project
 
@@ -46,7 +46,7 @@ def _leakage_power(network: Network, project: Project, pressure: Floats) -> Floa
     at_junction = network.ends < len(pressure)
     share = network.length / np.maximum(at_junction.sum(axis=1), 1)
     fixed, expanding = (
-        np.bincount(network.ends.ravel(), np.repeat(share * project.link_values(quantity), 2))[: len(pressure)]
+        sum_by(network.ends.ravel(), np.repeat(share * project.link_values(quantity), 2))[: len(pressure)]
         for quantity in (EN.EN_LEAK_AREA, EN.EN_LEAK_EXPAN)
     )
     expanding = expanding * pressure

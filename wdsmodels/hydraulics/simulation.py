@@ -16,7 +16,7 @@ from wdsmodels.network.toolkit import Project
 _ACCURACIES = (1e-4, 1e-3, 1e-2)  # rounding alone keeps some networks above 1e-4
 _TIGHTEST = 1e-8
 _TRIALS = 100
-_POLISHING_TRIALS = (20, 3, 7, 11)  # unequal, so that a cycle of statuses cannot pass for a rest
+_POLISHING_TRIALS = (30, 31, 37, 41)  # unequal, so that a cycle of statuses cannot pass for a rest
 
 
 class Simulation:

@@ -1,43 +1,24 @@
-"""One solved hydraulic state."""
+"""Taking a snapshot of a simulation."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 from epanet_plus import EpanetConstants as EN
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from wdsmodels.arrays import Floats, Ints, Mask, freeze
-from wdsmodels.errors import counted, some
+from wdsmodels.arrays import sum_by
+from wdsmodels.errors import InputError, counted, some
 from wdsmodels.hydraulics.clock import format_time
-from wdsmodels.hydraulics.link_slopes import LinkSlopes, link_slopes
-from wdsmodels.hydraulics.outflow_slopes import OutflowSlopes, outflow_slopes
+from wdsmodels.hydraulics.linearisation import LITRE, Linearisation
+from wdsmodels.hydraulics.link_slopes import link_slopes
+from wdsmodels.hydraulics.outflow_slopes import outflow_slopes
 from wdsmodels.hydraulics.simulation import Simulation
+from wdsmodels.hydraulics.state import Snapshot, reached
 from wdsmodels.network.model import Network, NodeKind
+from wdsmodels.network.toolkit import Project
+from wdsmodels.network.units import FOOT
 
-
-@dataclass(frozen=True, eq=False)
-class Snapshot:
-    """Heads and flows in SI, and the slope of every element's law at them."""
-
-    network: Network
-    seconds: int
-    head: Floats  # m, at every node
-    flow: Floats  # m³/s, from a link's start to its end
-    demand: Floats  # m³/s that each junction asks for
-    is_open: Mask
-    links: LinkSlopes
-    outflows: OutflowSlopes
-    warnings: tuple[str, ...]
-
-    def __post_init__(self) -> None:
-        freeze(self)
-
-    @property
-    def pressure(self) -> Floats:
-        """In metres, at each junction."""
-        return (self.head - self.network.elevation)[: len(self.demand)]
+_CLOSED_CONDUCTANCE = 1e-8  # ft³/s per ft: EPANET lets this much through a closed link
 
 
 def snapshot(network: Network, time: str = "0:00", status: Mapping[str, str] | None = None) -> Snapshot:
@@ -69,7 +50,7 @@ def capture(simulation: Simulation) -> Snapshot:
             f"{when}, the pressure is negative at {counted(len(negative), 'junction')}; "
             f"the lowest is {pressure[lowest]:.3g} m, at {network.junction_ids[lowest]}."
         )
-    return Snapshot(
+    state = Snapshot(
         network=network,
         seconds=simulation.seconds,
         head=head,
@@ -80,10 +61,26 @@ def capture(simulation: Simulation) -> Snapshot:
         outflows=outflow_slopes(network, project, pressure),
         warnings=tuple(warnings),
     )
+    return _balanced(state, project)
 
 
-def reached(ends: Ints, sources: Mask) -> Mask:
-    """The nodes that the links with these ends join to a source."""
-    graph = coo_array((np.ones(len(ends)), ends.T), shape=(len(sources),) * 2)
-    zone = connected_components(graph, directed=False)[1]
-    return np.isin(zone, zone[sources])
+def _balanced(state: Snapshot, project: Project) -> Snapshot:
+    """One more Newton step, where rounding has left EPANET's flows out of balance.
+
+    EPANET finds the flow in an idle pipe from a difference of large heads. That can put errors of 0.01 L/s
+    in the flows and 0.4 mm in the heads, which is much on a network that loses millimetres.
+    """
+    network, junctions = state.network, len(state.demand)
+    start, end = network.ends.T
+    seeping = (state.head[start] - state.head[end]) / FOOT * _CLOSED_CONDUCTANCE * project.units.cfs
+    flow = np.where(state.is_open, state.flow, seeping)
+    inflow = sum_by(end, flow, len(state.head)) - sum_by(start, flow, len(state.head))
+    shortfall = (project.node_values(EN.EN_DEMAND) * project.units.flow - inflow)[:junctions]
+    if np.abs(shortfall).max() <= 1e-9 * np.abs(flow).max():
+        return state
+    try:
+        head_change, flow_change = Linearisation(state).respond(outflow=shortfall[:, None] / LITRE)
+    except InputError:  # the state stands, though it has no derivative
+        return state
+    head, flow = state.head + head_change[:, 0], state.flow + flow_change[:, 0] * LITRE
+    return replace(state, head=head, flow=flow, links=link_slopes(network, project, head, flow))

@@ -8,7 +8,7 @@ import numpy as np
 
 from wdsmodels.arrays import Ints
 from wdsmodels.errors import InputError, unknown
-from wdsmodels.network.tables import read_table
+from wdsmodels.network.tables import Table, heading, read_table
 
 IdSource = str | os.PathLike[str] | Iterable[str | int]
 
@@ -51,3 +51,30 @@ def indices_of(names: Iterable[str], known: Sequence[str], kind: str) -> Ints:
         return np.array([position[name] for name in names], dtype=np.int64)
     except KeyError as missing:
         raise unknown(kind, missing.args[0], known) from None
+
+
+def read_pairs(
+    path: Path, id_headings: Sequence[str], headings: Sequence[str]
+) -> tuple[Table, list[str], int]:
+    """A table with one row for each ID: its rows, the IDs, and the column that goes with them."""
+    table = read_table(path)
+    found = table.under_header({"id": id_headings, "value": headings})
+    if found is None:
+        if any(len(row.cells) != 2 for row in table.rows) or heading(table.rows[0][0]) in id_headings:
+            raise InputError(f"{path} needs the header 'id,{headings[0]}'.")
+        found = table, {"id": 0, "value": 1}
+    body, column = found
+    lines: dict[str, int] = {}
+    for row in body.rows:
+        name = row[column["id"]]
+        if not name:
+            raise body.error(row, "the ID is missing")
+        if lines.setdefault(name, row.line) != row.line:
+            raise body.error(row, f"{name} is on line {lines[name]} already")
+    return body, list(lines), column["value"]
+
+
+def read_values(path: Path, id_headings: Sequence[str], headings: Sequence[str]) -> dict[str, float]:
+    """A number for each ID."""
+    table, names, column = read_pairs(path, id_headings, headings)
+    return dict(zip(names, table.numbers(column, headings[0]), strict=True))

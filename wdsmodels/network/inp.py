@@ -22,7 +22,9 @@ def read_inp(data: bytes, name: str) -> Network:
             raise InputError(f"{name} has no junctions.")
         warnings = []
         if guessed_encoding and not "".join(node_ids + link_ids).isascii():
-            warnings.append(f"{name} was read as {guessed_encoding}. If its IDs look wrong, save it as UTF-8.")
+            warnings.append(
+                f"{name} was read as {guessed_encoding}. If its IDs look wrong, save it as UTF-8."
+            )
         units = project.units
         return Network(
             name=name,

@@ -49,7 +49,9 @@ def _from_path(path: Path) -> Network:
     if path.suffix.lower() in _EDGE_LIST_SUFFIXES:
         return read_edge_list(path)
     if path.suffix.lower() == ".net":
-        raise InputError(f"{path} is EPANET's binary format. Use File > Export > Network to get an .inp file.")
+        raise InputError(
+            f"{path} is EPANET's binary format. Use File > Export > Network to get an .inp file."
+        )
     return read_inp(read_bytes(path), str(path))
 
 

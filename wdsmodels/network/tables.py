@@ -16,6 +16,7 @@ from wdsmodels.network.text import decode, read_bytes
 _DELIMITERS = "\t;,|"
 _SPACES = " \t\u00a0\u202f\u200b\ufeff"
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
+_ESCAPED_FORMULA = re.compile(r"^'(?=[-=+@])")  # as our own CSV files write such an ID
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 
 
@@ -119,7 +120,7 @@ def read_table(path: Path) -> Table:
         lines = _text_lines(path, text, delimiter)
     rows = []
     for line, cells in lines:
-        trimmed = [cell.strip(_SPACES) for cell in cells]
+        trimmed = [_ESCAPED_FORMULA.sub("", cell.strip(_SPACES)) for cell in cells]
         while trimmed and not trimmed[-1]:
             trimmed.pop()
         if trimmed:

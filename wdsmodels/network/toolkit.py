@@ -120,7 +120,9 @@ class Project:
         while re.search(rf"{mark}\d+{mark}", inp):
             mark += "~"
         aliases: dict[str, str] = {}
-        inp = _NON_ASCII_WORD.sub(lambda word: aliases.setdefault(word[0], f"{mark}{len(aliases)}{mark}"), inp)
+        inp = _NON_ASCII_WORD.sub(
+            lambda word: aliases.setdefault(word[0], f"{mark}{len(aliases)}{mark}"), inp
+        )
         self._originals = {alias: word for word, alias in aliases.items()}
         return inp
 

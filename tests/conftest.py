@@ -1,0 +1,46 @@
+import itertools
+import json
+from dataclasses import dataclass
+
+import pytest
+
+from wdsmodels.cli import main
+from wdsmodels.problems.search import Search
+
+pytest.register_assert_rewrite("support")
+
+
+@dataclass
+class Run:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capfd, tmp_path, monkeypatch):
+    """Runs a command in a folder of its own."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, *more):
+        with pytest.raises(SystemExit) as stop:
+            main([*command.split(), *map(str, more)])
+        return Run(stop.value.code, *capfd.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def run_out_after(monkeypatch):
+    """Time runs out after so many looks at the clock: a time limit that falls at a repeatable place."""
+
+    def arm(checks):
+        looks = itertools.count()
+        monkeypatch.setattr(Search, "remaining", property(lambda _: 100.0 if next(looks) < checks else 0.0))
+
+    return arm

@@ -1,0 +1,109 @@
+"""The commands that hand out data: sensitivities, models and the catalogue."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from wdsmodels.cli.flags import (
+    AsJson,
+    Instance,
+    OutputFlags,
+    ProblemFlags,
+    Statuses,
+    Time,
+    parse_statuses,
+    with_flag_groups,
+)
+
+
+def sensitivity(
+    instance: Instance,
+    out: Annotated[Path, Option(metavar="F.csv|F.npz", help="The file to write.")],
+    parameter: Annotated[
+        str, Option(metavar="roughness|demand", help="m per unit of the file's roughness, or m per L/s.")
+    ] = "roughness",
+    time: Time = "0:00",
+    status: Statuses = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write the signed pressure sensitivities."""
+    from wdsmodels.cli.output import deliver
+    from wdsmodels.cli.progress import showing_progress
+    from wdsmodels.hydraulics import matrix
+    from wdsmodels.network.loading import load
+    from wdsmodels.reporting.files import check_file
+    from wdsmodels.reporting.matrix_files import MATRIX_SUFFIXES, write_matrix
+    from wdsmodels.reporting.result_files import document
+
+    check_file(out, MATRIX_SUFFIXES)
+    with showing_progress() as progress:
+        progress.begin("differentiating")
+        network = load(instance)
+        found = matrix.sensitivity(network, parameter, time=time, status=parse_statuses(status))
+        progress.begin("writing")
+        write_matrix(out, found)
+    rows, columns = found.matrix.shape
+    content = document(
+        network.name, found.warnings, file=str(out), parameter=parameter, shape=[rows, columns]
+    )
+    message = f"Wrote the {rows:,} x {columns:,} {parameter} sensitivities to {out}."
+    deliver(content, [message], OutputFlags(as_json=as_json))
+
+
+@with_flag_groups
+def export(
+    *,
+    instance: Instance,
+    problem: Annotated[str, Option(metavar="NAME", help="The problem whose model to write.")],
+    out: Annotated[Path, Option(metavar="F.lp|F.mps|F.nl", help="The file to write.")],
+    what: ProblemFlags,
+    as_json: AsJson = False,
+) -> None:
+    """Write a problem's textbook model, for any solver."""
+    from wdsmodels.cli.job import job
+    from wdsmodels.errors import InputError
+    from wdsmodels.methods.registry import find_problem
+    from wdsmodels.methods.running import Settings
+    from wdsmodels.reporting.files import check_file
+    from wdsmodels.reporting.model_files import MODEL_SUFFIXES, write_model
+
+    check_file(out, MODEL_SUFFIXES)
+    entry = find_problem(problem)
+    if not entry.linear and out.suffix.lower() != ".nl":
+        raise InputError(f"The model of {problem} is not linear, so it needs an .nl file.")
+    with job(instance, OutputFlags(as_json=as_json), stoppable=False) as work:
+        (task,) = work.tasks([problem], what.options(), Settings())
+        work.progress.begin("building the model")
+        model = entry.exact.textbook_model(task.problem)
+        work.progress.begin("writing the model")
+        write_model(out, model)
+        variables, constraints = model.nvariables(), model.nconstraints()
+        work.warnings += task.problem.warnings
+        work.more = {
+            "file": str(out),
+            "problem": task.problem.name,
+            "variables": variables,
+            "constraints": constraints,
+        }
+        work.views.append(f"Wrote {variables:,} variables and {constraints:,} constraints to {out}.")
+
+
+def instances(as_json: AsJson = False) -> None:
+    """List the networks that --instance knows by name."""
+    from dataclasses import asdict
+
+    from wdsmodels.cli.output import deliver
+    from wdsmodels.network.catalogue import catalogue
+    from wdsmodels.reporting.result_files import document
+    from wdsmodels.reporting.terminal import table
+
+    entries = catalogue().values()
+    rows = (
+        (each.name, f"{each.description}. Credit: {each.credit}", f"{each.nodes:,}", f"{each.links:,}")
+        for each in entries
+    )
+    content = document(None, [], instances=[asdict(entry) for entry in entries])
+    deliver(
+        content, [table(("name", "network", "nodes", "links"), rows, left=2)], OutputFlags(as_json=as_json)
+    )

@@ -1,0 +1,121 @@
+"""The flags that commands share. A command takes a whole group by naming it as an argument's type."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from wdsmodels.errors import InputError
+
+Instance = Annotated[
+    str,
+    Option(
+        "--instance", metavar="NAME|FILE", help="A catalogue name, an EPANET .inp file, or a CSV edge list."
+    ),
+]
+Problems = Annotated[
+    list[str] | None,
+    Option(
+        "--problem", metavar="NAME", help="Repeat for several. [default: modularity, pcenter and coverage]"
+    ),
+]
+Time = Annotated[str, Option(metavar="H:MM|night|peak", help="The time in the model's own run.")]
+Times = Annotated[
+    list[str] | None,
+    Option(
+        "--time",
+        metavar="H:MM|night|peak",
+        help="The time in the model's own run. [default: 0:00; night for pcenter]",
+    ),
+]
+Statuses = Annotated[
+    list[str] | None,
+    Option(
+        "--status", metavar="LINK=open|closed", help="Override a link and its controls. Repeat for several."
+    ),
+]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else, on stdout.")]
+
+
+def _ids(help_text: str) -> Any:
+    return Option(metavar="IDS|FILE", help=help_text)
+
+
+@dataclass
+class ProblemFlags:
+    k: Annotated[int | None, Option("-k", help="New sensors. [default: 10; fewer on a tiny network]")] = None
+    existing: Annotated[str | None, _ids("Sensors that are there already: a,b,c or a file.")] = None
+    candidates: Annotated[str | None, _ids("The only junctions that may take a new sensor.")] = None
+    exclude: Annotated[str | None, _ids("Junctions that may not.")] = None
+    communities: Annotated[
+        int | None, Option(metavar="K", help="modularity: fix the number of communities.")
+    ] = None
+    parameter: Annotated[
+        str | None,
+        Option(metavar="roughness|demand", help="What sensitivities are taken by. [default: roughness]"),
+    ] = None
+    time: Times = None
+    status: Statuses = None
+
+    def options(self) -> dict[str, Any]:
+        given = vars(self) | {"status": parse_statuses(self.status)}
+        return {name: value for name, value in given.items() if value is not None and value is not False}
+
+
+@dataclass
+class SolverFlags:
+    formulation: Annotated[
+        str | None, Option(metavar="scalable|textbook", help="[default: scalable; textbook with --solver]")
+    ] = None
+    solver: Annotated[
+        str | None, Option(metavar="NAME", help="Any Pyomo solver, for the textbook models.")
+    ] = None
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="For each run; inf for none. [default: 300]")
+    ] = None
+    gap: Annotated[float | None, Option(metavar="FRACTION", help="Stop at this gap: 0.01 is 1%.")] = None
+    seed: Annotated[
+        int | None, Option(metavar="N", help="The same seed gives the same result. [default: 0]")
+    ] = None
+
+
+@dataclass
+class OutputFlags:
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write result files to this folder.")] = None
+    as_json: AsJson = False
+
+
+def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer each dataclass argument as its fields, and hand the command the dataclass."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)
+    }
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    flat = [
+        flag.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for name, each in own.items()
+        for flag in (members[name].values() if name in groups else [each])
+    ]
+
+    @functools.wraps(command)
+    def flattened(**flags: Any) -> None:
+        grouped = {
+            name: group(**{flag: flags.pop(flag) for flag in members[name]}) for name, group in groups.items()
+        }
+        command(**flags, **grouped)
+
+    flattened.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    flattened.__annotations__ = {flag.name: flag.annotation for flag in flat}
+    return flattened
+
+
+def parse_statuses(statuses: list[str] | None) -> dict[str, str] | None:
+    for status in statuses or ():
+        if "=" not in status:
+            raise InputError(f"--status takes LINK=open or LINK=closed, not '{status}'.")
+    return {link: word for link, _, word in (status.rpartition("=") for status in statuses or ())} or None

@@ -1,0 +1,115 @@
+"""Sets of layouts: so many sensors from each of some groups of sites."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wdsmodels.arrays import Floats, Ints, Mask
+from wdsmodels.compiled import kernel
+from wdsmodels.problems.sites import Sites
+
+
+class Choices(NamedTuple):
+    """Group g is `sites[start[g]:start[g + 1]]`, and holds from `fewest[g]` to `most[g]` new sensors.
+
+    Arrays that go with a Choices have one entry for each of its `sites`.
+    """
+
+    sites: Ints
+    cost: Floats
+    start: Ints
+    fewest: Ints
+    most: Ints
+    budget: float
+
+    @classmethod
+    def of(cls, sites: Sites) -> "Choices":
+        """Every layout."""
+        start, fewest, most = (
+            np.array([0, len(sites.candidates)]),
+            np.array([sites.fewest]),
+            np.array([sites.most]),
+        )
+        return cls(
+            sites.candidates.copy(), sites.cost[sites.candidates], start, fewest, most, float(sites.budget)
+        )
+
+    @property
+    def sizes(self) -> Ints:
+        return np.diff(self.start)
+
+    def group(self, index: int) -> Ints:
+        return self.sites[self.start[index] : self.start[index + 1]]
+
+    def keeping(self, kept: Mask) -> "Choices | None":
+        """With only these sites; None if no layout is left."""
+        start = np.append(0, kept.cumsum())[self.start]
+        most = np.minimum(self.most, np.diff(start))
+        fewer = Choices(self.sites[kept], self.cost[kept], start, self.fewest, most, self.budget)
+        return fewer if fewer.is_possible() else None
+
+    def is_possible(self) -> bool:
+        if (self.fewest > self.most).any():
+            return False
+        if self.budget == np.inf:
+            return True
+        groups = np.split(self.cost, self.start[1:-1])
+        return (
+            sum(np.sort(cost)[:count].sum() for cost, count in zip(groups, self.fewest, strict=True))
+            <= self.budget
+        )
+
+
+class Pick(NamedTuple):
+    total: float  # no layout gains more
+    share: Floats  # 0 or 1, but for where the budget runs out
+    regret: Floats  # a layout with this site gains at most total − regret
+
+
+@kernel
+def best_pick(choices: Choices, gain: Floats) -> Pick:
+    """The sites of largest total gain. A budget is priced, at the least price that keeps within it."""
+    total, share, regret = _pick_at(choices, gain, 0.0)
+    spent = (share * choices.cost).sum()
+    if spent <= choices.budget:
+        return Pick(total, share, regret)
+    low, over, overspent = 0.0, share, spent
+    high = (np.abs(gain).max() + 1e-300) / choices.cost.max()
+    for _ in range(60):
+        if (_pick_at(choices, gain, high)[1] * choices.cost).sum() <= choices.budget:
+            break
+        high *= 4
+    for _ in range(32):
+        middle = (low + high) / 2
+        share = _pick_at(choices, gain, middle)[1]
+        spent = (share * choices.cost).sum()
+        if spent > choices.budget:
+            low, over, overspent = middle, share, spent
+        else:
+            high = middle
+    total, share, regret = _pick_at(choices, gain, high)
+    spent = (share * choices.cost).sum()
+    blend = max(choices.budget - spent, 0.0) / max(overspent - spent, 1e-300)
+    return Pick(total + high * choices.budget, share + blend * (over - share), regret)
+
+
+@kernel
+def _pick_at(choices: Choices, gain: Floats, price: float) -> tuple[float, Floats, Floats]:
+    share, regret, total = np.zeros(len(gain)), np.empty(len(gain)), 0.0
+    net = gain - price * choices.cost
+    for group in range(len(choices.most)):
+        first, last = choices.start[group], choices.start[group + 1]
+        displaced = np.inf  # what a site that is forced in would push out
+        for taken in range(choices.most[group]):
+            best = -1
+            for site in range(first, last):
+                if share[site] == 0 and (best < 0 or net[site] > net[best]):
+                    best = site
+            if taken >= choices.fewest[group] and net[best] <= 0:
+                displaced = min(displaced, 0.0)
+                break
+            share[best], displaced = 1.0, net[best]
+            total += displaced
+        for site in range(first, last):
+            regret[site] = max(displaced - net[site], 0.0)
+    return total, share, regret

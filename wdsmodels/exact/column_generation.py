@@ -1,0 +1,186 @@
+"""The linear relaxation of set partitioning, by proximal column generation.
+
+This master is so degenerate that a solver's duals jump about for hundreds of rounds. So each round only
+moves the prices a bounded way: it minimises the dual objective plus |prices − last prices|² / 2·step. That
+is a least-squares problem in the columns' shares, which a few sweeps of coordinate descent solve well
+enough. Nothing rests on how well: the bound comes from the pricing, and holds for any prices.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array, hstack, vstack
+
+from wdsmodels.arrays import Floats, Ints
+from wdsmodels.compiled import kernel
+from wdsmodels.exact.modules import Modules
+from wdsmodels.exact.pricing import Found, Pricer
+
+_STEP = 0.2
+_SWEEPS = 200
+_IDLE_ROUNDS = 8  # a column that is unattractive for this long is dropped
+_NEW_COLUMNS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Master:
+    """The columns, their shares in the fractional solution, and the prices: the nodes', then the count's."""
+
+    sets: csr_array
+    worth: Floats
+    count: Floats
+    share: Floats
+    idle: Ints
+    prices: Floats
+
+    @classmethod
+    def starting(cls, modules: Modules, best: csr_array, others: csr_array) -> "Master":
+        """Each module of the best known partition shares its worth out among its nodes."""
+        stake = modules.required * (modules.weight + 0.1 * modules.weight.mean() + 1e-12)
+        worth, count = modules.measure(best)
+        prices = stake * (best.T @ np.nan_to_num(worth / np.maximum(best @ stake, 1e-300), neginf=0))
+        ones = np.ones(len(worth))
+        return cls(best, worth, count, ones, 0 * ones.astype(np.int64), np.append(prices, 0)).adding(
+            modules, others
+        )
+
+    def adding(self, modules: Modules, sets: csr_array) -> "Master":
+        """With those of `sets` that are new."""
+        keys = _fingerprints(sets)
+        first = np.unique(keys, return_index=True)[1]
+        sets = sets[first[~np.isin(keys[first], _fingerprints(self.sets))]]
+        worth, count = modules.measure(sets)
+        grown = Master(
+            vstack((self.sets, sets), format="csr"),
+            np.append(self.worth, worth),
+            np.append(self.count, count),
+            np.pad(self.share, (0, len(worth))),
+            np.pad(self.idle, (0, len(worth))),
+            self.prices,
+        )
+        return grown.keeping(np.flatnonzero(grown.worth > -np.inf))
+
+    def under(self, modules: Modules) -> "Master":
+        """With only the columns that `modules` allows, at their worth there."""
+        worth, count = modules.measure(self.sets)
+        return replace(self, worth=worth, count=count).keeping(np.flatnonzero(worth > -np.inf))
+
+    def keeping(self, kept: Ints) -> "Master":
+        return Master(
+            self.sets[kept],
+            self.worth[kept],
+            self.count[kept],
+            self.share[kept],
+            self.idle[kept],
+            self.prices,
+        )
+
+    def reduced_worth(self) -> Floats:
+        return self.worth - self.sets @ self.prices[:-1] - self.count * self.prices[-1]
+
+
+def next_round(
+    modules: Modules, pricer: Pricer, master: Master, rng: np.random.Generator
+) -> tuple[Master, float]:
+    """Move the prices, then add the columns that pay at them. Returns a bound on the objective too."""
+    master = _move_prices(modules, master, rng)
+    terms, constant = modules.reduced(master.prices[:-1], master.prices[-1])
+    found = pricer.price(terms, modules.connected)
+    found = found._replace(worth=found.worth + constant)
+    paid = master.prices[:-1].sum() + master.prices[-1] * modules.total
+    bound = modules.offset + modules.unit * (paid + _most_profit(modules, found))
+
+    best_at_top = np.zeros(modules.size + 1)
+    np.maximum.at(best_at_top, found.top, found.worth)
+    paying = np.flatnonzero((found.worth > 1e-9) & (found.worth == best_at_top[found.top]))
+    paying = paying[np.argsort(-found.worth[paying])[:_NEW_COLUMNS]]
+    starts, members = pricer.members(found.point[paying])
+    sets = csr_array((np.ones(len(members)), members, starts), shape=(len(paying), modules.size))
+    return master.adding(modules, sets), bound
+
+
+def _most_profit(modules: Modules, found: Found) -> float:
+    """A bound on the reduced worth of any partition.
+
+    Every partition has the same weight, so weight can be charged at any rate and the charge paid back.
+    """
+    if not len(found.worth):
+        return -np.inf
+    heavy = found.weight > 0
+    highest_rate = (found.worth[heavy] / found.weight[heavy]).max(initial=0)
+    profits = []
+    for rate in highest_rate * np.array([0, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 1]):
+        charged = found.worth - rate * found.weight
+        if modules.connected:  # at most one module is completed at each node
+            best_at_top = np.zeros(modules.size + 1)
+            np.maximum.at(best_at_top, found.top, charged)
+            profit = best_at_top.sum()
+        else:  # the count is the number of modules
+            profit = modules.total * charged.max()
+        profits.append(profit + rate * modules.weight.sum())
+    return float(min(profits))
+
+
+def _move_prices(modules: Modules, master: Master, rng: np.random.Generator) -> Master:
+    uses = hstack((master.sets, csr_array(master.count[:, None])), format="csr")
+    supply = np.append(modules.required, modules.total)
+    step = _STEP * np.append(modules.required, 0.0)
+    if modules.count:  # as stiff, for a typical column, as all of its nodes together
+        step[-1] = (master.sets @ step[:-1]).sum() / max(master.count @ master.count, 1.0)
+    share = master.share.copy()
+    prices = master.prices + step * (uses.T @ share - supply)
+    columns = uses.indptr.astype(np.int64), uses.indices.astype(np.uint32), uses.data
+    _descend(*columns, master.worth, step, rng.permutation(len(share)), share, prices)
+    master = replace(master, share=share, prices=prices)
+    idle = np.where((share == 0) & (master.reduced_worth() < -0.02), master.idle + 1, 0)
+    return replace(master, idle=idle).keeping(np.flatnonzero(idle < _IDLE_ROUNDS))
+
+
+def _fingerprints(sets: csr_array) -> Ints:
+    """Equal for equal sets. A clash would only keep a column out, never spoil a bound."""
+    keys = np.random.default_rng(0).integers(2**40, size=sets.shape[1])
+    return sets.astype(np.int64) @ keys
+
+
+@kernel
+def _descend(
+    start: Ints,
+    row: Ints,
+    use: Floats,
+    worth: Floats,
+    step: Floats,
+    order: Ints,
+    share: Floats,
+    prices: Floats,
+) -> None:
+    """Set each column's share so that it just pays, keeping prices = centre + step × (use − supply)."""
+    stiffness = np.full(len(worth), 1e-12)
+    for column in range(len(worth)):
+        for entry in range(start[column], start[column + 1]):
+            stiffness[column] += step[row[entry]] * use[entry] ** 2
+    live, lives, state = order.copy(), 0, 1
+    for sweep in range(_SWEEPS):
+        if sweep % 20 == 0:  # between these, columns that are far from paying sit out
+            live[:], lives = order, len(order)
+        for index in range(lives - 1, 0, -1):  # a fixed order converges far more slowly
+            state = state * 48271 % 2147483647
+            other = state % (index + 1)
+            live[index], live[other] = live[other], live[index]
+        kept, largest = 0, 0.0
+        for index in range(lives):
+            column = live[index]
+            profit = worth[column]
+            for entry in range(start[column], start[column + 1]):
+                profit -= prices[row[entry]] * use[entry]
+            change = max(profit / stiffness[column], -share[column])
+            if change != 0:
+                share[column] += change
+                largest = max(largest, abs(change) * stiffness[column])
+                for entry in range(start[column], start[column + 1]):
+                    prices[row[entry]] += change * step[row[entry]] * use[entry]
+            if share[column] > 0 or profit > -0.01:
+                live[kept] = column
+                kept += 1
+        lives = kept
+        if largest < 1e-10 and sweep % 20 == 0:
+            return

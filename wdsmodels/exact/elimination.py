@@ -1,0 +1,114 @@
+"""Elimination orders: how a graph of small treewidth is taken apart, one node at a time."""
+
+import heapq
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from wdsmodels.arrays import Ints
+
+
+class Plan(NamedTuple):
+    """A node's separator is its neighbours at the time that it is eliminated.
+
+    Its bag is itself (bit 0) and then its separator. It hands its table to its parent, the first of its
+    separator to go, whose bag holds that whole separator. One extra node, the last, is every root's parent.
+    The `*_start` arrays slice the arrays after them by node.
+    """
+
+    order: Ints
+    separator_start: Ints
+    separators: Ints
+    bit_in_parent: Ints
+    child_start: Ints
+    children: Ints
+    edge_start: Ints
+    edges: Ints  # an edge belongs to the end that goes first
+    edge_bit: Ints  # the bit of its other end
+    edge_side: Ints  # 0 or 1: which of its ends the node is
+
+    @property
+    def patterns(self) -> float:
+        """The number of table rows in one pass, which its time and memory follow."""
+        return float((2.0 ** np.diff(self.separator_start)).sum())
+
+
+def plan_elimination(
+    nodes: int, edges: Ints, rng: np.random.Generator, widest: int, stopped: Callable[[], bool]
+) -> Plan | None:
+    """A min-fill order, or None if it needs a separator of more than `widest` nodes or time runs out."""
+    neighbours: list[set[int]] = [set() for _ in range(nodes)]
+    for start, end in edges.tolist():
+        neighbours[start].add(end)
+        neighbours[end].add(start)
+    tie_break = rng.random(nodes).tolist()
+
+    def key(node: int) -> tuple[float, int, float, int]:
+        around = neighbours[node]
+        if len(around) > widest:
+            return np.inf, len(around), tie_break[node], node
+        fill = sum(len(around - neighbours[other]) - 1 for other in around)
+        return fill, len(around), tie_break[node], node
+
+    keys = {node: key(node) for node in range(nodes)}
+    heap = sorted(keys.values())
+    order: list[int] = []
+    while heap:
+        entry = heapq.heappop(heap)
+        fill, *_, node = entry
+        if keys.get(node) != entry:
+            continue
+        if fill == np.inf or (len(order) % 4096 == 4095 and stopped()):
+            return None
+        del keys[node]
+        order.append(node)
+        separator = neighbours[node]
+        affected = set(separator)
+        for other in separator:
+            neighbours[other] |= separator
+            neighbours[other] -= {other, node}
+            if fill:
+                affected |= neighbours[other]
+        for other in affected:
+            if (fresh := key(other)) != keys[other]:
+                keys[other] = fresh
+                heapq.heappush(heap, fresh)
+    return _plan([*order, nodes], [*neighbours, set()], edges)
+
+
+def _plan(order: list[int], separators: list[set[int]], edges: Ints) -> Plan:
+    position = {node: step for step, node in enumerate(order)}
+    root = order[-1]
+    bags = [[node, *sorted(separator, key=position.__getitem__)] for node, separator in enumerate(separators)]
+    children: list[list[int]] = [[] for _ in order]
+    bit_in_parent = []
+    for node, (_, *separator) in enumerate(bags):
+        parent = separator[0] if separator else root
+        bit_in_parent.append([bags[parent].index(other) for other in separator])
+        if node != root:
+            children[parent].append(node)
+    owned: list[list[tuple[int, int, int]]] = [[] for _ in order]
+    for edge, ends in enumerate(edges.tolist()):
+        side = int(position[ends[1]] < position[ends[0]])
+        owned[ends[side]].append((edge, bags[ends[side]].index(ends[1 - side]), side))
+    edge_start, edge_rows = _flatten(owned)
+    edge_ids, bit, sides = edge_rows.reshape(-1, 3).T.copy()
+    separator_start, separator_nodes = _flatten([bag[1:] for bag in bags])
+    bits = _flatten(bit_in_parent)[1]
+    return Plan(
+        np.array(order),
+        separator_start,
+        separator_nodes,
+        bits,
+        *_flatten(children),
+        edge_start,
+        edge_ids,
+        bit,
+        sides,
+    )
+
+
+def _flatten(lists: list) -> tuple[Ints, Ints]:
+    starts = np.cumsum([0, *map(len, lists)], dtype=np.int64)
+    return starts, np.array([item for items in lists for item in items], dtype=np.int64)

@@ -1,0 +1,1 @@
+"""Pyomo models: one pure function each, data in, ConcreteModel out."""

@@ -1,0 +1,59 @@
+"""Greedy construction and swap search, for any sensor problem."""
+
+import numpy as np
+
+from wdsmodels.arrays import Floats, Ints
+from wdsmodels.problems.search import Search
+from wdsmodels.problems.sensors import SensorProblem
+
+
+def greedy(problem: SensorProblem, search: Search) -> None:
+    """Add the best site until the layout is full, then swap until no swap helps."""
+    starts = [complete(problem, search, problem.required_start())]
+    if problem.sites.count is None:  # under a budget, neither rule is always the better one
+        starts.append(complete(problem, search, problem.required_start(), per_cost=True))
+    for layout in starts:
+        search.offer(layout)
+        improve(problem, search, layout)
+
+
+def complete(problem: SensorProblem, search: Search, layout: Ints, per_cost: bool = False) -> Ints:
+    """Fill a partial layout with the site that gains most, or most for its cost, each time."""
+    sites = problem.sites
+    while len(options := sites.additions(layout)):
+        if search.stopped:
+            options = options[:: len(options) // 20 + 1]  # an answer is owed, but not a good one
+        merit = merits(problem, search, layout, options)
+        if sites.count is None:
+            now = problem.sign * problem.objective(layout) if len(problem.sensors(layout)) else -np.inf
+            if merit.max() < now:
+                break
+            if per_cost and np.isfinite(merit).all():
+                gain = merit - (now if np.isfinite(now) else merit.min())
+                merit = gain / np.maximum(sites.cost[options], 1e-9 * sites.budget + 1e-300)
+        layout = np.append(layout, options[merit.argmax()])
+    return layout
+
+
+def improve(problem: SensorProblem, search: Search, layout: Ints) -> Ints:
+    """Replace each sensor in turn by the best that fits, until a whole round changes nothing."""
+    value = problem.sign * problem.objective(layout)
+    unchanged = 0
+    while unchanged < len(layout) and not search.stopped:
+        others = layout[1:]
+        options = problem.sites.additions(others)
+        trial = np.append(others, options[merits(problem, search, others, options).argmax()])
+        trial = complete(problem, search, trial)
+        trial_value = problem.sign * problem.objective(trial)
+        if trial_value > value and not np.isclose(trial_value, value, rtol=1e-12, atol=0):
+            layout, value, unchanged = trial, trial_value, 0
+            search.offer(layout)
+        else:
+            layout, unchanged = np.roll(layout, -1), unchanged + 1
+    return layout
+
+
+def merits(problem: SensorProblem, search: Search, layout: Ints, options: Ints) -> Floats:
+    """The objectives with each option added, signed so that more is better, and counted."""
+    search.evaluations += len(options)
+    return problem.sign * problem.with_each(layout, options)

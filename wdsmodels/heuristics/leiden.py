@@ -1,0 +1,206 @@
+"""The Leiden algorithm (Traag, Waltman and van Eck 2019), with a free or a fixed number of communities."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+
+from wdsmodels.arrays import Floats, Ints, sum_by
+from wdsmodels.compiled import kernel
+from wdsmodels.problems.modularity import Modularity
+from wdsmodels.problems.search import Search
+
+_GAIN = 1e-10  # less than this is rounding
+
+
+@dataclass(frozen=True)
+class WeightedGraph:
+    """A partition is worth, for each part, its inner edges' weight − curvature × (its nodes' weight)²."""
+
+    adjacency: csr_array  # symmetric, with an empty diagonal
+    weight: Floats
+    curvature: float
+
+    @classmethod
+    def of(cls, problem: Modularity) -> "WeightedGraph":
+        """Worth m·Q."""
+        return cls(problem.adjacency(), problem.degree.astype(float), 1 / (4 * len(problem.edges)))
+
+    def merged(self, labels: Ints) -> "WeightedGraph":
+        """One node for each label, which must run from 0 without gaps."""
+        edges = self.adjacency.tocoo()
+        start, end = labels[edges.coords[0]], labels[edges.coords[1]]
+        between, size = start != end, labels.max() + 1
+        adjacency = coo_array((edges.data[between], (start[between], end[between])), shape=(size, size))
+        return WeightedGraph(adjacency.tocsr(), sum_by(labels, self.weight), self.curvature)
+
+    def arrays(self) -> tuple[Ints, Ints, Floats, Floats, float]:
+        adjacency = self.adjacency
+        indptr, indices = adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.int64)
+        return indptr, indices, adjacency.data, self.weight, self.curvature
+
+
+def leiden(problem: Modularity, search: Search) -> None:
+    """One run, repeated on its own result until it changes nothing."""
+    search.offer(find_partition(WeightedGraph.of(problem), search, problem.communities))
+
+
+def find_partition(graph: WeightedGraph, search: Search, count: int | None = None) -> Ints:
+    singletons = np.arange(len(graph.weight))
+    labels = refine_partition(graph, search, singletons)
+    if count is None:
+        return labels
+    # Find at least `count` communities, merge the surplus, and go on with the number held.
+    finer = graph
+    while labels.max() + 1 < count:
+        if finer.curvature * graph.weight.min() ** 2 > graph.adjacency.max() or graph.weight.min() == 0:
+            labels = singletons
+        else:
+            finer = replace(finer, curvature=finer.curvature * search.rng.uniform(1.1, 1.6))
+            labels = refine_partition(finer, search, labels)
+    return refine_partition(graph, search, _merge_down(graph, labels, count, search.rng), hold_count=True)
+
+
+def refine_partition(graph: WeightedGraph, search: Search, labels: Ints, hold_count: bool = False) -> Ints:
+    """Leiden iterations from the given partition, until two in a row gain nothing."""
+    idle = 0
+    while idle < 2:
+        labels, gain = _iterate(graph, search, consecutive(labels), hold_count)
+        idle = 0 if gain > _GAIN else idle + 1
+        if search.stopped:
+            break
+    return consecutive(labels)
+
+
+def consecutive(labels: Ints) -> Ints:
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def _iterate(graph: WeightedGraph, search: Search, labels: Ints, hold_count: bool) -> tuple[Ints, float]:
+    """Move nodes, split each community into well-knit pieces, make each piece a node, and repeat."""
+    node_of = np.arange(len(labels))
+    total = 0.0
+    while True:
+        arrays, size = graph.arrays(), len(labels)
+        gain, tried = _move_nodes(*arrays, labels, search.rng.permutation(size), hold_count)
+        total += gain
+        search.evaluations += tried
+        luck = search.rng.random(len(arrays[1]))
+        pieces = consecutive(_knit(*arrays, labels, search.rng.permutation(size), luck))
+        if pieces.max() + 1 == size:
+            return labels[node_of], total
+        piece_labels = np.empty(pieces.max() + 1, dtype=np.int64)
+        piece_labels[pieces] = labels
+        graph, labels, node_of = graph.merged(pieces), consecutive(piece_labels), pieces[node_of]
+
+
+def _merge_down(graph: WeightedGraph, labels: Ints, count: int, rng: np.random.Generator) -> Ints:
+    """Merge the two communities that lose least, give or take a little luck, until `count` are left."""
+    while (size := labels.max() + 1) > count:
+        coarse = graph.merged(labels)
+        edges = coarse.adjacency.tocoo()
+        lightest = np.argsort(coarse.weight)[:2]  # the best pair that no edge joins
+        first, second = np.append(edges.coords[0], lightest[0]), np.append(edges.coords[1], lightest[1])
+        penalty = 2 * coarse.curvature * coarse.weight[first] * coarse.weight[second]
+        best = (np.append(edges.data, 0) - penalty * rng.uniform(0.6, 1.4, len(first))).argmax()
+        renumber = np.arange(size)
+        renumber[second[best]] = first[best]
+        labels = consecutive(renumber)[labels]
+    return labels
+
+
+@kernel
+def _move_nodes(
+    indptr: Ints,
+    indices: Ints,
+    strength: Floats,
+    weight: Floats,
+    curvature: float,
+    labels: Ints,
+    queue: Ints,
+    hold_count: bool,
+) -> tuple[float, int]:
+    """Give each node its best community, and look again at the neighbours of one that moves."""
+    size = len(labels)
+    load, members, tie = np.zeros(size), np.zeros(size, np.int64), np.zeros(size)
+    for node in range(size):
+        load[labels[node]] += weight[node]
+        members[labels[node]] += 1
+    vacant = [label for label in range(size) if members[label] == 0]
+    in_use = size - len(vacant)
+    waiting = np.ones(size, np.bool_)
+    head, tail, total = 0, size, 0.0
+    while head < tail:
+        node = queue[head % size]
+        head += 1
+        waiting[node] = False
+        own, pull = labels[node], 2 * curvature * weight[node]
+        if hold_count and members[own] == 1:
+            continue
+        load[own] -= weight[node]
+        members[own] -= 1
+        for edge in range(indptr[node], indptr[node + 1]):
+            tie[labels[indices[edge]]] += strength[edge]
+        stay = tie[own] - pull * load[own]
+        best, most = own, stay + _GAIN
+        if hold_count:  # a community need not be connected, so the lightest is always a choice
+            lightest = load[:in_use].argmin()
+            if -pull * load[lightest] > most:
+                best, most = lightest, tie[lightest] - pull * load[lightest]
+        elif members[own] > 0 and most < 0:
+            best, most = vacant[-1], 0.0
+        for edge in range(indptr[node], indptr[node + 1]):
+            label = labels[indices[edge]]
+            if tie[label] - pull * load[label] > most:
+                best, most = label, tie[label] - pull * load[label]
+        for edge in range(indptr[node], indptr[node + 1]):
+            tie[labels[indices[edge]]] = 0.0
+        if best != own:
+            total += most - stay
+            if members[best] == 0:
+                vacant.pop()
+            if members[own] == 0:
+                vacant.append(own)
+            for neighbour in indices[indptr[node] : indptr[node + 1]]:
+                if labels[neighbour] != best and not waiting[neighbour]:
+                    waiting[neighbour] = True
+                    queue[tail % size] = neighbour
+                    tail += 1
+        labels[node] = best
+        load[best] += weight[node]
+        members[best] += 1
+    return total, head
+
+
+@kernel
+def _knit(
+    indptr: Ints,
+    indices: Ints,
+    strength: Floats,
+    weight: Floats,
+    curvature: float,
+    labels: Ints,
+    order: Ints,
+    luck: Floats,
+) -> Ints:
+    """Let each node that is still alone join a piece of its community, drawn with a bias to gain."""
+    pieces, load = np.arange(len(labels)), weight.copy()
+    alone, tie = np.ones(len(labels), np.bool_), np.zeros(len(labels))
+    for node in order:
+        if not alone[node]:
+            continue
+        for edge in range(indptr[node], indptr[node + 1]):
+            if labels[indices[edge]] == labels[node]:
+                tie[pieces[indices[edge]]] += strength[edge]
+        best, most = node, 0.0
+        for edge in range(indptr[node], indptr[node + 1]):
+            piece = pieces[indices[edge]]
+            draw = (tie[piece] - 2 * curvature * weight[node] * load[piece]) * (1 + luck[edge])
+            tie[piece] = 0.0
+            if draw > most:
+                best, most = piece, draw
+        if best != node:
+            pieces[node] = best
+            load[best] += weight[node]
+            alone[node] = alone[best] = False
+    return pieces

@@ -1,0 +1,47 @@
+"""One solved hydraulic state."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from wdsmodels.arrays import Floats, Ints, Mask, freeze
+from wdsmodels.hydraulics.clock import format_time
+from wdsmodels.hydraulics.link_slopes import LinkSlopes
+from wdsmodels.hydraulics.outflow_slopes import OutflowSlopes
+from wdsmodels.network.model import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """Heads and flows in SI, and the slope of every element's law at them."""
+
+    network: Network
+    seconds: int
+    head: Floats  # m, at every node
+    flow: Floats  # m³/s, from a link's start to its end
+    demand: Floats  # m³/s that each junction asks for
+    is_open: Mask
+    links: LinkSlopes
+    outflows: OutflowSlopes
+    warnings: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    @property
+    def time(self) -> str:
+        return format_time(self.seconds)
+
+    @property
+    def pressure(self) -> Floats:
+        """In metres, at each junction."""
+        return (self.head - self.network.elevation)[: len(self.demand)]
+
+
+def reached(ends: Ints, sources: Mask) -> Mask:
+    """The nodes that the links with these ends join to a source."""
+    graph = coo_array((np.ones(len(ends)), ends.T), shape=(len(sources),) * 2)
+    zone = connected_components(graph, directed=False)[1]
+    return np.isin(zone, zone[sources])

@@ -1,0 +1,1 @@
+"""The registry of problems and methods, and the calls that run them."""

@@ -1,0 +1,89 @@
+"""Every problem, and the methods that fit it. A new one is a line here."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from wdsmodels.errors import InputError, unknown
+from wdsmodels.exact import coverage, modularity, pcenter
+from wdsmodels.exact.solvers import HIGHS, find_solver
+from wdsmodels.heuristics.greedy import greedy
+from wdsmodels.heuristics.leiden import leiden
+from wdsmodels.network.model import Network
+from wdsmodels.problems.base import Problem
+from wdsmodels.problems.coverage import Coverage
+from wdsmodels.problems.modularity import Modularity
+from wdsmodels.problems.pcenter import PCenter
+from wdsmodels.problems.search import Search
+
+Method = Callable[[Any, Search], None]
+
+EXACT = "milp"
+_EXACT_NAMES = (EXACT, "exact", "minlp")
+
+
+class ExactMethods(Protocol):
+    """What a module of `wdsmodels.exact` provides for its problem."""
+
+    def textbook_model(self, problem: Any) -> Any: ...
+    def solve_textbook(self, problem: Any, search: Search, solver: str) -> None: ...
+    def solve_scalable(self, problem: Any, search: Search) -> None: ...
+
+
+@dataclass(frozen=True)
+class Entry:
+    problem: type[Problem]
+    exact: ExactMethods
+    heuristics: Mapping[str, Method]
+    linear: bool = True  # whether the textbook model is
+
+    def solver(self, formulation: str) -> str:
+        """The one that is used unless the user names another."""
+        return HIGHS if self.linear or formulation == "scalable" else find_solver("scip")
+
+
+_SENSOR_HEURISTICS: dict[str, Method] = {"greedy": greedy}
+_COMMUNITY_HEURISTICS: dict[str, Method] = {"leiden": leiden}
+
+REGISTRY = {
+    entry.problem.name: entry
+    for entry in (
+        Entry(Modularity, modularity, _COMMUNITY_HEURISTICS),
+        Entry(PCenter, pcenter, _SENSOR_HEURISTICS),
+        Entry(Coverage, coverage, _SENSOR_HEURISTICS),
+    )
+}
+_CORE_PROBLEMS = ("modularity", "pcenter", "coverage")
+
+
+def find_problem(name: str) -> Entry:
+    spelled = str(name).lower().replace("_", "-")
+    if spelled not in REGISTRY:
+        raise unknown("problem", name, REGISTRY)
+    return REGISTRY[spelled]
+
+
+def fits(problem: str, method: str) -> bool:
+    return method.lower() in (*_EXACT_NAMES, *find_problem(problem).heuristics)
+
+
+def default_problems(network: Network, method: str) -> list[str]:
+    """Those of the core problems that the network has the data for, and that the method fits."""
+    possible = [name for name in _CORE_PROBLEMS if network.inp or not REGISTRY[name].problem.needs_hydraulics]
+    if fitting := [name for name in possible if fits(name, method)]:
+        return fitting
+    if others := [name for name in REGISTRY if fits(name, method)]:
+        raise InputError(f"Name a problem for the method {method}: {', '.join(others)}.")
+    raise unknown(
+        "method", method, [EXACT, *(name for entry in REGISTRY.values() for name in entry.heuristics)]
+    )
+
+
+def find_method(problem: str, method: str) -> str:
+    """The method's own name, if it fits the problem."""
+    if fits(problem, method):
+        return EXACT if method.lower() in _EXACT_NAMES else method.lower()
+    fitting = [EXACT, *find_problem(problem).heuristics]
+    if any(fits(other, method) for other in REGISTRY):
+        raise InputError(f"The method {method} does not fit {problem}. Choose from: {', '.join(fitting)}.")
+    raise unknown("method", method, fitting)

@@ -1,0 +1,1 @@
+"""One file a problem: its data and its objective. Nothing else scores a solution."""

@@ -1,0 +1,121 @@
+"""Distances from sensor sites to the junctions that they watch."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra, floyd_warshall
+
+from wdsmodels.arrays import Floats, Ints, require_memory
+from wdsmodels.hydraulics.snapshot import snapshot
+from wdsmodels.network.model import Network
+from wdsmodels.problems.options import Options
+
+_STILL = 1e-8  # m³/s: a link with less flow has no direction
+
+
+class Metric(ABC):
+    """A distance is infinite where there is no path."""
+
+    shape: tuple[int, int]  # sites × junctions
+
+    @abstractmethod
+    def matrix(self) -> Floats: ...
+
+    @abstractmethod
+    def from_sites(self, sites: Ints) -> Floats:
+        """Rows of the matrix."""
+
+    @abstractmethod
+    def to_junctions(self, junctions: Ints) -> Floats:
+        """Columns of the matrix, each as a row."""
+
+    def nearest(self, sites: Ints) -> Floats:
+        """Each junction's distance from the nearest of `sites`."""
+        return self.from_sites(sites).min(axis=0, initial=np.inf)
+
+    def all_pairs(self) -> Floats:
+        """The matrix, the textbook's way."""
+        return self.matrix()
+
+
+class MatrixMetric(Metric):
+    def __init__(self, distances: Floats) -> None:
+        self._distances = distances
+        self.shape = (distances.shape[0], distances.shape[1])
+
+    def matrix(self) -> Floats:
+        return self._distances
+
+    def from_sites(self, sites: Ints) -> Floats:
+        return self._distances[sites]
+
+    def to_junctions(self, junctions: Ints) -> Floats:
+        return self._distances[:, junctions].T
+
+
+class PathMetric(Metric):
+    """Shortest paths in a graph whose first nodes are the junctions, found only when asked for."""
+
+    def __init__(self, arcs: Ints, lengths: Floats, nodes: int, junctions: int) -> None:
+        # Of parallel arcs only the shortest may stay: a sparse matrix would add them up.
+        order = np.argsort(lengths)
+        arcs, first = np.unique(arcs[order], axis=0, return_index=True)
+        self.graph = csr_array((lengths[order][first], arcs.T.astype(np.int32)), shape=(nodes, nodes))
+        self._reverse = self.graph.T.tocsr()
+        self._matrix: Floats | None = None
+        self.shape = (junctions, junctions)
+
+    def matrix(self) -> Floats:
+        if self._matrix is None:
+            self._require_room()
+            self._matrix = np.ascontiguousarray(self.from_sites(np.arange(self.shape[0])))
+        return self._matrix
+
+    def from_sites(self, sites: Ints) -> Floats:
+        if self._matrix is not None:
+            return self._matrix[sites]
+        return dijkstra(self.graph, indices=sites)[:, : self.shape[1]]
+
+    def to_junctions(self, junctions: Ints) -> Floats:
+        return dijkstra(self._reverse, indices=junctions)[:, : self.shape[0]]
+
+    def nearest(self, sites: Ints) -> Floats:
+        if self._matrix is not None or not len(sites):
+            return super().nearest(sites)
+        return dijkstra(self.graph, indices=sites, min_only=True)[: self.shape[1]]
+
+    def all_pairs(self) -> Floats:
+        self._require_room()
+        return floyd_warshall(self.graph)[: self.shape[0], : self.shape[1]]
+
+    def _require_room(self) -> None:
+        nodes = self.graph.shape[0]
+        require_memory(
+            16 * nodes**2, f"The distances between {nodes:,} nodes", "pcenter's exact method needs none."
+        )
+
+
+def head_loss_metric(
+    network: Network, options: Options, problem: str
+) -> tuple[PathMetric, list[str], dict[str, Any]]:
+    """The metric of Sousa et al. 2015, §2.5, its warnings and its settled options.
+
+    An open link is as long as its head difference. A plain graph has its own lengths, or 1 for each edge.
+    """
+    if network.inp is None:
+        ends, lengths = network.ends, np.nan_to_num(network.length, nan=1.0)
+        forward, backward = np.ones(len(ends), dtype=bool), np.full(len(ends), not options.directed)
+        warnings, settled = [], {}
+    else:
+        time = options.one_time(problem, default="night")
+        state = snapshot(network, time, options.status)
+        ends, flow = network.ends[state.is_open], state.flow[state.is_open]
+        lengths = np.abs(state.head[ends[:, 0]] - state.head[ends[:, 1]])
+        forward = (flow > -_STILL) | (not options.directed)
+        backward = (flow < _STILL) | (not options.directed)
+        warnings, settled = list(state.warnings), {"time": time, "model_times": [state.time]}
+    arcs = np.concatenate((ends[forward], ends[backward, ::-1]))
+    lengths = np.concatenate((lengths[forward], lengths[backward]))
+    return PathMetric(arcs, lengths, len(network.node_ids), len(network.junction_ids)), warnings, settled

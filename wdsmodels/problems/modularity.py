@@ -1,0 +1,93 @@
+"""Modularity: communities with many links inside and few between (Klapcsik et al. 2018, §2.1)."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+
+from wdsmodels.arrays import Floats, Ints
+from wdsmodels.errors import InputError, counted
+from wdsmodels.hydraulics.linearisation import Linearisation
+from wdsmodels.hydraulics.snapshot import snapshot
+from wdsmodels.network.model import Network
+from wdsmodels.problems.base import Problem
+from wdsmodels.problems.options import STATE_OPTIONS, Options
+from wdsmodels.problems.sites import allowed_sites
+
+
+class Modularity(Problem):
+    """Maximise Newman's Q on the simple, unweighted graph. A solution is each node's community."""
+
+    name = "modularity"
+    sense = "max"
+    uses = STATE_OPTIONS | {"communities", "parameter", "candidates", "exclude"}
+    needs_hydraulics = False
+
+    def __init__(self, ends: Ints, ids: Sequence[str], communities: int | None = None) -> None:
+        super().__init__()
+        self.ids = tuple(ids)
+        self.edges = np.unique(np.sort(ends[ends[:, 0] != ends[:, 1]], axis=1), axis=0)
+        self.degree = np.bincount(self.edges.ravel(), minlength=len(ids))
+        self.communities = communities
+        #: The sites that may hold a community's sensor, most sensitive first; None for a plain graph.
+        self.sites_by_sensitivity: Ints | None = None
+        if not len(self.edges):
+            raise InputError("Modularity needs an edge between two different nodes.")
+        if communities is not None and not 1 <= communities <= len(ids):
+            raise InputError(f"Cannot make {communities} communities of {counted(len(ids), 'node')}.")
+
+    @classmethod
+    def from_network(cls, network: Network, options: Options) -> Self:
+        problem = cls(network.ends, network.node_ids, options.communities)
+        if network.inp is not None:
+            junctions = network.junction_ids
+            sites = allowed_sites(junctions, options, network.node_ids[len(junctions) :])
+            parameter = options.parameter or "roughness"
+            loadings = [Linearisation(snapshot(network, time, options.status)) for time in options.times()]
+            total = sum(_relative(loading.row_sums(parameter)) for loading in loadings)
+            problem.sites_by_sensitivity = sites[np.argsort(-np.round(total, 9)[sites], kind="stable")]
+            problem.warnings += [warning for loading in loadings for warning in loading.warnings]
+            problem.settled |= {"parameter": parameter, "model_times": [each.state.time for each in loadings]}
+        return problem
+
+    def objective(self, solution: Ints) -> float:
+        edges = len(self.edges)
+        inside = np.count_nonzero(solution[self.edges[:, 0]] == solution[self.edges[:, 1]])
+        degrees = np.bincount(solution, self.degree)
+        return float(4 * edges * inside - degrees @ degrees) / (4 * edges**2)
+
+    def is_feasible(self, solution: Ints) -> bool:
+        return len(solution) == len(self.ids) and self.communities in (None, len(np.unique(solution)))
+
+    def round_bound(self, bound: float) -> float:
+        """4m²·Q is a whole number. The margin covers a solver's tolerance."""
+        scale = 4 * len(self.edges) ** 2
+        return math.floor(bound * scale + min(0.5, 1e-3 + 1e-8 * scale)) / scale
+
+    def describe(self, solution: Ints) -> dict[str, Any]:
+        number = numbered_from_one(solution)
+        description: dict[str, Any] = {"communities": dict(zip(self.ids, number.tolist(), strict=True))}
+        if (sites := self.sites_by_sensitivity) is not None:
+            first = np.unique(number[sites], return_index=True)[1]
+            description["sensors"] = [self.ids[site] for site in sites[first]]
+        return description
+
+    def adjacency(self) -> csr_array:
+        return symmetric_adjacency(self.edges, len(self.ids))
+
+
+def symmetric_adjacency(edges: Ints, nodes: int, weight: Floats | None = None) -> csr_array:
+    half = coo_array((np.ones(len(edges)) if weight is None else weight, edges.T), shape=(nodes, nodes))
+    return csr_array(half + half.T)
+
+
+def numbered_from_one(labels: Ints) -> Ints:
+    """Labels renumbered in the order in which they first appear."""
+    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+    return first.argsort().argsort()[inverse] + 1
+
+
+def _relative(values: Floats) -> Floats:
+    return values / (values.max() or 1)

@@ -1,0 +1,113 @@
+"""p-center: keep every junction close to a sensor (Sousa et al. 2015, §2.5)."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from wdsmodels.arrays import Floats, Ints
+from wdsmodels.compiled import kernel
+from wdsmodels.errors import InputError, counted, some
+from wdsmodels.network.model import Network
+from wdsmodels.problems.metric import MatrixMetric, Metric, PathMetric, head_loss_metric
+from wdsmodels.problems.options import SITE_OPTIONS, STATE_OPTIONS, Options
+from wdsmodels.problems.sensors import SensorProblem, matrix_and_sites, network_sites
+from wdsmodels.problems.sites import Sites
+
+
+class PCenter(SensorProblem):
+    """Minimise the largest distance from a junction to its nearest sensor."""
+
+    name = "pcenter"
+    sense = "min"
+    uses = SITE_OPTIONS | STATE_OPTIONS | {"directed"}
+    needs_hydraulics = False
+
+    def __init__(self, metric: Metric, sites: Sites) -> None:
+        super().__init__(sites)
+        self.metric = metric
+        self._zone_sites = (
+            _cheapest_site_of_each_zone(metric, sites) if isinstance(metric, PathMetric) else None
+        )
+        self.required_start()
+
+    @classmethod
+    def from_network(cls, network: Network, options: Options) -> Self:
+        sites = network_sites(network, options)
+        metric, warnings, settled = head_loss_metric(network, options, cls.name)
+        return cls(metric, sites).on(network, warnings, **settled)
+
+    @classmethod
+    def from_matrix(cls, distances: ArrayLike, ids: Sequence[str] | None = None, **options: Any) -> Self:
+        """From the distance of each site (row) to each point (column). IDs default to row numbers."""
+        matrix, sites = matrix_and_sites(distances, ids, options, SITE_OPTIONS)
+        if (matrix < 0).any():
+            raise InputError("Distances cannot be negative.")
+        return cls(MatrixMetric(matrix + 0.0), sites)
+
+    def objective(self, solution: Ints) -> float:
+        return float(self.metric.nearest(self.sensors(solution)).max())
+
+    def with_each(self, layout: Ints, sites: Ints) -> Floats:
+        return _radius_with_each(self.metric.matrix(), self.sensors(layout), sites)
+
+    def required_start(self) -> Ints:
+        """A sensor for each zone that needs its own."""
+        if self._zone_sites is None:
+            return super().required_start()
+        sites, zones = self.sites, self._zone_sites
+        cause = f"{counted(len(zones), 'zone')} that no other sensor can reach"
+        if (cost := sites.cost[zones].sum()) > sites.budget:
+            raise InputError(f"The budget is too small: a sensor in each of the {cause} costs {cost:g}.")
+        if len(zones) > sites.most:
+            raise InputError(
+                f"k is {sites.most}, but the network has {cause}: "
+                f"at least {counted(len(zones), 'new sensor')} must be placed."
+            )
+        return zones if len(zones) > 1 or len(sites.existing) or not self._any_site_will_do() else zones[:0]
+
+    def _any_site_will_do(self) -> bool:
+        assert self._zone_sites is not None
+        return bool(np.isfinite(self.metric.to_junctions(self._zone_sites)[:, self.sites.candidates]).all())
+
+
+def _cheapest_site_of_each_zone(metric: PathMetric, sites: Sites) -> Ints:
+    """A zone is a set of candidates that reach each other, and that nothing else with a sensor reaches."""
+    anywhere = np.concatenate((sites.existing, sites.candidates))
+    if len(lost := np.flatnonzero(np.isinf(metric.nearest(anywhere)))):
+        raise InputError(
+            f"No allowed site has a path to {counted(len(lost), 'junction')} "
+            f"({some([sites.ids[junction] for junction in lost])}). Allow a site in that zone."
+        )
+    zone = connected_components(metric.graph, connection="strong")[1]
+    start, end = metric.graph.tocoo().coords
+    watchable = np.isfinite(dijkstra(metric.graph, indices=anywhere, min_only=True))
+    served = np.concatenate((zone[end[watchable[start] & (zone[start] != zone[end])]], zone[sites.existing]))
+    unserved = sites.candidates[~np.isin(zone[sites.candidates], served)]
+    unserved = unserved[np.argsort(sites.cost[unserved], kind="stable")]
+    return unserved[np.unique(zone[unserved], return_index=True)[1]]
+
+
+@kernel
+def _radius_with_each(distances: Floats, sensors: Ints, sites: Ints) -> Floats:
+    nearest = np.full(distances.shape[1], np.inf)
+    for sensor in sensors:
+        for junction in range(len(nearest)):
+            nearest[junction] = min(nearest[junction], distances[sensor, junction])
+    farthest = nearest.argmax()
+    radius = np.full(len(sites), nearest[farthest])
+    # Non-negative doubles sort like their bit patterns, and a maximum of integers vectorises.
+    nearest_bits, distance_bits, radius_bits = (
+        nearest.view(np.int64),
+        distances.view(np.int64),
+        radius.view(np.int64),
+    )
+    for index, site in enumerate(sites):
+        if distances[site, farthest] < nearest[farthest]:
+            largest = 0
+            for junction in range(len(nearest)):
+                largest = max(largest, min(nearest_bits[junction], distance_bits[site, junction]))
+            radius_bits[index] = largest
+    return radius

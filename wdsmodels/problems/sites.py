@@ -1,0 +1,149 @@
+"""Where sensors may go, and how many."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wdsmodels.arrays import Floats, Ints, freeze
+from wdsmodels.errors import InputError, counted, some
+from wdsmodels.network.ids import ID_HEADINGS, IdSource, indices_of, read_ids, read_values
+from wdsmodels.problems.options import Options
+
+_USUAL_COUNT = 10
+_COST_HEADINGS = ("cost", "costs", "price")
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """A layout is the indices of its new sensors: exactly `count` of them, or any within `budget`."""
+
+    ids: tuple[str, ...]
+    candidates: Ints  # sorted, and without the existing sensors
+    existing: Ints
+    count: int | None
+    cost: Floats  # of a new sensor at each site; 1 without a cost table
+    budget: float  # infinite without a cost table
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    @classmethod
+    def of(cls, ids: Sequence[str], options: Options, other_nodes: Sequence[str] = ()) -> "Sites":
+        """`other_nodes` exist, but cannot take a sensor."""
+        existing = _junctions(options.existing, ids, other_nodes)
+        candidates = np.setdiff1d(allowed_sites(ids, options, other_nodes), existing)
+        if options.costs is None and options.budget is None:
+            count = _count(options.k, len(candidates), len(existing))
+            return cls(tuple(ids), candidates, existing, count, np.ones(len(ids)), math.inf)
+        if options.costs is None or options.budget is None or options.k is not None:
+            raise InputError("Give costs and a budget together, in place of k.")
+        return cls._within_budget(ids, candidates, existing, options)
+
+    @classmethod
+    def _within_budget(
+        cls, ids: Sequence[str], candidates: Ints, existing: Ints, options: Options
+    ) -> "Sites":
+        assert options.costs is not None and options.budget is not None
+        if not 0 <= options.budget < math.inf:
+            raise InputError(f"The budget must be a finite number of 0 or more, not {options.budget}.")
+        cost = _costs(options.costs, ids)
+        warnings = []
+        if unpriced := [ids[site] for site in candidates[np.isnan(cost[candidates])]]:
+            if options.candidates is not None:
+                raise InputError(f"No cost is given for the candidates {some(unpriced)}.")
+            warnings.append(
+                f"No cost is given for {counted(len(unpriced), 'junction')}; no sensor goes there."
+            )
+        priced = candidates[~np.isnan(cost[candidates])]
+        if not len(priced):
+            raise InputError("No junction that could take a new sensor has a cost.")
+        if (cheapest := cost[priced].min()) > options.budget:
+            raise InputError(
+                f"A budget of {options.budget:g} buys no sensor: the cheapest costs {cheapest:g}."
+            )
+        affordable = priced[cost[priced] <= options.budget]
+        budget = options.budget * (1 + 1e-12)  # so that 0.1 + 0.2 fits in 0.3
+        return cls(tuple(ids), affordable, existing, None, np.nan_to_num(cost), budget, tuple(warnings))
+
+    @cached_property
+    def most(self) -> int:
+        """The largest number of new sensors in any layout."""
+        if self.count is not None:
+            return self.count
+        return int(np.searchsorted(np.sort(self.cost[self.candidates]).cumsum(), self.budget, side="right"))
+
+    @property
+    def fewest(self) -> int:
+        return self.count if self.count is not None else int(not len(self.existing))
+
+    def with_count(self, count: int) -> "Sites":
+        return replace(self, count=_count(count, len(self.candidates), len(self.existing)))
+
+    def admits(self, layout: Ints) -> bool:
+        return bool(
+            self.fewest <= len(layout) <= self.most
+            and len(np.intersect1d(layout, self.candidates)) == len(layout)
+            and self.cost[layout].sum() <= self.budget
+        )
+
+    def additions(self, layout: Ints) -> Ints:
+        """The sites that can join a partial layout and leave it able to be completed."""
+        if len(layout) >= self.most:
+            return self.candidates[:0]
+        unused = np.ones(len(self.ids), dtype=bool)
+        unused[layout] = False
+        free = self.candidates[unused[self.candidates]]
+        if self.budget == math.inf:
+            return free
+        cost = self.cost[free]
+        still_needed = np.sort(cost)[: max(self.fewest - len(layout), 1)]
+        left = self.budget - self.cost[layout].sum() - still_needed[:-1].sum()
+        return free[np.maximum(cost, still_needed[-1]) <= left]
+
+    def record(self) -> dict[str, Any]:
+        return {"k": self.count} if self.budget == math.inf else {}
+
+
+def allowed_sites(ids: Sequence[str], options: Options, other_nodes: Sequence[str] = ()) -> Ints:
+    """The candidates, or every junction, less those excluded."""
+    sites = (
+        np.arange(len(ids))
+        if options.candidates is None
+        else _junctions(options.candidates, ids, other_nodes)
+    )
+    nodes = [*ids, *other_nodes]
+    return np.setdiff1d(sites, indices_of(read_ids(options.exclude or [], nodes), nodes, "node"))
+
+
+def _junctions(source: IdSource | None, ids: Sequence[str], other_nodes: Sequence[str]) -> Ints:
+    names = read_ids([] if source is None else source, [*ids, *other_nodes])
+    if fixed := [name for name in names if name in other_nodes]:
+        raise InputError(f"Node {fixed[0]} is a tank or a reservoir, and sensors go at junctions.")
+    return np.unique(indices_of(names, ids, "junction"))
+
+
+def _count(k: int | None, candidates: int, existing: int) -> int:
+    if k is None:
+        k = _USUAL_COUNT if candidates > _USUAL_COUNT else max(math.ceil(candidates / 2), 1)
+    if k < (0 if existing else 1):
+        raise InputError(f"k must be at least 1 (or 0 with existing sensors), not {k}.")
+    if k > candidates:
+        raise InputError(f"k is {k}, but only {counted(candidates, 'junction')} can take a new sensor.")
+    return k
+
+
+def _costs(source: str | os.PathLike[str] | Mapping[str, float], ids: Sequence[str]) -> Floats:
+    given = source if isinstance(source, Mapping) else read_values(Path(source), ID_HEADINGS, _COST_HEADINGS)
+    for name, value in given.items():
+        if not isinstance(value, int | float) or not 0 <= value < math.inf:
+            raise InputError(f"The cost of {name} must be a finite number of 0 or more, not {value!r}.")
+    cost = np.full(len(ids), np.nan)
+    cost[indices_of(given, ids, "junction")] = list(given.values())
+    return cost

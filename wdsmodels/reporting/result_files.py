@@ -1,0 +1,75 @@
+"""Results as the JSON document and as the files of `--out`."""
+
+import json
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from wdsmodels.errors import InputError
+from wdsmodels.methods.result import Result
+from wdsmodels.network.text import decode, read_bytes
+from wdsmodels.reporting.files import replacing, write_csv
+
+SCHEMA = 1
+RESULTS_FILE = "results.json"
+_SUMMARY = ("problem", "method", "seed", "status", "sense", "objective", "bound", "gap", "seconds")
+
+
+def document(
+    instance: str | None, warnings: Iterable[str], results: Sequence[Result] = (), **more: Any
+) -> dict[str, Any]:
+    every_warning = [*warnings, *(warning for result in results for warning in result.warnings)]
+    return {
+        "schema": SCHEMA,
+        "instance": instance,
+        "warnings": list(dict.fromkeys(every_warning)),
+        "results": [result.to_dict() for result in results],
+        **more,
+    }
+
+
+def to_json(content: dict[str, Any]) -> str:
+    return json.dumps(content, indent=1, allow_nan=False)
+
+
+def write_results(folder: Path, content: dict[str, Any]) -> None:
+    """The document, and its results as tables whose rows are tied together by `run`."""
+    with replacing(folder / RESULTS_FILE) as scratch:
+        scratch.write_text(to_json(content) + "\n", encoding="utf-8")
+    runs = list(enumerate(content["results"], start=1))
+    tables: dict[str, list[Sequence[object]]] = {
+        "results.csv": [
+            ("run", *_SUMMARY),
+            *((run, *(result[key] for key in _SUMMARY)) for run, result in runs),
+        ],
+        "results-sensors.csv": [("run", "problem", "method", "sensor", "existing")],
+        "results-communities.csv": [("run", "problem", "method", "node", "community")],
+    }
+    for run, result in runs:
+        which, solution = (run, result["problem"], result["method"]), result["solution"]
+        existing = solution.get("existing", ())
+        tables["results-sensors.csv"] += [
+            (*which, name, name in existing) for name in solution.get("sensors", ())
+        ]
+        tables["results-communities.csv"] += [
+            (*which, *pair) for pair in solution.get("communities", {}).items()
+        ]
+    for name, rows in tables.items():
+        if len(rows) > 1 or (folder / name).exists():  # no table of an earlier run may pass for this one's
+            write_csv(folder / name, rows)
+
+
+def read_results(path: str | os.PathLike[str]) -> list[Result]:
+    """The results in a JSON document, or in the folder that `--out` wrote."""
+    path = Path(path)
+    if path.is_dir():
+        path /= RESULTS_FILE
+    text = decode(read_bytes(path))[0]
+    try:
+        content = json.loads(text)
+        if content["schema"] <= SCHEMA:
+            return [Result.from_dict(stored) for stored in content["results"]]
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{path} is not a result file of wdsmodels.") from None
+    raise InputError(f"{path} has schema {content['schema']}, from a later wdsmodels. Upgrade to read it.")
