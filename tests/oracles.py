@@ -1,7 +1,11 @@
 """Each objective written again from its definition, sharing no code with the problems."""
 
+import itertools
+
 import networkx as nx
 import numpy as np
+from scipy.stats import entropy
+from support import all_layouts
 
 import wdsmodels
 from wdsmodels.hydraulics.snapshot import snapshot
@@ -39,4 +43,31 @@ def coverage(net, parameter="roughness"):
     return lambda sensors: matrix[sensors].max(axis=0).sum()
 
 
-SENSOR_ORACLES = {"pcenter": (pcenter, min), "coverage": (coverage, max)}
+def dispersion(net):
+    matrix = distances(net)
+    return lambda sensors: min((matrix[pair] for pair in itertools.combinations(sensors, 2)), default=-np.inf)
+
+
+def coverage_entropy(net, parameter="roughness", weights=(0.5, 0.5)):
+    matrix = responses(net, parameter)
+    outcomes = len(net.pipes if parameter == "roughness" else net.node_ids)
+
+    def compromise(sensors):
+        strongest = matrix[sensors].max(axis=0)
+        shares = np.array([strongest.sum() / matrix.max(axis=0).sum(), entropy(strongest) / np.log(outcomes)])
+        return np.sqrt(np.dot(weights, (shares - 1) ** 2))
+
+    return compromise
+
+
+SENSOR_ORACLES = {
+    "pcenter": (pcenter, min),
+    "dispersion": (dispersion, max),
+    "coverage": (coverage, max),
+    "coverage-entropy": (coverage_entropy, min),
+}
+
+
+def brute_force(net, problem, sites, **definition):
+    oracle, best = SENSOR_ORACLES[problem]
+    return best(map(oracle(net, **definition), all_layouts(net.junction_ids, **sites)))

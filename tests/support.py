@@ -77,6 +77,12 @@ def random_site_options(seed, ids):
     return options
 
 
+def random_budget(seed, ids):
+    rng = np.random.default_rng(seed)
+    options = {"costs": dict(zip(ids, rng.integers(1, 6, len(ids)).tolist(), strict=True)), "budget": 7}
+    return options | ({"existing": [ids[seed % len(ids)]]} if seed % 2 else {})
+
+
 def all_layouts(ids, k=None, existing=(), candidates=None, exclude=(), costs=None, budget=None):
     """Every allowed set of sensors, existing ones included, as indices."""
     fixed = [ids.index(name) for name in existing]

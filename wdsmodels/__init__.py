@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from wdsmodels.errors import InputError, SolverError
     from wdsmodels.hydraulics.matrix import sensitivity
     from wdsmodels.methods.result import Result
-    from wdsmodels.methods.solving import formulate, solve
+    from wdsmodels.methods.solving import compare, formulate, front, solve
     from wdsmodels.network.loading import load
     from wdsmodels.network.model import Network
     from wdsmodels.problems.coverage import Coverage
@@ -26,7 +26,9 @@ __all__ = [
     "PCenter",
     "Result",
     "SolverError",
+    "compare",
     "formulate",
+    "front",
     "load",
     "read_results",
     "sensitivity",
@@ -41,7 +43,9 @@ _HOMES = {
     "PCenter": "problems.pcenter",
     "Result": "methods.result",
     "SolverError": "errors",
+    "compare": "methods.solving",
     "formulate": "methods.solving",
+    "front": "methods.solving",
     "load": "network.loading",
     "read_results": "reporting.result_files",
     "sensitivity": "hydraulics.matrix",

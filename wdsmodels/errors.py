@@ -1,4 +1,4 @@
-"""The two errors that users see, and the wording that their messages share."""
+"""The errors that users see, and the wording that their messages share."""
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
@@ -6,6 +6,10 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """The request cannot be met as given. The message names the cause."""
+
+
+class CountError(InputError):
+    """Only the number of sensors is at fault, so a front can go on with the others."""
 
 
 class SolverError(RuntimeError):

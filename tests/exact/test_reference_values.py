@@ -66,3 +66,14 @@ def test_the_communities_and_sensors_of_eight_node():
 def test_coverage_of_a_given_layout_on_eight_node():
     result = wdsmodels.solve("eight-node", "coverage", k=0, existing=["2", "5", "6"])
     assert (result.status, result.objective) == ("optimal", pytest.approx(2.84, abs=0.005))
+
+
+def test_the_compromise_on_eight_node():
+    """Klapcsik et al. 2018, §3."""
+    given = wdsmodels.solve("eight-node", "coverage-entropy", k=0, existing="2,5,6")
+    figures = given.solution["coverage"], given.solution["entropy"], given.objective
+    assert figures == pytest.approx((2.84, 1.63, 0.31), abs=0.005)
+    best = wdsmodels.solve("eight-node", "coverage-entropy", k=3)
+    assert (best.solution["sensors"], best.objective) == (["2", "5", "8"], pytest.approx(0.108, abs=5e-4))
+    by_demand = wdsmodels.solve("eight-node", "coverage-entropy", k=3, parameter="demand")
+    assert by_demand.solution["sensors"] == ["2", "5", "7"]

@@ -21,7 +21,14 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (placement.solve, data.sensitivity, data.export, data.instances):
+for command in (
+    placement.solve,
+    placement.compare,
+    placement.front,
+    data.sensitivity,
+    data.export,
+    data.instances,
+):
     app.command()(command)
 
 

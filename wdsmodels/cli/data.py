@@ -7,6 +7,7 @@ from typer import Option
 
 from wdsmodels.cli.flags import (
     AsJson,
+    Count,
     Instance,
     OutputFlags,
     ProblemFlags,
@@ -57,6 +58,7 @@ def export(
     instance: Instance,
     problem: Annotated[str, Option(metavar="NAME", help="The problem whose model to write.")],
     out: Annotated[Path, Option(metavar="F.lp|F.mps|F.nl", help="The file to write.")],
+    k: Count = None,
     what: ProblemFlags,
     as_json: AsJson = False,
 ) -> None:
@@ -73,7 +75,7 @@ def export(
     if not entry.linear and out.suffix.lower() != ".nl":
         raise InputError(f"The model of {problem} is not linear, so it needs an .nl file.")
     with job(instance, OutputFlags(as_json=as_json), stoppable=False) as work:
-        (task,) = work.tasks([problem], what.options(), Settings())
+        (task,) = work.tasks([problem], what.options(k), Settings())
         work.progress.begin("building the model")
         model = entry.exact.textbook_model(task.problem)
         work.progress.begin("writing the model")

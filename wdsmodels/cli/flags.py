@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
 from pathlib import Path
@@ -29,7 +30,8 @@ Times = Annotated[
     Option(
         "--time",
         metavar="H:MM|night|peak",
-        help="The time in the model's own run. [default: 0:00; night for pcenter]",
+        help="The time in the model's own run; repeat it for several loadings. "
+        "[default: 0:00; night for pcenter and dispersion]",
     ),
 ]
 Statuses = Annotated[
@@ -38,6 +40,10 @@ Statuses = Annotated[
         "--status", metavar="LINK=open|closed", help="Override a link and its controls. Repeat for several."
     ),
 ]
+Count = Annotated[
+    int | None, Option("-k", metavar="N", help="New sensors. [default: 10; fewer on a tiny network]")
+]
+Workers = Annotated[int | None, Option(metavar="N", help="Processes to run in. [default: one for each core]")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else, on stdout.")]
 
 
@@ -47,10 +53,15 @@ def _ids(help_text: str) -> Any:
 
 @dataclass
 class ProblemFlags:
-    k: Annotated[int | None, Option("-k", help="New sensors. [default: 10; fewer on a tiny network]")] = None
     existing: Annotated[str | None, _ids("Sensors that are there already: a,b,c or a file.")] = None
     candidates: Annotated[str | None, _ids("The only junctions that may take a new sensor.")] = None
     exclude: Annotated[str | None, _ids("Junctions that may not.")] = None
+    costs: Annotated[
+        Path | None, Option(metavar="FILE", help="A table of id,cost; with --budget, in place of -k.")
+    ] = None
+    budget: Annotated[float | None, Option(metavar="B", help="The most that the new sensors may cost.")] = (
+        None
+    )
     communities: Annotated[
         int | None, Option(metavar="K", help="modularity: fix the number of communities.")
     ] = None
@@ -58,11 +69,20 @@ class ProblemFlags:
         str | None,
         Option(metavar="roughness|demand", help="What sensitivities are taken by. [default: roughness]"),
     ] = None
+    weights: Annotated[
+        str | None,
+        Option(metavar="W1[,W2]", help="coverage-entropy: the weights of the two. [default: 0.5,0.5]"),
+    ] = None
+    directed: Annotated[
+        bool, Option("--directed", help="pcenter: a sensor only watches what lies downstream.")
+    ] = False
     time: Times = None
     status: Statuses = None
 
-    def options(self) -> dict[str, Any]:
-        given = vars(self) | {"status": parse_statuses(self.status)}
+    def options(self, k: int | None = None) -> dict[str, Any]:
+        given = (
+            {"k": k} | vars(self) | {"status": parse_statuses(self.status), "weights": _numbers(self.weights)}
+        )
         return {name: value for name, value in given.items() if value is not None and value is not False}
 
 
@@ -112,6 +132,24 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     flattened.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     flattened.__annotations__ = {flag.name: flag.annotation for flag in flat}
     return flattened
+
+
+def parse_counts(text: str) -> list[int]:
+    """From `4`, `2,4,6`, `1:20` or `5:50:5`. A range includes its end."""
+    counts: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"(\d{1,5})(?::(\d{1,5})(?::([1-9]\d*))?)?", part.strip())
+        if match is None or int(match[2] or match[1]) < int(match[1]):
+            raise InputError(f"-k takes counts such as 1:20, 5:50:5 or 2,4,6, not '{text}'.")
+        counts += range(int(match[1]), int(match[2] or match[1]) + 1, int(match[3] or 1))
+    return counts
+
+
+def _numbers(text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"'{text}' is not a list of numbers such as 0.3,0.7.") from None
 
 
 def parse_statuses(statuses: list[str] | None) -> dict[str, str] | None:

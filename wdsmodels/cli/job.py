@@ -31,14 +31,23 @@ class Job:
         self.views: list[RenderableType] = []  # for a person
         self.more: dict[str, Any] = {}  # for the JSON document
 
-    def tasks(self, asked: Sequence[str] | None, given: dict[str, Any], settings: Settings) -> list[Task]:
-        """Every problem is built before any is solved, so that bad input shows at once."""
-        options = Options.of(given)
+    def tasks(
+        self,
+        asked: Sequence[str] | None,
+        given: dict[str, Any],
+        settings: Settings,
+        implied: dict[str, Any] | None = None,
+    ) -> list[Task]:
+        """Every problem is built before any is solved, so that bad input shows at once.
+
+        `implied` options are the command's own, and draw no warning where they do not apply.
+        """
+        options = Options.of(given | (implied or {}))
         names = list(dict.fromkeys(find_problem(name).problem.name for name in asked or ()))
         names = names or default_problems(self.network, settings.method)
         for name in names:
             settings.checked(name)
-        self.warnings += unused_options(options, names)
+        self.warnings += unused_options(Options.of(given), names)
         tasks = []
         for name in names:
             self.progress.begin(f"setting up {name}")

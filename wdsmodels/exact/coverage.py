@@ -9,10 +9,10 @@ from scipy.sparse import coo_array
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.exact.choices import Choices, Pick
 from wdsmodels.exact.highs import Program
-from wdsmodels.exact.lagrangian import Lagrangian
+from wdsmodels.exact.lagrangian import Lagrangian, starting_levels
 from wdsmodels.exact.textbook import require_room, solve_sensor_model
 from wdsmodels.formulations.coverage import coverage_master, max_coverage
-from wdsmodels.heuristics.greedy import complete, greedy, improve
+from wdsmodels.heuristics.greedy import complete, head_start, improve
 from wdsmodels.problems.coverage import Coverage, strongest
 from wdsmodels.problems.search import Search
 
@@ -38,13 +38,8 @@ def solve_scalable(problem: Coverage, search: Search) -> None:
 
 
 def _start(problem: Coverage, search: Search) -> None:
-    greedy(problem, search)
+    head_start(problem, search)
     search.prove(problem.objective(problem.sites.candidates))
-
-
-def starting_levels(matrix: Floats, floor: Floats) -> Floats:
-    """Between each column's two largest entries: where the levels lie if this layout is provably best."""
-    return np.sort(np.vstack((floor, matrix)), axis=0)[-2:].mean(axis=0)
 
 
 def _rule_out_sites(problem: Coverage, search: Search) -> tuple[Choices, Floats] | None:

@@ -23,16 +23,25 @@ class Lagrangian:
         self._current, self._direction = self.levels.copy(), np.zeros(len(floor))
         self._progress = np.array([np.inf, step, 0.0])  # the best bound, the step, and steps since a gain
 
+    @property
+    def step(self) -> float:
+        return float(self._progress[1])
+
     def descend(
         self, matrix: Floats, rows: Ints, choices: Choices, target: float, steps: int
     ) -> tuple[float, Pick]:
         """Aim at `target`, a value that the bound is hoped to reach. `rows` are the sites' in the matrix."""
         state = self._current, self._direction, self._progress, self.levels
         _descend(matrix, rows, choices, self._floor, self._ceiling, target, steps, *state)
-        return bound_at(matrix, rows, choices, self.levels)
+        return _bound_at(matrix, rows, choices, self.levels)
 
 
-def bound_at(matrix: Floats, rows: Ints, choices: Choices, levels: Floats) -> tuple[float, Pick]:
+def starting_levels(matrix: Floats, floor: Floats) -> Floats:
+    """Between each column's two largest entries: where the levels lie if this layout is provably best."""
+    return np.sort(np.vstack((floor, matrix)), axis=0)[-2:].mean(axis=0)
+
+
+def _bound_at(matrix: Floats, rows: Ints, choices: Choices, levels: Floats) -> tuple[float, Pick]:
     pick = best_pick(choices, excess(matrix, rows, levels))
     return float(levels.sum() + pick.total), pick
 

@@ -34,10 +34,13 @@ class _Bisection:
         self._problem, self._search = problem, search
         self._candidates = problem.sites.candidates
         self._already = problem.metric.nearest(problem.sites.existing)
-        self._hard: list[int] = []
-        self._distance = np.empty((0, len(self._candidates)))  # hard junctions × candidates
+        self._hard: list[int] = search.memory.setdefault("hard junctions", [])
+        # Hard junctions × candidates.
+        self._distance = problem.metric.to_junctions(np.array(self._hard, dtype=np.int64))[
+            :, self._candidates
+        ]
         self._least = problem.objective(self._candidates if problem.sites.most else self._candidates[:0])
-        self._complete(problem.required_start(), radius=0.0)
+        self._complete(search.memory.get("last solution", problem.required_start()), radius=0.0)
         search.prove(self._least)
 
     def solve(self) -> None:
@@ -98,7 +101,7 @@ class _Bisection:
         while len(options := problem.sites.additions(layout)):
             reach = problem.metric.to_junctions(np.array([nearest.argmax()]))[0]
             layout = np.append(layout, options[reach[options].argmin()])
-            nearest = np.minimum(nearest, problem.metric.from_sites(layout[-1:])[0])
+            nearest = np.minimum(nearest, problem.metric.nearest(layout[-1:]))
         self._search.offer(layout)
 
     def _note_hard(self, nearest: Floats, radius: float, most: int) -> None:

@@ -6,15 +6,32 @@ from wdsmodels.arrays import Floats, Ints
 from wdsmodels.problems.search import Search
 from wdsmodels.problems.sensors import SensorProblem
 
+_BATCH = 512
+
 
 def greedy(problem: SensorProblem, search: Search) -> None:
     """Add the best site until the layout is full, then swap until no swap helps."""
-    starts = [complete(problem, search, problem.required_start())]
-    if problem.sites.count is None:  # under a budget, neither rule is always the better one
-        starts.append(complete(problem, search, problem.required_start(), per_cost=True))
-    for layout in starts:
+    for layout in construct(problem, search):
+        improve(problem, search, layout)
+
+
+def head_start(problem: SensorProblem, search: Search) -> None:
+    """A first layout for an exact method: greedy's, or the last one of a front, grown."""
+    if "last solution" in search.memory:
+        layout = complete(problem, search, search.memory["last solution"])
         search.offer(layout)
         improve(problem, search, layout)
+    else:
+        greedy(problem, search)
+
+
+def construct(problem: SensorProblem, search: Search) -> list[Ints]:
+    """Under a budget there are two layouts, since neither rule of `complete` is always the better one."""
+    rules = (False, True) if problem.sites.count is None else (False,)
+    layouts = [complete(problem, search, problem.required_start(), per_cost) for per_cost in rules]
+    for layout in layouts:
+        search.offer(layout)
+    return layouts
 
 
 def complete(problem: SensorProblem, search: Search, layout: Ints, per_cost: bool = False) -> Ints:
@@ -54,6 +71,15 @@ def improve(problem: SensorProblem, search: Search, layout: Ints) -> Ints:
 
 
 def merits(problem: SensorProblem, search: Search, layout: Ints, options: Ints) -> Floats:
-    """The objectives with each option added, signed so that more is better, and counted."""
-    search.evaluations += len(options)
-    return problem.sign * problem.with_each(layout, options)
+    """The objectives with each option added, signed so that more is better, and counted.
+
+    Once the search has stopped, the options that are left get -inf.
+    """
+    merit = np.full(len(options), -np.inf)
+    for start in range(0, len(options), _BATCH):
+        batch = options[start : start + _BATCH]
+        merit[start : start + _BATCH] = problem.sign * problem.with_each(layout, batch)
+        search.evaluations += len(batch)
+        if search.stopped:
+            break
+    return merit

@@ -2,16 +2,22 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any, Protocol
 
 from wdsmodels.errors import InputError, unknown
-from wdsmodels.exact import coverage, modularity, pcenter
+from wdsmodels.exact import coverage, dispersion, entropy, modularity, pcenter
 from wdsmodels.exact.solvers import HIGHS, find_solver
+from wdsmodels.heuristics.annealing import annealing
+from wdsmodels.heuristics.bisection import genetic_bisection, kernighan_lin, spectral
 from wdsmodels.heuristics.greedy import greedy
 from wdsmodels.heuristics.leiden import leiden
+from wdsmodels.heuristics.sampling import random_search
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem
 from wdsmodels.problems.coverage import Coverage
+from wdsmodels.problems.dispersion import Dispersion
+from wdsmodels.problems.entropy import CoverageEntropy
 from wdsmodels.problems.modularity import Modularity
 from wdsmodels.problems.pcenter import PCenter
 from wdsmodels.problems.search import Search
@@ -42,15 +48,35 @@ class Entry:
         return HIGHS if self.linear or formulation == "scalable" else find_solver("scip")
 
 
-_SENSOR_HEURISTICS: dict[str, Method] = {"greedy": greedy}
-_COMMUNITY_HEURISTICS: dict[str, Method] = {"leiden": leiden}
+def _on_pymoo(module: str, function: str) -> Method:
+    """Imported when it runs, since pymoo takes long to load."""
+    return lambda problem, search: getattr(import_module(f"wdsmodels.heuristics.{module}"), function)(
+        problem, search
+    )
+
+
+_SENSOR_HEURISTICS: dict[str, Method] = {
+    "ga": _on_pymoo("genetic", "genetic"),
+    "sa": annealing,
+    "greedy": greedy,
+    "random": random_search,
+}
+_COMMUNITY_HEURISTICS: dict[str, Method] = {
+    "spectral": spectral,
+    "kl": kernighan_lin,
+    "ga": genetic_bisection,
+    "leiden": leiden,
+}
+SEEDLESS = ("greedy", "spectral", "kl")  # every seed gives the same result
 
 REGISTRY = {
     entry.problem.name: entry
     for entry in (
         Entry(Modularity, modularity, _COMMUNITY_HEURISTICS),
         Entry(PCenter, pcenter, _SENSOR_HEURISTICS),
+        Entry(Dispersion, dispersion, _SENSOR_HEURISTICS),
         Entry(Coverage, coverage, _SENSOR_HEURISTICS),
+        Entry(CoverageEntropy, entropy, _SENSOR_HEURISTICS, linear=False),
     )
 }
 _CORE_PROBLEMS = ("modularity", "pcenter", "coverage")

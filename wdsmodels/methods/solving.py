@@ -1,12 +1,16 @@
-"""`solve` and `formulate`."""
+"""The calls that users make."""
 
+import operator
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
 
-from wdsmodels.errors import InputError
+from wdsmodels.errors import InputError, SolverError
 from wdsmodels.exact.interrupts import stopping_on_ctrl_c
+from wdsmodels.methods.comparison import compare_tasks
+from wdsmodels.methods.fronts import by_count, task_for_counts, trace
 from wdsmodels.methods.registry import EXACT, REGISTRY, find_problem
 from wdsmodels.methods.result import Result
 from wdsmodels.methods.running import Settings, Task, Watch, run, unused_options
@@ -39,7 +43,56 @@ def solve(
     watch = Watch()
     with stopping_on_ctrl_c(watch.interrupt):
         result = run(make_task(network, name, options), settings, watch)
-    return replace(result, warnings=unused_options(Options.of(options), [name]) + result.warnings)
+    return _warned(result, options)
+
+
+def compare(
+    network: Any,
+    problem: str | None = None,
+    *,
+    seeds: int = 10,
+    workers: int | None = None,
+    time_limit: float | None = None,
+    seed: int | None = None,
+    **options: Any,
+) -> list[Result]:
+    """The exact result, then one for each run of each heuristic, with its gap against the exact bound.
+
+    Runs take the seeds from `seed` on, across `workers` processes (default: one for each core). A run that
+    fails is named in the first result's warnings.
+    """
+    name = problem_name(network, problem)
+    settings, watch = Settings(time_limit=time_limit, seed=seed).checked(name), Watch()
+    with stopping_on_ctrl_c(watch.interrupt):
+        results, failures = compare_tasks(
+            [make_task(network, name, options)], settings, seeds, workers, watch
+        )
+    if not results:
+        raise SolverError(failures[0])
+    return [_warned(results[0], options, failures), *results[1:]]
+
+
+def front(
+    network: Any,
+    problem: str | None = None,
+    method: str = EXACT,
+    *,
+    k: Iterable[int],
+    time_limit: float | None = None,
+    gap: float | None = None,
+    seed: int | None = None,
+    **options: Any,
+) -> list[Result]:
+    """A result for each count in `k`, in rising order. The time limit is for each of them."""
+    name = problem_name(network, problem)
+    settings, watch = Settings(method, time_limit=time_limit, gap=gap, seed=seed).checked(name), Watch()
+    counts = [operator.index(count) for count in k]
+    with stopping_on_ctrl_c(watch.interrupt):
+        task = Task(network) if isinstance(network, Problem) and not options else None
+        task = task or task_for_counts(counts, lambda more: make_task(network, name, options | more))
+        points, left_out = by_count(task.problem, counts)
+        first, *others = trace(task, points, settings, watch)
+    return [_warned(first, options, left_out), *others]
 
 
 def formulate(network: Any, problem: str | None = None, **options: Any) -> pyo.ConcreteModel:
@@ -64,3 +117,8 @@ def make_task(network: Any, name: str, options: dict[str, Any]) -> Task:
     if options:
         raise InputError(f"Give '{next(iter(options))}' when the problem is built, not when it is solved.")
     return Task(network)
+
+
+def _warned(result: Result, options: dict[str, Any], more: Sequence[str] = ()) -> Result:
+    ignored = unused_options(Options.of(options), [result.problem])
+    return replace(result, warnings=[*ignored, *more, *result.warnings])

@@ -39,6 +39,10 @@ class Problem(ABC):
     def describe(self, solution: Ints) -> dict[str, Any]:
         """The solution under the user's IDs, as it stands in a result."""
 
+    @abstractmethod
+    def with_count(self, count: int) -> Self:
+        """The same problem for another point of its front, sharing its data."""
+
     @property
     def sign(self) -> int:
         """`sign * objective` is to be maximised."""

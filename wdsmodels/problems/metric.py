@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra, floyd_warshall
+from scipy.sparse.csgraph import connected_components, dijkstra, floyd_warshall
 
 from wdsmodels.arrays import Floats, Ints, require_memory
 from wdsmodels.hydraulics.snapshot import snapshot
@@ -21,11 +21,11 @@ class Metric(ABC):
     shape: tuple[int, int]  # sites × junctions
 
     @abstractmethod
-    def matrix(self) -> Floats: ...
+    def table(self, sites: Ints) -> Floats:
+        """The matrix, of which at least the rows of `sites` are filled in."""
 
-    @abstractmethod
-    def from_sites(self, sites: Ints) -> Floats:
-        """Rows of the matrix."""
+    def matrix(self) -> Floats:
+        return self.table(np.arange(self.shape[0]))
 
     @abstractmethod
     def to_junctions(self, junctions: Ints) -> Floats:
@@ -33,7 +33,7 @@ class Metric(ABC):
 
     def nearest(self, sites: Ints) -> Floats:
         """Each junction's distance from the nearest of `sites`."""
-        return self.from_sites(sites).min(axis=0, initial=np.inf)
+        return self.table(sites)[sites].min(axis=0, initial=np.inf)
 
     def all_pairs(self) -> Floats:
         """The matrix, the textbook's way."""
@@ -45,11 +45,8 @@ class MatrixMetric(Metric):
         self._distances = distances
         self.shape = (distances.shape[0], distances.shape[1])
 
-    def matrix(self) -> Floats:
+    def table(self, sites: Ints) -> Floats:
         return self._distances
-
-    def from_sites(self, sites: Ints) -> Floats:
-        return self._distances[sites]
 
     def to_junctions(self, junctions: Ints) -> Floats:
         return self._distances[:, junctions].T
@@ -64,31 +61,39 @@ class PathMetric(Metric):
         arcs, first = np.unique(arcs[order], axis=0, return_index=True)
         self.graph = csr_array((lengths[order][first], arcs.T.astype(np.int32)), shape=(nodes, nodes))
         self._reverse = self.graph.T.tocsr()
-        self._matrix: Floats | None = None
+        self._table: Floats | None = None
+        self._searches = 0
+        self._filled = np.zeros(junctions, dtype=bool)
         self.shape = (junctions, junctions)
 
-    def matrix(self) -> Floats:
-        if self._matrix is None:
+    def table(self, sites: Ints) -> Floats:
+        if self._table is None:
             self._require_room()
-            self._matrix = np.ascontiguousarray(self.from_sites(np.arange(self.shape[0])))
-        return self._matrix
-
-    def from_sites(self, sites: Ints) -> Floats:
-        if self._matrix is not None:
-            return self._matrix[sites]
-        return dijkstra(self.graph, indices=sites)[:, : self.shape[1]]
+            self._table = np.empty(self.shape)
+        if len(missing := sites[~self._filled[sites]]):
+            self._table[missing] = dijkstra(self.graph, indices=missing)[:, : self.shape[1]]
+            self._filled[missing] = True
+        return self._table
 
     def to_junctions(self, junctions: Ints) -> Floats:
         return dijkstra(self._reverse, indices=junctions)[:, : self.shape[0]]
 
     def nearest(self, sites: Ints) -> Floats:
-        if self._matrix is not None or not len(sites):
+        if not len(sites):
+            return np.full(self.shape[1], np.inf)
+        self._searches += 1
+        # A heuristic asks so often that keeping the rows pays; the exact method does not.
+        if self._table is not None or self.shape[0] <= 4 * self._searches <= 60_000:
             return super().nearest(sites)
         return dijkstra(self.graph, indices=sites, min_only=True)[: self.shape[1]]
 
     def all_pairs(self) -> Floats:
         self._require_room()
         return floyd_warshall(self.graph)[: self.shape[0], : self.shape[1]]
+
+    def zones(self) -> Ints:
+        """A label for each node, equal for those that reach each other."""
+        return connected_components(self.graph, connection="strong")[1]
 
     def _require_room(self) -> None:
         nodes = self.graph.shape[0]

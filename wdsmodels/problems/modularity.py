@@ -1,5 +1,6 @@
 """Modularity: communities with many links inside and few between (Klapcsik et al. 2018, §2.1)."""
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import Any, Self
@@ -8,7 +9,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from wdsmodels.arrays import Floats, Ints
-from wdsmodels.errors import InputError, counted
+from wdsmodels.errors import CountError, InputError, counted
 from wdsmodels.hydraulics.linearisation import Linearisation
 from wdsmodels.hydraulics.snapshot import snapshot
 from wdsmodels.network.model import Network
@@ -30,13 +31,11 @@ class Modularity(Problem):
         self.ids = tuple(ids)
         self.edges = np.unique(np.sort(ends[ends[:, 0] != ends[:, 1]], axis=1), axis=0)
         self.degree = np.bincount(self.edges.ravel(), minlength=len(ids))
-        self.communities = communities
+        self.communities = communities if communities is None else self._checked(communities)
         #: The sites that may hold a community's sensor, most sensitive first; None for a plain graph.
         self.sites_by_sensitivity: Ints | None = None
         if not len(self.edges):
             raise InputError("Modularity needs an edge between two different nodes.")
-        if communities is not None and not 1 <= communities <= len(ids):
-            raise InputError(f"Cannot make {communities} communities of {counted(len(ids), 'node')}.")
 
     @classmethod
     def from_network(cls, network: Network, options: Options) -> Self:
@@ -73,6 +72,16 @@ class Modularity(Problem):
             first = np.unique(number[sites], return_index=True)[1]
             description["sensors"] = [self.ids[site] for site in sites[first]]
         return description
+
+    def with_count(self, count: int) -> Self:
+        other = copy.copy(self)
+        other.communities, other.settled = self._checked(count), self.settled | {"communities": count}
+        return other
+
+    def _checked(self, communities: int) -> int:
+        if not 1 <= communities <= len(self.ids):
+            raise CountError(f"Cannot make {communities} communities of {counted(len(self.ids), 'node')}.")
+        return communities
 
     def adjacency(self) -> csr_array:
         return symmetric_adjacency(self.edges, len(self.ids))

@@ -29,7 +29,7 @@ class Options:
     time: str | Sequence[str] | None = None
     status: Mapping[str, str] | None = None
     directed: bool | None = None
-    weights: Sequence[float] | None = None
+    weights: Sequence[float] | float | None = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":

@@ -5,11 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import dijkstra
 
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.compiled import kernel
-from wdsmodels.errors import InputError, counted, some
+from wdsmodels.errors import CountError, InputError, counted, some
 from wdsmodels.network.model import Network
 from wdsmodels.problems.metric import MatrixMetric, Metric, PathMetric, head_loss_metric
 from wdsmodels.problems.options import SITE_OPTIONS, STATE_OPTIONS, Options
@@ -51,7 +51,8 @@ class PCenter(SensorProblem):
         return float(self.metric.nearest(self.sensors(solution)).max())
 
     def with_each(self, layout: Ints, sites: Ints) -> Floats:
-        return _radius_with_each(self.metric.matrix(), self.sensors(layout), sites)
+        sensors = self.sensors(layout)
+        return _radius_with_each(self.metric.table(np.append(sensors, sites)), sensors, sites)
 
     def required_start(self) -> Ints:
         """A sensor for each zone that needs its own."""
@@ -62,7 +63,7 @@ class PCenter(SensorProblem):
         if (cost := sites.cost[zones].sum()) > sites.budget:
             raise InputError(f"The budget is too small: a sensor in each of the {cause} costs {cost:g}.")
         if len(zones) > sites.most:
-            raise InputError(
+            raise CountError(
                 f"k is {sites.most}, but the network has {cause}: "
                 f"at least {counted(len(zones), 'new sensor')} must be placed."
             )
@@ -81,7 +82,7 @@ def _cheapest_site_of_each_zone(metric: PathMetric, sites: Sites) -> Ints:
             f"No allowed site has a path to {counted(len(lost), 'junction')} "
             f"({some([sites.ids[junction] for junction in lost])}). Allow a site in that zone."
         )
-    zone = connected_components(metric.graph, connection="strong")[1]
+    zone = metric.zones()
     start, end = metric.graph.tocoo().coords
     watchable = np.isfinite(dijkstra(metric.graph, indices=anywhere, min_only=True))
     served = np.concatenate((zone[end[watchable[start] & (zone[start] != zone[end])]], zone[sites.existing]))

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,8 @@ class Search:
     started: float = field(default_factory=time.perf_counter)
     interrupt: threading.Event = field(default_factory=threading.Event)
     on_change: Callable[["Search"], None] | None = None
+    #: What a method keeps for the next run on the same data, as along a front.
+    memory: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.rng = np.random.default_rng(self.seed)

@@ -54,7 +54,6 @@ class SensorProblem(Problem):
         return description
 
     def with_count(self, count: int) -> Self:
-        """The same problem for another number of new sensors, sharing its data."""
         other = copy.copy(self)
         other.sites = self.sites.with_count(count)
         other.settled = self.settled | other.sites.record()

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from wdsmodels.arrays import Floats, Ints, freeze
-from wdsmodels.errors import InputError, counted, some
+from wdsmodels.errors import CountError, InputError, counted, some
 from wdsmodels.network.ids import ID_HEADINGS, IdSource, indices_of, read_ids, read_values
 from wdsmodels.problems.options import Options
 
@@ -84,6 +84,8 @@ class Sites:
         return self.count if self.count is not None else int(not len(self.existing))
 
     def with_count(self, count: int) -> "Sites":
+        if self.budget < math.inf:
+            raise InputError("A front runs over the number of sensors, so it takes no budget.")
         return replace(self, count=_count(count, len(self.candidates), len(self.existing)))
 
     def admits(self, layout: Ints) -> bool:
@@ -133,9 +135,9 @@ def _count(k: int | None, candidates: int, existing: int) -> int:
     if k is None:
         k = _USUAL_COUNT if candidates > _USUAL_COUNT else max(math.ceil(candidates / 2), 1)
     if k < (0 if existing else 1):
-        raise InputError(f"k must be at least 1 (or 0 with existing sensors), not {k}.")
+        raise CountError(f"k must be at least 1 (or 0 with existing sensors), not {k}.")
     if k > candidates:
-        raise InputError(f"k is {k}, but only {counted(candidates, 'junction')} can take a new sensor.")
+        raise CountError(f"k is {k}, but only {counted(candidates, 'junction')} can take a new sensor.")
     return k
 
 

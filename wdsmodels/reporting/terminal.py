@@ -1,6 +1,7 @@
 """Tables for a terminal."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 
 from rich import box
 from rich.console import Console
@@ -8,8 +9,12 @@ from rich.table import Table
 from rich.text import Text
 
 from wdsmodels.errors import counted
-from wdsmodels.methods.result import Result, format_gap
+from wdsmodels.methods.comparison import Standing, standings
+from wdsmodels.methods.fronts import count_of
+from wdsmodels.methods.registry import EXACT
+from wdsmodels.methods.result import Result, Status, format_gap
 
+_OUTCOME = ("status", "objective", "bound", "gap", "time")
 _STATUS_STYLES = {"optimal": "green", "feasible": "yellow"}
 
 
@@ -48,22 +53,18 @@ def table(
 
 
 def results_table(results: Sequence[Result]) -> Table:
-    return table(
-        ("problem", "method", "status", "objective", "bound", "gap", "time"),
-        (
-            (
-                each.problem,
-                each.method,
-                each.status,
-                number(each.objective),
-                number(each.bound),
-                format_gap(each.gap),
-                f"{each.seconds:.2f} s",
-            )
-            for each in results
-        ),
-        left=3,
+    rows = ((result.problem, result.method, *_outcome_cells(result)) for result in results)
+    return table(("problem", "method", *_OUTCOME), rows, left=3)
+
+
+def _outcome_cells(result: Result) -> tuple[str, ...]:
+    figures = (
+        number(result.objective),
+        number(result.bound),
+        format_gap(result.gap),
+        f"{result.seconds:.2f} s",
     )
+    return result.status, *figures
 
 
 def solution_text(result: Result) -> str:
@@ -78,3 +79,45 @@ def solution_text(result: Result) -> str:
         facts.append(f"cost {solution['cost']:g}")
     sensors = ", ".join(name + "*" * (name in existing) for name in solution.get("sensors", ()))
     return printable(f"{result.problem}, {', '.join(facts)}" + (f": {sensors}" if sensors else ""))
+
+
+def comparison_views(results: Sequence[Result]) -> Iterator[Table | str]:
+    exact = {result.problem: result for result in results if result.method == EXACT}
+    for problem, group in groupby(standings(results), key=lambda standing: standing.problem):
+        proof = exact.get(problem)
+        if proof is None or proof.bound is None:
+            title = f"{problem}: no bound, so no gaps"
+        elif proof.status == Status.OPTIMAL:
+            title = f"{problem}: gaps to the proved optimum, {number(proof.objective)}"
+        else:
+            title = f"{problem}: not proved, so gaps are to the bound, {number(proof.bound)}"
+        headings = ("method", "best objective", "best gap", "median gap", "worst gap", "hits", "median time")
+        yield table(headings, map(standing_cells, group), title=title)
+
+
+def standing_cells(standing: Standing) -> tuple[str, ...]:
+    return (
+        standing.method,
+        number(standing.best_objective),
+        *map(format_gap, (standing.best_gap, standing.median_gap, standing.worst_gap)),
+        f"{'?' if standing.hits is None else standing.hits}/{standing.runs}",
+        f"{standing.median_seconds:.2f} s",
+    )
+
+
+def front_views(labels: Sequence[str], results: Sequence[Result], knee: int | None) -> Iterator[Table | str]:
+    parts = [name for name in ("coverage", "entropy") if name in results[0].solution]
+    rows = (
+        (
+            label + " (knee)" * (label == f"k = {knee}"),
+            *_outcome_cells(result),
+            *(number(result.solution[name], 5) for name in parts),
+        )
+        for label, result in zip(labels, results, strict=False)
+    )
+    yield table(
+        ("point", *_OUTCOME, *parts), rows, left=2, title=f"{results[0].problem} by {results[0].method}"
+    )
+    for result in results:
+        if knee is not None and count_of(result) == knee:
+            yield f"At the knee: {solution_text(result)}"

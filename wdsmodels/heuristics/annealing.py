@@ -1,0 +1,158 @@
+"""The simulated annealing of Sousa et al. 2015, §2.4 and 2.5, for any sensor problem.
+
+A move takes a sensor to an adjacent site. One sensor makes a run of moves while the others rest, so each
+site that it passes is scored once, in a batch with those around it.
+"""
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from wdsmodels.arrays import Floats, Ints, Mask
+from wdsmodels.compiled import kernel
+from wdsmodels.heuristics.cooling import Cooling
+from wdsmodels.heuristics.greedy import construct
+from wdsmodels.heuristics.sampling import fill_at_random
+from wdsmodels.problems.modularity import symmetric_adjacency
+from wdsmodels.problems.search import Search
+from wdsmodels.problems.sensors import SensorProblem
+
+_JUMPS = 4  # a run starts with some moves to anywhere, since pipes alone do not lead between zones
+_FIRST_BATCH = 16
+_SAME = 1e-9  # a smaller relative change is no change
+_AT, _BEST, _TRIED, _ACCEPTED, _LUCK = range(5)  # the counters of a run
+
+
+def annealing(problem: SensorProblem, search: Search) -> None:
+    construct(problem, search)
+    if search.solution is None or not len(search.best):
+        return
+    walk = _Walk(problem, search)
+    cooling = Cooling(search.objective or 1.0)
+    while not cooling.frozen and not search.stopped:
+        improvements, accepted = len(search.history), 0
+        for _ in range(cooling.effort):
+            if search.stopped:
+                return
+            if problem.sites.count is None:
+                walk.respend(cooling.temperature)
+            accepted += walk.run(cooling.temperature)
+        cooling.next_level(accepted / (cooling.effort * walk.moves), len(search.history) > improvements)
+
+
+class _Walk:
+    def __init__(self, problem: SensorProblem, search: Search) -> None:
+        self._problem, self._search = problem, search
+        self._layout = search.best
+        self._neighbours = _adjacent_sites(problem, search.rng)
+        self.moves = len(problem.network.pipes if problem.network else problem.sites.ids) + _JUMPS
+        # The merit of each site, for each set of resting sensors; late in the cooling the same sets recur.
+        self._known: dict[bytes, Floats] = {}
+
+    def run(self, temperature: float) -> int:
+        """Move the next sensor in turn, and count the accepted moves that changed the objective."""
+        problem, search = self._problem, self._search
+        others = self._layout[1:]
+        merit = self._merits(others)
+        jumps = problem.sites.candidates[search.rng.integers(len(problem.sites.candidates), size=_JUMPS)]
+        counters = np.array([self._layout[0], self._layout[0], 0, 0, search.rng.integers(1, 2**31 - 1)])
+        batch = _FIRST_BATCH
+        while len(wanted := _walk(*self._neighbours, merit, jumps, temperature, self.moves, batch, counters)):
+            merit[wanted] = problem.sign * problem.with_each(others, wanted)
+            search.evaluations += len(wanted)
+            batch *= 2
+        if merit[counters[_BEST]] > problem.sign * search.objective + _SAME * abs(search.objective):
+            search.offer(np.append(others, counters[_BEST]))
+        self._layout = np.append(others, counters[_AT])
+        return int(counters[_ACCEPTED])
+
+    def respend(self, temperature: float) -> None:
+        """Under a budget the count must be able to change: sell one or two sensors and buy at random."""
+        problem, rng = self._problem, self._search.rng
+        trial = fill_at_random(problem, rng.permutation(self._layout)[rng.integers(1, 3) :], rng)
+        self._search.evaluations += 1
+        if problem.sign * (problem.objective(trial) - problem.objective(self._layout)) > temperature * np.log(
+            rng.random()
+        ):
+            self._layout = trial
+            self._search.offer(trial)
+
+    def _merits(self, others: Ints) -> Floats:
+        """NaN where a site is not scored yet, and -inf where it is not allowed."""
+        key = np.sort(others).tobytes()
+        if key not in self._known:
+            if len(self._known) > 200:
+                del self._known[next(iter(self._known))]
+            merit = self._known[key] = np.full(len(self._problem.sites.ids), -np.inf)
+            merit[self._problem.sites.additions(others)] = np.nan
+        return self._known[key]
+
+
+def _adjacent_sites(problem: SensorProblem, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """Candidates are adjacent if a link joins the nodes nearest to each. Without a network, at random."""
+    candidates, network = problem.sites.candidates, problem.network
+    if network is None:
+        pairs = np.column_stack((candidates.repeat(3), rng.choice(candidates, 3 * len(candidates))))
+    else:
+        links = symmetric_adjacency(network.ends, len(network.node_ids))
+        links.indices, links.indptr = links.indices.astype(np.int32), links.indptr.astype(np.int32)
+        nearest = dijkstra(
+            links, indices=candidates, unweighted=True, min_only=True, return_predecessors=True
+        )[2]
+        pairs = nearest[network.ends]
+    pairs = pairs[(pairs[:, 0] != pairs[:, 1]) & (pairs >= 0).all(axis=1)]
+    adjacency = symmetric_adjacency(pairs, len(problem.sites.ids))
+    return adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.int64)
+
+
+@kernel
+def _walk(
+    start: Ints,
+    adjacent: Ints,
+    merit: Floats,
+    jumps: Ints,
+    temperature: float,
+    moves: int,
+    batch: int,
+    counters: Ints,
+) -> Ints:
+    """Metropolis moves, until they are used up or some sites need scoring. Returns those."""
+    at, luck = counters[_AT], counters[_LUCK]
+    wanted = jumps[:0]
+    while counters[_TRIED] < moves:
+        next_luck = luck * 48271 % 2147483647
+        degree = start[at + 1] - start[at]
+        if counters[_TRIED] < len(jumps):
+            to = jumps[counters[_TRIED]]
+        else:
+            to = adjacent[start[at] + (next_luck * degree >> 31)] if degree else at
+        if np.isnan(merit[to]) or np.isnan(merit[at]):
+            wanted = _unscored_near(start, adjacent, np.isnan(merit), at, jumps, batch)
+            break
+        luck = next_luck * 48271 % 2147483647
+        counters[_TRIED] += 1
+        gain = merit[to] - merit[at]
+        if gain >= 0 or (gain > -20 * temperature and luck < 2147483647 * np.exp(gain / temperature)):
+            # Level moves always pass, so counting them would keep a plateau from ever freezing.
+            counters[_ACCEPTED] += abs(gain) > _SAME * abs(merit[at])
+            at = to
+            if merit[at] > merit[counters[_BEST]]:
+                counters[_BEST] = at
+    counters[_AT], counters[_LUCK] = at, luck
+    return wanted
+
+
+@kernel
+def _unscored_near(start: Ints, adjacent: Ints, unscored: Mask, site: int, jumps: Ints, batch: int) -> Ints:
+    """The jumps, the site's neighbours, and more by breadth first up to about `batch`."""
+    queue, seen = np.empty(len(unscored), np.int64), np.zeros(len(unscored), np.bool_)
+    queue[0], seen[site], head, tail, found = site, True, 0, 1, 0
+    while head < tail and found < batch:
+        for other in adjacent[start[queue[head]] : start[queue[head] + 1]]:
+            if not seen[other]:
+                queue[tail], seen[other] = other, True
+                tail += 1
+                found += unscored[other]
+        head += 1
+    for jump in jumps:
+        seen[jump] = True
+    return np.flatnonzero(seen & unscored)

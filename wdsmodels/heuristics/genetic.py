@@ -1,0 +1,133 @@
+"""The GA of Klapcsik et al. 2018, §2.5, on pymoo, for any sensor problem.
+
+A gene is a sensor's position in the list of candidates.
+"""
+
+from typing import Any
+
+import numpy as np
+from pymoo.algorithms.soo.nonconvex.ga import GA
+from pymoo.config import Config
+from pymoo.core.duplicate import DuplicateElimination
+from pymoo.core.mutation import Mutation
+from pymoo.core.problem import Problem
+from pymoo.core.repair import Repair
+from pymoo.core.selection import Selection
+from pymoo.operators.crossover.ux import UniformCrossover
+
+from wdsmodels.arrays import Floats, Ints
+from wdsmodels.heuristics.sampling import fill_at_random
+from wdsmodels.heuristics.selection import stochastic_uniform
+from wdsmodels.problems.search import Search
+from wdsmodels.problems.sensors import SensorProblem
+
+Config.warnings["not_compiled"] = False  # it would print to stdout
+
+POPULATION = 50
+GENERATIONS = 500
+_CROSSOVER = 0.8  # MATLAB's default, which the paper keeps
+
+
+def genetic(problem: SensorProblem, search: Search) -> None:
+    sites, required = problem.sites, problem.required_start()
+    if sites.most in (0, len(sites.candidates)) and sites.count is not None:
+        search.offer(sites.candidates[: sites.most])  # the only layout
+        return
+    first = [
+        np.searchsorted(sites.candidates, fill_at_random(problem, required, search.rng))
+        for _ in range(POPULATION)
+    ]
+    algorithm = GA(
+        pop_size=POPULATION,
+        sampling=np.array([np.resize(genes, sites.most) for genes in first]),
+        selection=_StochasticUniform(),
+        crossover=UniformCrossover(prob=_CROSSOVER),
+        mutation=_ShrinkingGaussian(),
+        repair=_DistinctSites(),
+        eliminate_duplicates=_SameGenes(),
+    )
+    algorithm.mating.n_max_iterations = 1  # a duplicate child is dropped, not bred again
+    algorithm.setup(_Layouts(problem, search), termination=("n_gen", GENERATIONS), seed=search.seed)
+    for _ in range(GENERATIONS):
+        children = algorithm.ask()
+        if children is None:  # all duplicates, which pymoo would take for the end
+            algorithm.termination.force_termination = False
+        else:
+            algorithm.evaluator.eval(algorithm.problem, children)
+        algorithm.tell(infills=children)
+        if search.stopped:
+            break
+
+
+class _Layouts(Problem):
+    def __init__(self, problem: SensorProblem, search: Search) -> None:
+        super().__init__(
+            n_var=problem.sites.most, n_obj=1, xl=0, xu=len(problem.sites.candidates) - 1, vtype=int
+        )
+        self._problem, self._search = problem, search
+
+    def _evaluate(self, population: Ints, out: dict[str, Any], *_: Any, **__: Any) -> None:
+        problem, search = self._problem, self._search
+        layouts = [
+            self._affordable(layout) for layout in problem.sites.candidates[population.astype(np.int64)]
+        ]
+        losses = [
+            -problem.sign * problem.objective(layout) if len(layout) >= problem.sites.fewest else np.inf
+            for layout in layouts
+        ]
+        search.evaluations += len(layouts)
+        if -min(losses) > problem.sign * search.objective:
+            search.offer(layouts[int(np.argmin(losses))])
+        out["F"] = np.array(losses)
+
+    def _affordable(self, genes: Ints) -> Ints:
+        """Under a budget, sites are bought in the order of the genes, skipping those that no longer fit."""
+        sites = self._problem.sites
+        if sites.budget == np.inf:
+            return genes
+        bought, left = [], sites.budget
+        for site, cost in zip(genes.tolist(), sites.cost[genes].tolist(), strict=True):
+            if cost <= left:
+                bought.append(site)
+                left -= cost
+        return np.array(bought, dtype=np.int64)
+
+
+class _StochasticUniform(Selection):
+    def _do(
+        self, _: Any, population: Any, n_select: int, n_parents: int, *, random_state: Any, **__: Any
+    ) -> Ints:
+        losses = np.array([individual.F[0] for individual in population])
+        return stochastic_uniform(losses, n_select * n_parents, random_state).reshape(n_select, n_parents)
+
+
+class _ShrinkingGaussian(Mutation):
+    """Scale 1 and shrink 1: the deviation starts at the whole range, and falls evenly to nothing."""
+
+    def _do(self, problem: Any, genes: Floats, *, random_state: Any, algorithm: Any, **_: Any) -> Floats:
+        size = problem.xu[0] + 1
+        deviation = max(size * (1 - algorithm.n_gen / GENERATIONS), 1)
+        steps = np.round(random_state.normal(0, deviation, genes.shape))
+        return (genes + steps * (random_state.random(genes.shape) < 1 / problem.n_var)) % size
+
+
+class _DistinctSites(Repair):
+    """A gene that repeats another is drawn again."""
+
+    def _do(self, problem: Any, population: Floats, *, random_state: Any, **_: Any) -> Ints:
+        repaired = population.astype(np.int64)
+        for row in np.flatnonzero((np.diff(np.sort(repaired), axis=1) == 0).any(axis=1)):
+            genes = repaired[row]
+            repeats = np.setdiff1d(np.arange(len(genes)), np.unique(genes, return_index=True)[1])
+            unused = np.delete(np.arange(int(problem.xu[0]) + 1), genes)
+            genes[repeats] = random_state.choice(unused, len(repeats), replace=False)
+        return repaired
+
+
+class _SameGenes(DuplicateElimination):
+    def _do(self, population: Any, others: Any, is_duplicate: Any) -> Any:
+        seen = {individual.X.tobytes() for individual in (() if others is None else others)}
+        for index, individual in enumerate(population):
+            is_duplicate[index] = (key := individual.X.tobytes()) in seen
+            seen.add(key)
+        return is_duplicate

@@ -1,0 +1,107 @@
+"""One problem along a range of sensor counts, or of weights."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from wdsmodels.errors import CountError, InputError, some
+from wdsmodels.methods.registry import EXACT
+from wdsmodels.methods.result import Result
+from wdsmodels.methods.running import Settings, Task, Watch, run
+from wdsmodels.problems.base import Problem
+from wdsmodels.problems.entropy import CoverageEntropy
+from wdsmodels.problems.search import Search
+
+Points = dict[str, Problem]  # by a label such as "k = 3"
+
+
+def task_for_counts(counts: Sequence[int], build: Callable[[dict[str, Any]], Task]) -> Task:
+    """The task at the largest count that can be met; `build` takes the option that says which."""
+    for count in sorted(set(counts), reverse=True)[:-1]:
+        with contextlib.suppress(CountError):
+            return build({"k": count})
+    return build({"k": min(counts, default=None)})
+
+
+def by_count(problem: Problem, counts: Sequence[int]) -> tuple[Points, list[str]]:
+    """The problem at each count that can be met, and why the others cannot."""
+    points, refusals = {}, {}
+    for count in sorted(set(counts)):
+        try:
+            points[f"k = {count}"] = problem.with_count(count)
+        except CountError as refusal:
+            refusals[count] = str(refusal)
+    if not points:
+        raise InputError(next(iter(refusals.values()), "Give at least one count."))
+    # Counts are refused for being too small or too large; the one nearest to those kept says why.
+    first = min(set(counts) - refusals.keys())
+    small, large = (
+        [count for count in refusals if count < first],
+        [count for count in refusals if count > first],
+    )
+    return points, [
+        f"Left out k = {some([str(count) for count in group])}. {refusals[group[nearest]]}"
+        for group, nearest in ((small, -1), (large, 0))
+        if group
+    ]
+
+
+def by_weight(problem: Problem, steps: int) -> Points:
+    """w1 from 0 to 1, with w2 = 1 − w1 (Klapcsik et al. 2018, §4.3)."""
+    if not isinstance(problem, CoverageEntropy):
+        raise InputError(f"Only coverage-entropy has weights to sweep, not {problem.name}.")
+    if steps < 1:
+        raise InputError(f"A sweep needs at least 1 step, not {steps}.")
+    return {
+        f"w1 = {step / steps:g}": problem.with_weights([step / steps, (steps - step) / steps])
+        for step in range(steps + 1)
+    }
+
+
+def trace(
+    task: Task,
+    points: Points,
+    settings: Settings,
+    watch: Watch,
+    announce: Callable[[str], None] = lambda _: None,
+) -> Iterator[Result]:
+    """A result for each point, until Ctrl-C.
+
+    The data is built once. The exact method also starts from the last solution and from what it learned on
+    the way to it; a heuristic starts afresh, so that its front is its own.
+    """
+    memory: dict[str, Any] = {}
+    last: Search | None = None
+
+    def prepare(search: Search) -> None:
+        nonlocal last
+        search.memory = memory
+        if last is not None:
+            memory["last solution"] = last.best
+        last = search
+
+    exact = settings.checked(task.problem.name).method == EXACT
+    for position, (label, problem) in enumerate(points.items()):
+        if position and watch.interrupt.is_set():
+            return
+        announce(f"{problem.name}, {label}")
+        yield run(replace(task, problem=problem, seconds=0.0), settings, watch, prepare if exact else None)
+
+
+def count_of(result: Result) -> int:
+    return int(result.options["k"] if "k" in result.options else result.options["communities"])
+
+
+def knee(results: Sequence[Result]) -> int | None:
+    """The count that lies farthest on the good side of the straight line from the first to the last."""
+    if len(results) < 3:
+        return None
+    counts = np.array([count_of(result) for result in results])
+    merit = np.array([result.objective for result in results]) * (1 if results[0].sense == "max" else -1)
+    lead = merit - np.interp(counts, counts[[0, -1]], merit[[0, -1]])
+    if merit[-1] < merit[0] and merit.argmax() == 0:  # as with dispersion, the fall is what levels off
+        lead = -lead
+    return int(counts[lead.argmax()]) if lead.max() > 1e-9 * np.abs(merit).max() else None

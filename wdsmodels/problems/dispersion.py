@@ -1,0 +1,68 @@
+"""Dispersion: keep the sensors far apart. The max-min form of Sousa et al. 2015, §2.5."""
+
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from wdsmodels.arrays import Floats, Ints
+from wdsmodels.errors import CountError, counted
+from wdsmodels.network.model import Network
+from wdsmodels.problems.metric import PathMetric, head_loss_metric
+from wdsmodels.problems.options import SITE_OPTIONS, STATE_OPTIONS, Options
+from wdsmodels.problems.sensors import SensorProblem, network_sites
+from wdsmodels.problems.sites import Sites
+
+
+class Dispersion(SensorProblem):
+    """Maximise the smallest distance between two sensors.
+
+    Fewer sensors are always farther apart, so a budget buys as many as it can.
+    """
+
+    name = "dispersion"
+    sense = "max"
+    uses = SITE_OPTIONS | STATE_OPTIONS
+    needs_hydraulics = False
+
+    def __init__(self, metric: PathMetric, sites: Sites) -> None:
+        super().__init__(replace(sites, count=sites.most))
+        self.metric = metric
+        self.required_start()
+
+    @classmethod
+    def from_network(cls, network: Network, options: Options) -> Self:
+        sites = network_sites(network, options)
+        metric, warnings, settled = head_loss_metric(network, options, cls.name)
+        return cls(metric, sites).on(network, warnings, **settled)
+
+    def objective(self, solution: Ints) -> float:
+        sensors = self.sensors(solution)
+        between = self.metric.table(sensors)[sensors[:, None], sensors]
+        np.fill_diagonal(between, np.inf)
+        return float(between.min(initial=np.inf))
+
+    def with_each(self, layout: Ints, sites: Ints) -> Floats:
+        sensors = self.sensors(layout)
+        nearest = self.metric.table(sensors)[sensors[:, None], sites].min(axis=0, initial=np.inf)
+        return np.minimum(nearest, self.objective(layout))
+
+    def required_start(self) -> Ints:
+        """Nothing is required, but some two sensors must have a distance."""
+        sites, zone = self.sites, self.metric.zones()
+        if len(sites.existing) + sites.most < 2:
+            raise CountError("Dispersion is a distance between sensors, so it needs at least two.")
+        taken = np.unique(zone[sites.existing])
+        free = sites.candidates[~np.isin(zone[sites.candidates], taken)]
+        free = free[np.argsort(sites.cost[free], kind="stable")]
+        cheapest = np.sort(sites.cost[free[np.unique(zone[free], return_index=True)[1]]])[: sites.most]
+        if (
+            len(taken) == len(sites.existing)
+            and len(cheapest) == sites.most
+            and cheapest.sum() <= sites.budget
+        ):
+            raise CountError(
+                f"Each of {counted(sites.most, 'new sensor')} can have a cut-off zone of its own, so their "
+                "distance has no limit. Place more sensors, or keep the candidates to one zone."
+            )
+        return super().required_start()

@@ -1,0 +1,137 @@
+"""Coverage with entropy: respond strongly, and evenly (Klapcsik et al. 2018, eqs. 15 and 16)."""
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy.special import entr
+
+from wdsmodels.arrays import Floats, Ints
+from wdsmodels.compiled import kernel
+from wdsmodels.errors import InputError
+from wdsmodels.network.model import Network
+from wdsmodels.problems.coverage import Coverage, network_response, strongest
+from wdsmodels.problems.options import Options
+from wdsmodels.problems.sensors import SensorProblem, network_sites
+from wdsmodels.problems.sites import Sites
+
+
+class Ideal(NamedTuple):
+    """The point that eq. 16 measures from, and the weights of its two directions."""
+
+    coverage: float  # F1 with a sensor at every junction
+    entropy: float  # ln N
+    coverage_weight: float
+    entropy_weight: float
+
+    def distance(self, coverage: Any, entropy: Any) -> Any:
+        return np.sqrt(
+            self.coverage_weight * (1 - coverage / self.coverage) ** 2
+            + self.entropy_weight * (1 - entropy / self.entropy) ** 2
+        )
+
+
+class CoverageEntropy(SensorProblem):
+    """Minimise f, the weighted distance of the coverage F1 and the entropy F2 from their ideals.
+
+    With a_j the strongest response to j, F1 = Σ a_j and F2 = ln F1 + T / F1, where T = −Σ a_j ln a_j.
+    """
+
+    name = "coverage-entropy"
+    sense = "min"
+    uses = Coverage.uses | {"weights"}
+
+    def __init__(
+        self, response: Floats, sites: Sites, outcomes: int, weights: Sequence[float] | float | None = None
+    ) -> None:
+        """`outcomes` is the paper's N."""
+        super().__init__(sites)
+        if outcomes < 2:
+            raise InputError("Entropy needs at least two parameters to spread over.")
+        if not strongest(response, self.sensors(sites.candidates)).any():
+            raise InputError("None of the allowed sites responds to any parameter.")
+        self.response = response
+        self.surprise: Floats = entr(response)  # −S ln S
+        self.ideal = Ideal(float(response.max(axis=0).sum()), math.log(outcomes), *_checked(weights))
+        self.settled["weights"] = list(self.ideal[2:])
+
+    @classmethod
+    def from_network(cls, network: Network, options: Options) -> Self:
+        sites, weights = network_sites(network, options), _checked(options.weights)
+        response, warnings, settled = network_response(network, options)
+        outcomes = response.shape[1]
+        if settled["parameter"] == "demand":  # the paper counts tanks and reservoirs too
+            outcomes = len(network.node_ids) * len(settled["model_times"])
+        return cls(response, sites, outcomes, weights).on(network, warnings, **settled)
+
+    def with_weights(self, weights: Sequence[float]) -> Self:
+        other = copy.copy(self)
+        other.ideal = Ideal(self.ideal.coverage, self.ideal.entropy, *_checked(weights))
+        other.settled = self.settled | {"weights": list(other.ideal[2:])}
+        return other
+
+    def totals(self, layout: Ints) -> tuple[float, float]:
+        """F1 and T."""
+        response, surprise = _held(self.response, self.surprise, self.sensors(layout))
+        return float(response.sum()), float(surprise.sum())
+
+    def objective(self, solution: Ints) -> float:
+        coverage, surprise = self.totals(solution)
+        return float(self.ideal.distance(coverage, entropy(coverage, surprise)))
+
+    def with_each(self, layout: Ints, sites: Ints) -> Floats:
+        coverage, surprise = _totals_with_each(self.response, self.surprise, self.sensors(layout), sites)
+        return self.ideal.distance(coverage, entropy(coverage, surprise))
+
+    def describe(self, solution: Ints) -> dict[str, Any]:
+        coverage, surprise = self.totals(solution)
+        return super().describe(solution) | {
+            "coverage": coverage,
+            "entropy": float(entropy(coverage, surprise)),
+        }
+
+
+def entropy(coverage: Any, surprise: Any) -> Any:
+    """F2 from F1 and T; 0 for sensors that respond to nothing."""
+    coverage = coverage + (coverage == 0)
+    return np.log(coverage) + surprise / coverage
+
+
+def _checked(weights: Sequence[float] | float | None) -> tuple[float, float]:
+    """One weight w stands for w and 1 − w."""
+    given = [0.5] if weights is None else np.ravel(weights).tolist()
+    if len(given) in (1, 2) and all(isinstance(weight, int | float) and 0 <= weight <= 1 for weight in given):
+        first, second = given[0], given[1] if len(given) == 2 else 1 - given[0]
+        if first + second > 0:
+            return float(first), float(second)
+    raise InputError(f"The weights must be one or two numbers from 0 to 1, not both 0; these are {given}.")
+
+
+@kernel
+def _held(response: Floats, surprise: Floats, sensors: Ints) -> tuple[Floats, Floats]:
+    """For each parameter, the strongest response and its surprise."""
+    most, its = np.zeros(response.shape[1]), np.zeros(response.shape[1])
+    for sensor in sensors:
+        for column in range(len(most)):
+            value, other = response[sensor, column], surprise[sensor, column]
+            its[column] = other if value > most[column] else its[column]
+            most[column] = max(value, most[column])
+    return most, its
+
+
+@kernel
+def _totals_with_each(
+    response: Floats, surprise: Floats, sensors: Ints, sites: Ints
+) -> tuple[Floats, Floats]:
+    most, its = _held(response, surprise, sensors)
+    coverages, surprises = np.empty(len(sites)), np.empty(len(sites))
+    for index, site in enumerate(sites):
+        coverage = total = 0.0
+        for column in range(len(most)):
+            value, other, held = response[site, column], surprise[site, column], its[column]
+            coverage += max(value, most[column])
+            total += other if value > most[column] else held
+        coverages[index], surprises[index] = coverage, total
+    return coverages, surprises
