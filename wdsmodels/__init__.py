@@ -9,33 +9,23 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from wdsmodels.errors import InputError, SolverError
-    from wdsmodels.hydraulics.matrix import sensitivity
-    from wdsmodels.methods.result import Result
-    from wdsmodels.methods.solving import compare, formulate, front, solve
-    from wdsmodels.network.loading import load
-    from wdsmodels.network.model import Network
-    from wdsmodels.problems.coverage import Coverage
-    from wdsmodels.problems.pcenter import PCenter
-    from wdsmodels.reporting.result_files import read_results
+    from wdsmodels.errors import InputError as InputError
+    from wdsmodels.errors import SolverError as SolverError
+    from wdsmodels.evaluation.scorecard import evaluate as evaluate
+    from wdsmodels.hydraulics.matrix import sensitivity as sensitivity
+    from wdsmodels.hydraulics.scaling import scaling as scaling
+    from wdsmodels.methods.result import Result as Result
+    from wdsmodels.methods.result import read_results as read_results
+    from wdsmodels.methods.solving import compare as compare
+    from wdsmodels.methods.solving import formulate as formulate
+    from wdsmodels.methods.solving import front as front
+    from wdsmodels.methods.solving import solve as solve
+    from wdsmodels.network.loading import load as load
+    from wdsmodels.network.model import Network as Network
+    from wdsmodels.problems.coverage import Coverage as Coverage
+    from wdsmodels.problems.pcenter import PCenter as PCenter
 
-__all__ = [
-    "Coverage",
-    "InputError",
-    "Network",
-    "PCenter",
-    "Result",
-    "SolverError",
-    "compare",
-    "formulate",
-    "front",
-    "load",
-    "read_results",
-    "sensitivity",
-    "solve",
-]
-
-# Imported on first use, so that `--help` does not wait for NumPy, numba and Pyomo.
+# Each is imported on first use, so that `--help` does not wait for NumPy, numba and Pyomo.
 _HOMES = {
     "Coverage": "problems.coverage",
     "InputError": "errors",
@@ -44,13 +34,16 @@ _HOMES = {
     "Result": "methods.result",
     "SolverError": "errors",
     "compare": "methods.solving",
+    "evaluate": "evaluation.scorecard",
     "formulate": "methods.solving",
     "front": "methods.solving",
     "load": "network.loading",
-    "read_results": "reporting.result_files",
+    "read_results": "methods.result",
+    "scaling": "hydraulics.scaling",
     "sensitivity": "hydraulics.matrix",
     "solve": "methods.solving",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from wdsmodels import __version__
-from wdsmodels.cli import data, placement
+from wdsmodels.cli import analysis, data, placement
 from wdsmodels.errors import InputError, SolverError
 
 app = typer.Typer(
@@ -25,6 +25,8 @@ for command in (
     placement.solve,
     placement.compare,
     placement.front,
+    analysis.evaluate,
+    analysis.scaling,
     data.sensitivity,
     data.export,
     data.instances,

@@ -76,6 +76,24 @@ class ProblemFlags:
     directed: Annotated[
         bool, Option("--directed", help="pcenter: a sensor only watches what lies downstream.")
     ] = False
+    pipe_groups: Annotated[
+        str | None,
+        Option(
+            metavar="roughness|diameter[:N]|tag|FILE", help="a-, d-, v-optimal: pipes that share a roughness."
+        ),
+    ] = None
+    loadings: Annotated[
+        int | None,
+        Option(metavar="N", help="a-, d-, v-optimal: loadings to choose, without --time. [default: 5]"),
+    ] = None
+    scenario_seed: Annotated[int | None, Option(metavar="N", help="For drawn loadings. [default: 0]")] = None
+    sigma: Annotated[
+        float | None, Option(metavar="METRES", help="A reading's standard deviation. [default: 1]")
+    ] = None
+    prior: Annotated[
+        float | None,
+        Option(metavar="FRACTION", help="How well each roughness is known already: 0.2 is within 20%."),
+    ] = None
     time: Times = None
     status: Statuses = None
 

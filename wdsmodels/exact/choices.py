@@ -36,7 +36,7 @@ class Choices(NamedTuple):
 
     @property
     def sizes(self) -> Ints:
-        return np.diff(self.start)
+        return self.start[1:] - self.start[:-1]
 
     def group(self, index: int) -> Ints:
         return self.sites[self.start[index] : self.start[index + 1]]

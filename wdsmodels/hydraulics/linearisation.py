@@ -48,15 +48,20 @@ class Linearisation:
                 f"The state of {network.name} has no derivative: its regulating valves contradict each other."
             ) from None
 
-    def respond(self, outflow: Floats | None = None, drop: Floats | None = None) -> tuple[Floats, Floats]:
+    def respond(
+        self, outflow: Floats | None = None, drop: Floats | None = None, rise: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """The changes of head (m) at the nodes and of flow (L/s) in the links, a column for each cause.
 
-        A cause is an extra `outflow` (L/s) at each junction and an extra head `drop` (m) along each link.
+        A cause is an extra `outflow` (L/s) at each junction, an extra head `drop` (m) along each link, and
+        a `rise` (m) of each tank and reservoir.
         """
-        causes = next(part.shape[1] for part in (outflow, drop) if part is not None)
+        causes = next(part.shape[1] for part in (outflow, drop, rise) if part is not None)
         right = np.zeros((self._size, causes), order="F")
         if outflow is not None:
             right[: self._junctions] = outflow * self._free[: self._junctions, None]
+        if rise is not None:
+            right[self._junctions : self._nodes] = rise
         if drop is not None:
             right[self._nodes :] = drop
         change = self._factors.solve(right)

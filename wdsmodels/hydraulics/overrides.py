@@ -1,6 +1,6 @@
 """Links held open or closed, whatever the model's controls say."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from epanet_plus import EpanetConstants as EN
 
@@ -19,17 +19,21 @@ def parse_overrides(network: Network, status: Mapping[str, str]) -> dict[int, bo
     return {int(link): word.lower() == "open" for link, word in zip(links, status.values(), strict=True)}
 
 
-def apply_overrides(project: Project, overrides: Mapping[int, bool]) -> None:
-    """Rules act only between time steps, so they cannot undo this; controls and patterns could."""
+def release_links(project: Project, links: Collection[int]) -> None:
+    """Take links out of the hands of controls and patterns. Rules act only between time steps."""
     for control in reversed(project.indices(EN.EN_CONTROLCOUNT)):
-        if project.call("getcontrol", control)[1] - 1 in overrides:
+        if project.call("getcontrol", control)[1] - 1 in links:
             project.call("deletecontrol", control)  # a disabled pressure control still acts
+    for link in links:
+        project.call("setlinkvalue", link + 1, EN.EN_LINKPATTERN, 0)
+
+
+def apply_overrides(project: Project, overrides: Mapping[int, bool]) -> None:
+    release_links(project, overrides)
     for link, is_open in overrides.items():
         kind = project.call("getlinktype", link + 1)
-        if kind == LinkKind.PUMP:
-            project.call("setlinkvalue", link + 1, EN.EN_LINKPATTERN, 0)
-            if is_open and project.call("getlinkvalue", link + 1, EN.EN_STATUS):
-                continue  # opening a running pump would reset its speed
+        if kind == LinkKind.PUMP and is_open and project.call("getlinkvalue", link + 1, EN.EN_STATUS):
+            continue  # opening a running pump would reset its speed
         if kind == LinkKind.CHECK_VALVE_PIPE:
             # EPANET sets no status on a check valve. Time, levels and statuses outlive the solver.
             project.call("closeH")

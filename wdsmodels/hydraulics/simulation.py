@@ -6,9 +6,10 @@ from typing import Self
 import numpy as np
 from epanet_plus import EpanetConstants as EN
 
+from wdsmodels.arrays import Floats
 from wdsmodels.errors import InputError
 from wdsmodels.hydraulics.clock import format_time, resolve_time
-from wdsmodels.hydraulics.overrides import apply_overrides, parse_overrides
+from wdsmodels.hydraulics.overrides import apply_overrides, parse_overrides, release_links
 from wdsmodels.network.model import Network, require_hydraulics
 from wdsmodels.network.toolkit import Project
 
@@ -16,6 +17,7 @@ from wdsmodels.network.toolkit import Project
 _ACCURACIES = (1e-4, 1e-3, 1e-2)  # rounding alone keeps some networks above 1e-4
 _TIGHTEST = 1e-8
 _TRIALS = 100
+_FLAT_PATTERN = "~wdsmodels-flat"
 _POLISHING_TRIALS = (30, 31, 37, 41)  # unequal, so that a cycle of statuses cannot pass for a rest
 
 
@@ -29,6 +31,8 @@ class Simulation:
     def __init__(self, network: Network, time: str = "0:00", status: Mapping[str, str] | None = None) -> None:
         overrides = parse_overrides(network, status or {})
         self.network = network
+        self._extra = np.zeros(len(network.junction_ids))
+        self._extra_category: dict[int, int] = {}
         self.project = Project(require_hydraulics(network, "A hydraulic state"), network.name)
         try:
             self.seconds, self.warnings = resolve_time(self.project, time)
@@ -62,6 +66,23 @@ class Simulation:
             "Look for valves, pumps or controls that keep switching each other, and for zones with no source."
         )
 
+    def set_extra_demand(self, extra: Floats) -> None:
+        """Let each junction ask for this much (m³/s) beside the model's own demand, from now on."""
+        call = self.project.call
+        unit = self.project.units.flow * call("getoption", EN.EN_DEMANDMULT)
+        changed = np.flatnonzero(extra != self._extra)
+        for node, demand in zip((changed + 1).tolist(), (extra[changed] / unit).tolist(), strict=True):
+            if node not in self._extra_category:
+                call("adddemand", node, 0.0, _FLAT_PATTERN, "")
+                self._extra_category[node] = call("getnumdemands", node)
+            call("setbasedemand", node, self._extra_category[node], demand)
+        self._extra = extra.copy()
+
+    def hold_controls(self) -> None:
+        """Keep the links as the controls and patterns have them now, whatever is changed later."""
+        self.solve()
+        release_links(self.project, range(len(self.network.link_ids)))
+
     def advance(self, seconds: int) -> None:
         """Run on to a later time, which is left unsolved."""
         call = self.project.call
@@ -87,6 +108,7 @@ class Simulation:
             (EN.EN_FLOWCHANGE, 0),
         ):
             self.project.call("setoption", option, value)
+        self.project.call("addpattern", _FLAT_PATTERN)
         self.project.call("initH", EN.EN_NOSAVE)
 
     def _converges(self) -> bool:

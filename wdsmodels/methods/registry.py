@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import Any, Protocol
 
 from wdsmodels.errors import InputError, unknown
-from wdsmodels.exact import coverage, dispersion, entropy, modularity, pcenter
+from wdsmodels.exact import coverage, design, dispersion, entropy, modularity, pcenter
 from wdsmodels.exact.solvers import HIGHS, find_solver
 from wdsmodels.heuristics.annealing import annealing
 from wdsmodels.heuristics.bisection import genetic_bisection, kernighan_lin, spectral
@@ -16,6 +16,7 @@ from wdsmodels.heuristics.sampling import random_search
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem
 from wdsmodels.problems.coverage import Coverage
+from wdsmodels.problems.design import AOptimal, DOptimal, VOptimal
 from wdsmodels.problems.dispersion import Dispersion
 from wdsmodels.problems.entropy import CoverageEntropy
 from wdsmodels.problems.modularity import Modularity
@@ -77,6 +78,9 @@ REGISTRY = {
         Entry(Dispersion, dispersion, _SENSOR_HEURISTICS),
         Entry(Coverage, coverage, _SENSOR_HEURISTICS),
         Entry(CoverageEntropy, entropy, _SENSOR_HEURISTICS, linear=False),
+        Entry(AOptimal, design, _SENSOR_HEURISTICS, linear=False),
+        Entry(DOptimal, design, _SENSOR_HEURISTICS, linear=False),
+        Entry(VOptimal, design, _SENSOR_HEURISTICS, linear=False),
     )
 }
 _CORE_PROBLEMS = ("modularity", "pcenter", "coverage")

@@ -1,13 +1,21 @@
 """What a method found, and what it proved."""
 
+import json
+import os
 import platform
 from dataclasses import asdict, dataclass, field, fields
 from enum import StrEnum
 from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from wdsmodels import __version__
+from wdsmodels.errors import InputError
+from wdsmodels.network.text import decode, read_bytes
+
+SCHEMA = 1
+RESULTS_FILE = "results.json"
 
 
 class Status(StrEnum):
@@ -33,6 +41,7 @@ class Result:
     stopped_by: str | None = None  # "time-limit" or "interrupt", if either cut the run short
     evaluations: int | None = field(default=None, repr=False)  # by a heuristic
     history: list[list[float]] = field(default_factory=list, repr=False)  # [seconds, best objective]
+    details: dict[str, Any] = field(default_factory=dict, repr=False)  # what a command adds of its own
     instance: str | None = None
     input_sha256: str | None = field(default=None, repr=False)
     options: dict[str, Any] = field(default_factory=dict, repr=False)
@@ -78,3 +87,18 @@ def versions() -> dict[str, str]:
     return {"wdsmodels": __version__, "python": platform.python_version()} | {
         name: version(name) for name in packages
     }
+
+
+def read_results(path: str | os.PathLike[str]) -> list[Result]:
+    """The results in a JSON document, or in the folder that `--out` wrote."""
+    path = Path(path)
+    if path.is_dir():
+        path /= RESULTS_FILE
+    text = decode(read_bytes(path))[0]
+    try:
+        content = json.loads(text)
+        if content["schema"] <= SCHEMA:
+            return [Result.from_dict(stored) for stored in content["results"]]
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{path} is not a result file of wdsmodels.") from None
+    raise InputError(f"{path} has schema {content['schema']}, from a later wdsmodels. Upgrade to read it.")

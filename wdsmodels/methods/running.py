@@ -95,7 +95,7 @@ class Watch:
 
 
 def run(
-    task: Task, settings: Settings, watch: Watch, prepare: Callable[[Search], None] | None = None
+    task: Task, settings: Settings, watch: Watch, prepare: Callable[[Search], object] | None = None
 ) -> Result:
     """`prepare` may give the search solutions and bounds that are known already."""
     problem, entry = task.problem, find_problem(task.problem.name)

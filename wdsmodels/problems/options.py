@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 from wdsmodels.errors import InputError, unknown
@@ -29,6 +29,11 @@ class Options:
     time: str | Sequence[str] | None = None
     status: Mapping[str, str] | None = None
     directed: bool | None = None
+    pipe_groups: str | os.PathLike[str] | Mapping[str, str] | None = None
+    loadings: int | None = None
+    scenario_seed: int | None = None
+    sigma: float | None = None
+    prior: float | None = None
     weights: Sequence[float] | float | None = None
 
     @classmethod
@@ -37,8 +42,12 @@ class Options:
         for name, value in given.items():
             if name not in known:
                 raise unknown("option", name, known)
-            if name in ("k", "communities") and not isinstance(value, Integral | None):
+            if name in ("k", "communities", "loadings", "scenario_seed") and not isinstance(
+                value, Integral | None
+            ):
                 raise InputError(f"{name} must be a whole number, not {value!r}.")
+            if name in ("budget", "sigma", "prior") and not isinstance(value, Real | None):
+                raise InputError(f"{name} must be a number, not {value!r}.")
             if name == "parameter" and value not in (None, *PARAMETERS):
                 raise unknown("parameter", str(value), PARAMETERS)
         return cls(**{name: _plain(value) for name, value in given.items()})

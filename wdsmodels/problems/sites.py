@@ -37,7 +37,7 @@ class Sites:
     @classmethod
     def of(cls, ids: Sequence[str], options: Options, other_nodes: Sequence[str] = ()) -> "Sites":
         """`other_nodes` exist, but cannot take a sensor."""
-        existing = _junctions(options.existing, ids, other_nodes)
+        existing = junction_indices(options.existing, ids, other_nodes)
         candidates = np.setdiff1d(allowed_sites(ids, options, other_nodes), existing)
         if options.costs is None and options.budget is None:
             count = _count(options.k, len(candidates), len(existing))
@@ -118,13 +118,13 @@ def allowed_sites(ids: Sequence[str], options: Options, other_nodes: Sequence[st
     sites = (
         np.arange(len(ids))
         if options.candidates is None
-        else _junctions(options.candidates, ids, other_nodes)
+        else junction_indices(options.candidates, ids, other_nodes)
     )
     nodes = [*ids, *other_nodes]
     return np.setdiff1d(sites, indices_of(read_ids(options.exclude or [], nodes), nodes, "node"))
 
 
-def _junctions(source: IdSource | None, ids: Sequence[str], other_nodes: Sequence[str]) -> Ints:
+def junction_indices(source: IdSource | None, ids: Sequence[str], other_nodes: Sequence[str]) -> Ints:
     names = read_ids([] if source is None else source, [*ids, *other_nodes])
     if fixed := [name for name in names if name in other_nodes]:
         raise InputError(f"Node {fixed[0]} is a tank or a reservoir, and sensors go at junctions.")

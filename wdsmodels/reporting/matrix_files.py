@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from wdsmodels.hydraulics.matrix import Sensitivity
+from wdsmodels.methods.result import SCHEMA
 from wdsmodels.reporting.files import replacing, write_csv
-from wdsmodels.reporting.result_files import SCHEMA
 
 MATRIX_SUFFIXES = (".csv", ".npz")
 

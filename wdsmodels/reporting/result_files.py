@@ -1,18 +1,13 @@
 """Results as the JSON document and as the files of `--out`."""
 
 import json
-import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from wdsmodels.errors import InputError
-from wdsmodels.methods.result import Result
-from wdsmodels.network.text import decode, read_bytes
+from wdsmodels.methods.result import RESULTS_FILE, SCHEMA, Result
 from wdsmodels.reporting.files import replacing, write_csv
 
-SCHEMA = 1
-RESULTS_FILE = "results.json"
 _SUMMARY = ("problem", "method", "seed", "status", "sense", "objective", "bound", "gap", "seconds")
 
 
@@ -58,18 +53,3 @@ def write_results(folder: Path, content: dict[str, Any]) -> None:
     for name, rows in tables.items():
         if len(rows) > 1 or (folder / name).exists():  # no table of an earlier run may pass for this one's
             write_csv(folder / name, rows)
-
-
-def read_results(path: str | os.PathLike[str]) -> list[Result]:
-    """The results in a JSON document, or in the folder that `--out` wrote."""
-    path = Path(path)
-    if path.is_dir():
-        path /= RESULTS_FILE
-    text = decode(read_bytes(path))[0]
-    try:
-        content = json.loads(text)
-        if content["schema"] <= SCHEMA:
-            return [Result.from_dict(stored) for stored in content["results"]]
-    except (ValueError, KeyError, TypeError, RecursionError):
-        raise InputError(f"{path} is not a result file of wdsmodels.") from None
-    raise InputError(f"{path} has schema {content['schema']}, from a later wdsmodels. Upgrade to read it.")

@@ -1,0 +1,43 @@
+"""Layouts to evaluate: lists of IDs, tables, or the results of earlier runs."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from wdsmodels.errors import InputError
+from wdsmodels.methods.result import Result, read_results
+from wdsmodels.network.ids import read_ids
+
+
+def named_layouts(sources: Sequence[Any], junctions: Sequence[str]) -> dict[str, list[str]]:
+    """Each source's layouts, under distinct names. A result file gives one for each result with sensors."""
+    layouts: dict[str, list[str]] = {}
+    for number, source in enumerate(sources, start=1):
+        for name, sensors in _layouts_in(source, junctions, f"layout {number}"):
+            if not sensors:
+                raise InputError(f"There are no sensors in {name}.")
+            names = (name, *(f"{name} ({copy})" for copy in range(2, len(layouts) + 2)))
+            layouts[next(each for each in names if each not in layouts)] = list(dict.fromkeys(sensors))
+    return layouts
+
+
+def _layouts_in(source: Any, junctions: Sequence[str], fallback: str) -> list[tuple[str, list[str]]]:
+    is_path = isinstance(source, str | os.PathLike) and source not in junctions
+    if isinstance(source, Result):
+        results = [source]
+    elif is_path and (os.path.isdir(source) or Path(source).suffix.lower() == ".json"):  # noqa: PTH112
+        results = read_results(source)
+    else:
+        name = Path(source).stem if is_path and os.path.isfile(source) else fallback  # noqa: PTH113
+        return [(name, read_ids(source, junctions))]
+    found: dict[tuple[str, ...], str] = {}
+    for result in results:
+        name = result.details.get("layout") or result.problem + (
+            "" if result.method == "milp" else f" {result.method}"
+        )
+        if sensors := result.solution.get("sensors"):
+            found.setdefault(tuple(sensors), name)
+    if not found:
+        raise InputError(f"No result in {source} has sensors.")
+    return [(name, list(sensors)) for sensors, name in found.items()]

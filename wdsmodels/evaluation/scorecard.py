@@ -1,0 +1,157 @@
+"""Any layouts, scored by every criterion, beside the best that as many sensors can do."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from wdsmodels.arrays import Ints
+from wdsmodels.errors import InputError, SolverError, unknown
+from wdsmodels.evaluation.criteria import CRITERIA, Best, Criterion
+from wdsmodels.evaluation.layouts import named_layouts
+from wdsmodels.exact.interrupts import stopping_on_ctrl_c
+from wdsmodels.methods.result import Result, Status, versions
+from wdsmodels.methods.running import Settings, Watch
+from wdsmodels.network.loading import load
+from wdsmodels.network.model import Network
+from wdsmodels.problems.options import Options
+from wdsmodels.problems.search import relative_gap
+from wdsmodels.problems.sites import junction_indices
+
+_SECONDS_FOR_EACH_BEST = 10.0
+
+
+@dataclass
+class Scorecard:
+    """A result for each layout and criterion that has a value; `warnings` says why any other has none.
+
+    In each, `problem` is the criterion, `objective` the layout's value, and `bound` holds for every layout
+    of as many sensors. `details` has the `layout`'s name, and the `best` value found with its `best_sensors`.
+    """
+
+    layouts: dict[str, list[str]]
+    results: list[Result] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def value(self, criterion: str, layout: str | None = None) -> float | None:
+        """Of the named layout, or of the first."""
+        wanted = (criterion, layout or next(iter(self.layouts)))
+        return next(
+            (each.objective for each in self.results if (each.problem, each.details["layout"]) == wanted),
+            None,
+        )
+
+
+def evaluate(
+    network: Any,
+    *layouts: Any,
+    criteria: Sequence[str] | None = None,
+    best: bool = True,
+    time_limit: float | None = None,
+    **options: Any,
+) -> Scorecard:
+    """Score layouts: each a list of IDs, a Result, a table of IDs, or a result file.
+
+    With `best`, each criterion is also solved for as many sensors, for up to `time_limit` seconds (10).
+    """
+    watch = Watch()
+    with stopping_on_ctrl_c(watch.interrupt):
+        return score_layouts(load(network), layouts, criteria, options, best, time_limit, watch)
+
+
+def score_layouts(
+    network: Network,
+    sources: Sequence[Any],
+    criteria: Sequence[str] | None,
+    given: Mapping[str, Any],
+    best: bool,
+    time_limit: float | None,
+    watch: Watch,
+    announce: Callable[[str], None] = lambda _: None,
+) -> Scorecard:
+    if extra := [name for name in ("k", "existing", "costs", "budget") if given.get(name) is not None]:
+        raise InputError(f"A layout is evaluated whole, so '{extra[0]}' does not apply.")
+    if not sources:
+        raise InputError("Give at least one layout to evaluate.")
+    for name in criteria or ():
+        if name not in CRITERIA:
+            raise unknown("criterion", name, CRITERIA)
+    options = Options.of(given)
+    settings = Settings(time_limit=_SECONDS_FOR_EACH_BEST if time_limit is None else time_limit).checked(
+        "pcenter"
+    )
+    card = Scorecard(named_layouts(sources, network.node_ids))
+    junctions, others = network.junction_ids, network.node_ids[len(network.junction_ids) :]
+    indices = {name: junction_indices(sensors, junctions, others) for name, sensors in card.layouts.items()}
+
+    refusals: dict[str, list[str]] = {}
+    for name in dict.fromkeys(criteria or CRITERIA):
+        announce(f"scoring by {name}")
+        try:
+            criterion = CRITERIA[name][1](network, options, [len(layout) for layout in indices.values()])
+        except InputError as refusal:
+            refusals.setdefault(str(refusal), []).append(name)
+            continue
+        card.warnings += criterion.warnings
+        _add_row(card, network, name, criterion, indices, settings if best else None, watch)
+    if refusals and not card.results:
+        raise InputError(next(iter(refusals)))
+    card.warnings += [f"No {', '.join(names)}: {refusal}" for refusal, names in refusals.items()]
+    card.warnings = list(dict.fromkeys([*network.warnings, *card.warnings]))
+    return card
+
+
+def _add_row(
+    card: Scorecard,
+    network: Network,
+    name: str,
+    criterion: Criterion,
+    layouts: Mapping[str, Ints],
+    settings: Settings | None,
+    watch: Watch,
+) -> None:
+    sign = 1 if criterion.sense == "max" else -1
+    values: dict[str, tuple[float, float]] = {}
+    for label, layout in layouts.items():
+        started = time.perf_counter()
+        try:
+            values[label] = criterion.score(layout), time.perf_counter() - started
+        except InputError as refusal:
+            card.warnings.append(f"No {name} for {label}. {refusal}")
+
+    bests: dict[int, Best | None] = {}
+    for label in sorted(
+        values, key=lambda each: -sign * values[each][0]
+    ):  # the best layout starts each solve
+        count = len(layouts[label])
+        if count not in bests and settings and criterion.best and not watch.interrupt.is_set():
+            try:
+                bests[count] = criterion.best(layouts[label], settings, watch)
+            except (InputError, SolverError) as refusal:
+                bests[count] = None
+                card.warnings.append(f"No best {name} for {count} sensors. {refusal}")
+
+    for label, (value, seconds) in values.items():
+        found = bests.get(len(layouts[label]))
+        bound = found.bound if found else None
+        if bound is not None and sign * (value - bound) > 1e-9 * abs(value):
+            bound = None  # the layout uses sites that the best may not
+        result = Result(
+            problem=name,
+            method="given",
+            status=Status.FEASIBLE,
+            sense=criterion.sense,
+            objective=value,
+            bound=bound,
+            gap=relative_gap(value, bound),
+            seconds=seconds,
+            seed=None,
+            solution={"sensors": card.layouts[label]},
+            details={"layout": label}
+            | ({"best": found.value, "best_sensors": found.sensors} if found else {}),
+            instance=network.name,
+            input_sha256=network.sha256,
+            options=dict(criterion.settled or {}),
+            versions=dict(versions()),
+        )
+        card.results.append(result)

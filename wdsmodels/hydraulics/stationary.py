@@ -1,0 +1,102 @@
+"""The stationary state, in which each tank floats to the level where its net inflow is zero.
+
+A floating tank is a junction without demand, so the model is rewritten to say so and EPANET solves it.
+"""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+from epanet_plus import EpanetConstants as EN
+
+from wdsmodels.errors import some
+from wdsmodels.hydraulics.linearisation import Linearisation
+from wdsmodels.hydraulics.overrides import apply_overrides, release_links
+from wdsmodels.hydraulics.simulation import Simulation
+from wdsmodels.hydraulics.snapshot import capture
+from wdsmodels.network.inp import read_inp
+from wdsmodels.network.model import LinkKind, NodeKind
+
+_SECTIONS_OVER_TIME = ("[CONT", "[RULE", "[MIXI", "[REAC")
+
+
+def with_floating_tanks(held: Simulation) -> tuple[Simulation, dict[str, float], list[str]]:
+    """The stationary twin of a simulation, each floating tank's level in metres, and warnings.
+
+    Demands, pumps and valves stay as they are in `held`.
+    """
+    network, project = held.network, held.project
+    held.solve()
+    tanks = [network.node_ids[node] for node in np.flatnonzero(network.node_kind == NodeKind.TANK)]
+    floating = tanks if (network.node_kind == NodeKind.RESERVOIR).any() else []
+    while True:
+        twin = _twin(held, floating)
+        try:
+            state = capture(twin)
+            settled = dict(zip(twin.network.node_ids, Linearisation(state).settled.tolist(), strict=True))
+        except BaseException:
+            twin.project.close()
+            raise
+        if all(settled[tank] for tank in floating):
+            break
+        twin.project.close()
+        floating = [tank for tank in floating if settled[tank]]
+
+    warnings = []
+    if stranded := [tank for tank in tanks if tank not in floating]:
+        warnings.append(f"No reservoir feeds the tank {some(stranded)} at this time, so its level is held.")
+    levels = {tank: float(state.pressure[twin.network.node_ids.index(tank)]) for tank in floating}
+    for tank, level in levels.items():
+        low, high = (
+            project.call("getnodevalue", network.node_ids.index(tank) + 1, limit) * project.units.length
+            for limit in (EN.EN_MINLEVEL, EN.EN_MAXLEVEL)
+        )
+        if not low <= level <= high:
+            warnings.append(
+                f"Tank {tank} would have to float at {level:.2f} m, outside its levels of {low:.2f} to "
+                f"{high:.2f} m. The network cannot rest like this: change the pumps or take a snapshot."
+            )
+    return twin, levels, warnings
+
+
+def _twin(held: Simulation, floating: Collection[str]) -> Simulation:
+    network, source = held.network, held.project
+    assert network.inp is not None
+    rewritten = read_inp(_tanks_as_junctions(network.inp, floating).encode(), network.name)
+    twin = Simulation(replace(rewritten, sha256=network.sha256))
+    call = twin.project.call
+    call("settimeparam", EN.EN_PATTERNSTART, source.call("gettimeparam", EN.EN_PATTERNSTART) + held.seconds)
+    for node in np.flatnonzero(rewritten.node_kind == NodeKind.TANK).tolist():
+        own = network.node_ids.index(rewritten.node_ids[node]) + 1
+        level, low, high = (
+            source.call("getnodevalue", own, each) for each in (EN.EN_HEAD, EN.EN_MINLEVEL, EN.EN_MAXLEVEL)
+        )
+        level -= source.call("getnodevalue", own, EN.EN_ELEVATION)
+        call("setnodevalue", node + 1, EN.EN_TANKLEVEL, min(max(level, low + 1e-9), high - 1e-9))
+
+    statuses, settings = source.link_values(EN.EN_PUMP_STATE), source.link_values(EN.EN_SETTING)
+    release_links(twin.project, range(len(statuses)))
+    for link, (status, setting) in enumerate(zip(statuses.tolist(), settings.tolist(), strict=True)):
+        kind = source.call("getlinktype", link + 1)
+        # A link that the hydraulics shut, as against a control, may open again in the new state.
+        is_open = status != EN.EN_PUMP_CLOSED
+        regulates = kind > LinkKind.PUMP and kind != LinkKind.GPV and (setting or status > EN.EN_PUMP_OPEN)
+        if regulates or (kind == LinkKind.PUMP and is_open):
+            call("setlinkvalue", link + 1, EN.EN_SETTING, setting)
+        elif kind != LinkKind.CHECK_VALVE_PIPE:
+            apply_overrides(twin.project, {link: is_open})
+    return twin
+
+
+def _tanks_as_junctions(inp: str, tanks: Collection[str]) -> str:
+    section, lines = "", []
+    for line in inp.split("\n"):
+        words = re.findall(r'"[^"]*"|[^ \t]+', line.split(";")[0])
+        if words and words[0].startswith("["):
+            section = words[0].upper()
+        if section.startswith(("[TANK", "[RESE")) and words and words[0].strip('"') in tanks:
+            lines += ["[JUNCTIONS]", f"{words[0]} {words[1]}", section]
+        elif not section.startswith(_SECTIONS_OVER_TIME):
+            lines.append(line)
+    return "\n".join(lines)

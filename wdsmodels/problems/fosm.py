@@ -1,0 +1,173 @@
+"""First-order second-moment analysis of a roughness calibration (Klapcsik et al. 2018, §2.6)."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wdsmodels.arrays import Floats, Ints, Mask
+from wdsmodels.compiled import kernel
+from wdsmodels.errors import InputError, counted, some
+from wdsmodels.hydraulics.linearisation import Linearisation
+from wdsmodels.hydraulics.loadings import choose_loadings
+from wdsmodels.hydraulics.snapshot import snapshot
+from wdsmodels.network.model import Network
+from wdsmodels.network.pipe_groups import group_pipes
+from wdsmodels.problems.options import Options
+
+FOSM_OPTIONS = frozenset({"pipe_groups", "loadings", "scenario_seed", "sigma", "prior"})
+#: A layout is singular if, in some direction, it has less than this share of all the information there is.
+SINGULAR = 1e-13
+MEND = "Merge groups, add loadings, or give a prior (--prior 0.2 says that roughness is known within 20%)."
+_MOST_GROUPS = 30
+
+
+@dataclass(eq=False)
+class Fosm:
+    """The parameters are the groups' roughnesses, in the file's unit; the readings are pressures in metres.
+
+    Groups differ by orders of magnitude in how much they show. So the work is done in the `basis` in which
+    the information of all junctions together, with the prior, is the identity.
+    """
+
+    jacobian: Floats  # junctions × loadings × groups
+    groups: tuple[str, ...]
+    sigma: float = 1.0
+    prior_deviation: Floats | None = None
+    settled: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        size = len(self.groups)
+        prior = np.zeros((size, size)) if self.prior_deviation is None else np.diag(1 / self.prior_deviation)
+        rows = np.vstack((self.jacobian.reshape(-1, size) / self.sigma, prior))
+        if self.prior_deviation is None:
+            require_seen(rows, self.groups, "No junction's pressure")
+        self.basis: Floats = np.linalg.inv(np.linalg.qr(rows, mode="r"))  # parameters = basis @ coordinates
+        self.rows: Floats = self.jacobian / self.sigma @ self.basis
+        self.information: Floats = np.einsum("itg,ith->igh", self.rows, self.rows, order="C")
+        self.prior: Floats = self.basis.T @ prior.T @ prior @ self.basis
+
+    @classmethod
+    def from_network(cls, network: Network, options: Options) -> "Fosm":
+        sigma = 1.0 if options.sigma is None else options.sigma
+        for name, value in (("sigma", sigma), ("prior", options.prior)):
+            if value is not None and not 0 < value < math.inf:
+                raise InputError(f"{name} must be a positive number, not {value}.")
+        groups = group_pipes(network, options.pipe_groups)
+        if len(groups.names) > _MOST_GROUPS:
+            raise InputError(
+                f"{len(groups.names)} pipe groups are too many to calibrate; the limit is {_MOST_GROUPS}."
+            )
+        if options.time is None:
+            count = 5 if options.loadings is None else options.loadings
+            states = choose_loadings(network, count, options.scenario_seed or 0, options.status)
+        elif options.loadings is None:
+            states = {
+                state.time: state
+                for state in (snapshot(network, time, options.status) for time in options.times())
+            }
+        else:
+            raise InputError("Give either the times or a number of loadings, not both.")
+
+        pipes, membership = network.pipes, groups.membership()
+        blocks, warnings = [], []
+        for name, state in states.items():
+            drop = np.zeros((len(network.link_ids), len(groups.names)))
+            drop[pipes] = (state.links.by_log_roughness[pipes] / network.roughness[pipes])[
+                :, None
+            ] * membership
+            linearisation = Linearisation(state)
+            blocks.append(linearisation.respond(drop=drop)[0][: len(network.junction_ids)])
+            warnings += linearisation.warnings if name == state.time else []
+        if known := np.count_nonzero(groups.of_pipe < 0):
+            warnings.append(f"The roughness of {counted(int(known), 'pipe')} in no group is taken as known.")
+        jacobian, names = np.stack(blocks, axis=1), np.array(groups.names)
+        prior = None
+        if options.prior is not None:
+            prior = options.prior * network.roughness[pipes] @ membership / membership.sum(axis=0)
+        elif options.pipe_groups is None and 0 < (unseen := _unseen(jacobian)).sum() < len(names):
+            # The user did not ask for these groups, so they are no reason to refuse.
+            warnings.append(f"No pressure depends on {_about_unseen(names[unseen].tolist())}. Left out.")
+            jacobian, names = jacobian[:, :, ~unseen], names[~unseen]
+        settled = {"groups": names.tolist(), "loading_names": list(states), "sigma": sigma}
+        return cls(jacobian, tuple(names.tolist()), sigma, prior, settled, warnings)
+
+    @cached_property
+    def predictions(self) -> Floats:
+        """The rows of J_z: every junction at every loading."""
+        return self.rows.reshape(-1, len(self.groups)) * self.sigma
+
+    def information_of(self, sensors: Ints) -> Floats:
+        return self.prior + self.information[sensors].sum(axis=0)
+
+    def is_regular(self, sensors: Ints) -> bool:
+        return bool(np.linalg.eigvalsh(self.information_of(sensors))[0] > SINGULAR)
+
+    def parameter_covariance(self, sensors: Ints) -> Floats:
+        """Eq. 18."""
+        return self.basis @ np.linalg.solve(self.information_of(sensors), self.basis.T)
+
+    def prediction_deviations(self, sensors: Ints) -> Floats:
+        """The roots of the diagonal of eq. 22: junctions × loadings."""
+        spread = np.linalg.solve(np.linalg.cholesky(self.information_of(sensors)), self.predictions.T)
+        return np.linalg.norm(spread, axis=0).reshape(self.jacobian.shape[:2])
+
+    def why_singular(self, sensors: int) -> str:
+        loadings, groups = self.jacobian.shape[1:]
+        readings = f"{counted(sensors, 'sensor')} at {counted(loadings, 'loading')}"
+        if sensors * loadings < groups:
+            return f"Too few readings: {readings} cannot settle {groups} pipe groups. Add sensors. {MEND}"
+        return f"The design is singular: {readings} cannot tell {groups} pipe groups apart. {MEND}"
+
+
+def require_seen(rows: Floats, groups: tuple[str, ...], subject: str) -> None:
+    """Name the groups that these rows of a Jacobian do not show, or do not tell apart."""
+    if unseen := [groups[group] for group in np.flatnonzero(_unseen(rows))]:
+        raise InputError(f"{subject} depends on {_about_unseen(unseen)}. {MEND}")
+    size = np.linalg.norm(rows, axis=0)
+    _, strength, direction = np.linalg.svd(
+        np.vstack((rows / size, np.zeros((len(size),) * 2))), full_matrices=False
+    )
+    if strength[-1] < 1e-8:
+        confused = [groups[group] for group in np.flatnonzero(np.abs(direction[-1]) > 1e-3)]
+        raise InputError(f"{subject} tells the pipe groups {some(confused)} apart. {MEND}")
+
+
+def _unseen(jacobian: Floats) -> Mask:
+    size = np.linalg.norm(jacobian.reshape(-1, jacobian.shape[-1]), axis=0)
+    return size <= 1e-11 * size.max()
+
+
+def _about_unseen(groups: list[str]) -> str:
+    names = some([f"'{group}'" for group in groups])
+    return f"the pipe group {names}, whose pipes are closed, idle, laminar or out of the sensors' sight"
+
+
+@kernel
+def invert(matrix: Floats, inverse: Floats, work: Floats) -> float:
+    """Write the inverse of a positive definite matrix, and return the logarithm of its determinant."""
+    size, log_determinant = len(matrix), 0.0
+    for column in range(size):  # Cholesky's factor
+        for row in range(column, size):
+            value = matrix[row, column]
+            for inner in range(column):
+                value -= work[row, inner] * work[column, inner]
+            work[row, column] = np.sqrt(max(value, 1e-30)) if row == column else value / work[column, column]
+        log_determinant += 2 * np.log(work[column, column])
+    for column in range(size):  # its inverse, in place
+        work[column, column] = 1 / work[column, column]
+        for row in range(column + 1, size):
+            value = 0.0
+            for inner in range(column, row):
+                value -= work[row, inner] * work[inner, column]
+            work[row, column] = value / work[row, row]
+    for row in range(size):
+        for column in range(row + 1):
+            value = 0.0
+            for inner in range(row, size):
+                value += work[inner, row] * work[inner, column]
+            inverse[row, column] = inverse[column, row] = value
+    return log_determinant
