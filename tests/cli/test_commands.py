@@ -53,7 +53,7 @@ def test_an_edge_list_gets_the_problems_that_it_has_data_for(cli):
         ("solve --instance net1 --existing 10,113", "Unknown junction '113'. Did you mean '13'?"),
         ("solve --instance net1 --existing 9", "tank or a reservoir"),
         ("solve --instance net1 --candidates sites.csv", "Cannot read sites.csv"),
-        ("solve --instance net1 -k 10", "only 9 junctions"),
+        ("solve --instance net1 -k 10", "only 9 sites"),
         ("solve --instance net1 -k 0", "at least 1"),
         ("solve --instance net1 --communities 12", "12 communities of 11 nodes"),
         ("solve --instance net1 --status 9", "LINK=open"),

@@ -25,7 +25,8 @@ def test_the_papers_layout_on_eight_node():
 def test_layouts_from_results_tables_and_lists_go_side_by_side(cli):
     cli("solve --instance net1 -k 3 --problem pcenter --problem coverage --out earlier")
     Path("ours.csv").write_text("id\n10\n11\n12\n")
-    arguments = "evaluate --instance net1 --sensors earlier --sensors ours.csv --sensors 32,13 --criterion pcenter --criterion coverage"
+    arguments = "evaluate --instance net1 --sensors earlier --sensors ours.csv --sensors 32,13"
+    arguments += " --criterion pcenter --criterion coverage"
     document = cli(f"{arguments} --json").json
     assert list(document["layouts"]) == ["pcenter", "coverage", "ours", "layout 3"]
     best = {

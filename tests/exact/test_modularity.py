@@ -6,7 +6,7 @@ import pytest
 from support import all_partitions, assert_bound_holds, assert_proved, random_edges
 
 import wdsmodels
-from wdsmodels.exact import branch_and_price
+from wdsmodels.exact import branch_and_price, narrowing
 from wdsmodels.exact import modularity as exact_modularity
 from wdsmodels.exact.elimination import plan_elimination
 from wdsmodels.exact.pricing import Pricer, Terms
@@ -85,7 +85,7 @@ def test_a_wide_graph_falls_back_to_the_textbook_model(monkeypatch):
 def test_a_wide_and_large_graph_still_gets_a_valid_bound(monkeypatch):
     optimum = wdsmodels.solve("ky3", "modularity").objective
     monkeypatch.setattr(exact_modularity, "_MOST_TEXTBOOK_NODES", 0)
-    monkeypatch.setattr(branch_and_price, "_pattern_limit", lambda modules: 3.5 * modules.size)
+    monkeypatch.setattr(narrowing, "_row_limit", lambda modules: 3.5 * modules.size)
     result = wdsmodels.solve("ky3", "modularity")
     assert any("treewidth is too large" in warning for warning in result.warnings)
     assert result.status == "feasible"

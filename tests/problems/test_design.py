@@ -144,10 +144,13 @@ def test_a_simulated_calibration_has_the_predicted_deviations():
             )
 
         truth, rng = pressures([100, 100, 100]), np.random.default_rng(0)
-        estimates = [
-            least_squares(lambda c, seen=truth + rng.normal(0, sigma, 6): pressures(c) - seen, [100.0] * 3, diff_step=1e-4).x
-            for _ in range(300)
-        ]  # fmt: skip
+
+        def calibrate(readings):
+            return least_squares(
+                lambda roughness: pressures(roughness) - readings, [100.0] * 3, diff_step=1e-4
+            ).x
+
+        estimates = [calibrate(truth + rng.normal(0, sigma, 6)) for _ in range(300)]
     np.testing.assert_allclose(
         np.std(estimates, axis=0), list(design.solution["deviations"].values()), rtol=0.15
     )

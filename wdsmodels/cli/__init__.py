@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from wdsmodels import __version__
-from wdsmodels.cli import analysis, data, placement
+from wdsmodels.cli import analysis, data, front, placement
 from wdsmodels.errors import InputError, SolverError
 
 app = typer.Typer(
@@ -24,7 +24,7 @@ app = typer.Typer(
 for command in (
     placement.solve,
     placement.compare,
-    placement.front,
+    front.front,
     analysis.evaluate,
     analysis.scaling,
     data.sensitivity,

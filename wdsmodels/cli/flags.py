@@ -94,6 +94,27 @@ class ProblemFlags:
         float | None,
         Option(metavar="FRACTION", help="How well each roughness is known already: 0.2 is within 20%."),
     ] = None
+    index: Annotated[
+        str | None,
+        Option(metavar="q|iq|qa|iqa", help="pressure-dma and segmentation: the index. [default: q]"),
+    ] = None
+    by_degree: Annotated[
+        bool, Option("--by-degree", help="pressure-dma: a meter costs its node's degree.")
+    ] = False
+    link_weights: Annotated[
+        str | None,
+        Option(
+            metavar="NAME|FILE",
+            help="length, count, demand, diameter, elevation or a table. [default: length]",
+        ),
+    ] = None
+    min_length: Annotated[
+        float | None, Option(metavar="PERCENT", help="iq and iqa: of a district that counts. [default: 0.05]")
+    ] = None
+    centrality: Annotated[
+        str | None,
+        Option(metavar="hops|length", help="What paths are measured in, for central nodes. [default: hops]"),
+    ] = None
     time: Times = None
     status: Statuses = None
 
@@ -113,7 +134,8 @@ class SolverFlags:
         str | None, Option(metavar="NAME", help="Any Pyomo solver, for the textbook models.")
     ] = None
     time_limit: Annotated[
-        float | None, Option(metavar="SECONDS", help="For each run; inf for none. [default: 300]")
+        float | None,
+        Option(metavar="SECONDS", help="For each run; inf for none. [default: 300; 10 in a front]"),
     ] = None
     gap: Annotated[float | None, Option(metavar="FRACTION", help="Stop at this gap: 0.01 is 1%.")] = None
     seed: Annotated[

@@ -9,16 +9,14 @@ from scipy.sparse.csgraph import connected_components
 
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.exact.column_generation import Master, next_round
-from wdsmodels.exact.elimination import plan_elimination
 from wdsmodels.exact.highs import Program
 from wdsmodels.exact.modules import BOTH, Modules, as_labels, as_sets
+from wdsmodels.exact.narrowing import exact_pricer
 from wdsmodels.exact.pricing import Pricer
 from wdsmodels.exact.tree import Report, branch_and_bound
 from wdsmodels.formulations.set_partitioning import set_partitioning
 from wdsmodels.problems.search import Search
 
-_MOST_PATTERNS = 150_000  # about a second and a few hundred MB for one pricing pass
-_WIDEST = 60
 _FRACTIONAL = 0.01
 
 
@@ -30,45 +28,6 @@ class _Node:
     decisions: tuple[tuple[int, bool], ...] = ()
 
 
-def exact_pricer(modules: Modules, search: Search) -> Pricer | None:
-    """None where the treewidth is too large."""
-    plans = []
-    for _ in range(3):
-        plan = plan_elimination(modules.size, modules.edges, search.rng, _WIDEST, lambda: search.stopped)
-        if plan is None:
-            break
-        plans.append(plan)
-        if plan.patterns < 20_000:
-            break
-    best = min(plans, key=lambda plan: plan.patterns, default=None)
-    return Pricer(best) if best and best.patterns <= _pattern_limit(modules) else None
-
-
-def narrowed(modules: Modules, search: Search) -> tuple[Modules, Pricer] | None:
-    """A relaxation that can be priced: the nodes in the widest separators lose all their edges but one."""
-    while plan := plan_elimination(modules.size, modules.edges, search.rng, _WIDEST, lambda: search.stopped):
-        if plan.patterns <= _pattern_limit(modules):
-            return modules, Pricer(plan)
-        width = np.diff(plan.separator_start)
-        holder, patterns = np.repeat(np.arange(len(width)), width), 2.0**width
-        dropped = np.zeros(len(modules.edges), dtype=bool)
-        spare_edges = np.bincount(modules.edges.ravel(), minlength=modules.size) - 1
-        while (
-            patterns.sum() > max(_pattern_limit(modules) * 0.9, plan.patterns / 8) and spare_edges.max() > 0
-        ):
-            burden = np.bincount(plan.separators, patterns[holder], modules.size)
-            node = np.where(spare_edges > 0, burden / np.maximum(spare_edges, 1), -1).argmax()
-            dropped[np.flatnonzero((modules.edges == node).any(axis=1))[1:]] = True
-            patterns[holder[plan.separators == node]] /= 2
-            spare_edges[node] = 0
-        modules = modules.without_edges(dropped)
-    return None
-
-
-def _pattern_limit(modules: Modules) -> int:
-    return _MOST_PATTERNS + 4 * modules.size
-
-
 class BranchAndPrice:
     """`offer` takes a label for each node, which need not be feasible, and makes a solution of it."""
 
@@ -76,16 +35,15 @@ class BranchAndPrice:
         self._search, self._offer, self._may_branch = search, offer, may_branch
         self._explored = 0
         self._seen: list[csr_array] = []
-        self.root_prices: Floats | None = None
 
-    def run(
-        self, modules: Modules, pricer: Pricer, starts: Sequence[Ints], prices: Floats | None = None
-    ) -> None:
-        """`starts` are known partitions, the best first."""
+    def run(self, modules: Modules, pricer: Pricer, starts: Sequence[Ints]) -> None:
+        """`starts` are known partitions, the best first. Along a front, the last root's columns start too."""
         self._modules, self._known = modules, [as_sets(labels) for labels in starts]
-        master = Master.starting(modules, self._known[0], vstack(self._known, format="csr"))
-        if prices is not None:
-            master = replace(master, prices=prices)
+        known = vstack(self._known, format="csr")
+        if "root master" in self._search.memory:
+            master = self._search.memory["root master"].under(modules).adding(modules, known)
+        else:
+            master = Master.starting(modules, self._known[0], known)
         branch_and_bound(self._search, _Node(modules, pricer, master), self._explore)
 
     def _explore(self, node: _Node, report: Report) -> list[_Node] | None:
@@ -113,7 +71,7 @@ class BranchAndPrice:
         while not search.stopped:
             master, bound = next_round(modules, pricer, master, search.rng)
             if at_root:
-                self.root_prices = master.prices
+                search.memory["root master"] = master
             if report(bound):
                 return None
             bounds.append(min([bound, *bounds[-1:]]))
@@ -177,7 +135,10 @@ class BranchAndPrice:
                 return None
             node, edge = replace(node, modules=wider, pricer=pricer), len(modules.edges)
         elif not undecided[edge]:
-            return None
+            if not modules.connected:
+                return None
+            self._offer(_components(modules, ~forbidden[:, BOTH]))
+            return []
         return [replace(node, decisions=(*node.decisions, (edge, together))) for together in (False, True)]
 
 

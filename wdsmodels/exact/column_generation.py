@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array, hstack, vstack
 
-from wdsmodels.arrays import Floats, Ints
+from wdsmodels.arrays import Floats, Ints, sum_by
 from wdsmodels.compiled import kernel
-from wdsmodels.exact.modules import Modules
+from wdsmodels.exact.modules import BOTH, Modules
 from wdsmodels.exact.pricing import Found, Pricer
 
 _STEP = 0.2
@@ -36,9 +36,8 @@ class Master:
     @classmethod
     def starting(cls, modules: Modules, best: csr_array, others: csr_array) -> "Master":
         """Each module of the best known partition shares its worth out among its nodes."""
-        stake = modules.required * (modules.weight + 0.1 * modules.weight.mean() + 1e-12)
         worth, count = modules.measure(best)
-        prices = stake * (best.T @ np.nan_to_num(worth / np.maximum(best @ stake, 1e-300), neginf=0))
+        prices = _shared_out(modules, best, np.nan_to_num(worth, neginf=0))
         ones = np.ones(len(worth))
         return cls(best, worth, count, ones, 0 * ones.astype(np.int64), np.append(prices, 0)).adding(
             modules, others
@@ -77,6 +76,20 @@ class Master:
 
     def reduced_worth(self) -> Floats:
         return self.worth - self.sets @ self.prices[:-1] - self.count * self.prices[-1]
+
+
+def _shared_out(modules: Modules, sets: csr_array, worth: Floats) -> Floats:
+    """Prices that add up to each module's worth: what a node brings, and the rest by weight.
+
+    A node brings its own worth and half that of its edges; one that is not required hands its share on.
+    """
+    first, second = modules.edges.T
+    halves = np.nan_to_num(modules.worth.edge[:, BOTH], neginf=0).repeat(2) / 2
+    brings = np.nan_to_num(modules.worth.node, neginf=0) + sum_by(modules.edges.ravel(), halves, modules.size)
+    handed = ~modules.required * brings / np.maximum(np.bincount(first, minlength=modules.size), 1)
+    prices = modules.required * (brings + sum_by(second, handed[first], modules.size))
+    stake = modules.required * (modules.weight + 0.01 * modules.weight.mean())
+    return prices + stake * (sets.T @ ((worth - sets @ prices) / np.maximum(sets @ stake, 1e-300)))
 
 
 def next_round(

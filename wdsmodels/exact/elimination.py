@@ -2,9 +2,11 @@
 
 import heapq
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from wdsmodels.arrays import Ints
 
@@ -27,21 +29,31 @@ class Plan(NamedTuple):
     edges: Ints  # an edge belongs to the end that goes first
     edge_bit: Ints  # the bit of its other end
     edge_side: Ints  # 0 or 1: which of its ends the node is
+    penalty_start: Ints
+    penalty_mask: Ints  # the bits of the bag that a penalised pattern names
+    penalty_match: Ints  # and those of them that it has inside
 
     @property
-    def patterns(self) -> float:
+    def rows(self) -> float:
         """The number of table rows in one pass, which its time and memory follow."""
         return float((2.0 ** np.diff(self.separator_start)).sum())
 
 
 def plan_elimination(
-    nodes: int, edges: Ints, rng: np.random.Generator, widest: int, stopped: Callable[[], bool]
+    nodes: int,
+    edges: Ints,
+    rng: np.random.Generator,
+    widest: int,
+    stopped: Callable[[], bool],
+    patterns: csr_array | None = None,
 ) -> Plan | None:
     """A min-fill order, or None if it needs a separator of more than `widest` nodes or time runs out."""
     neighbours: list[set[int]] = [set() for _ in range(nodes)]
-    for start, end in edges.tolist():
-        neighbours[start].add(end)
-        neighbours[end].add(start)
+    signed = [] if patterns is None else _signed_rows(patterns)
+    for scope in (*edges.tolist(), *signed):
+        for node in scope:
+            neighbours[node].update(scope)
+            neighbours[node].remove(node)
     tie_break = rng.random(nodes).tolist()
 
     def key(node: int) -> tuple[float, int, float, int]:
@@ -74,10 +86,10 @@ def plan_elimination(
             if (fresh := key(other)) != keys[other]:
                 keys[other] = fresh
                 heapq.heappush(heap, fresh)
-    return _plan([*order, nodes], [*neighbours, set()], edges)
+    return _plan([*order, nodes], [*neighbours, set()], edges, signed)
 
 
-def _plan(order: list[int], separators: list[set[int]], edges: Ints) -> Plan:
+def _plan(order: list[int], separators: list[set[int]], edges: Ints, signed: list[dict[int, float]]) -> Plan:
     position = {node: step for step, node in enumerate(order)}
     root = order[-1]
     bags = [[node, *sorted(separator, key=position.__getitem__)] for node, separator in enumerate(separators)]
@@ -94,6 +106,12 @@ def _plan(order: list[int], separators: list[set[int]], edges: Ints) -> Plan:
         owned[ends[side]].append((edge, bags[ends[side]].index(ends[1 - side]), side))
     edge_start, edge_rows = _flatten(owned)
     edge_ids, bit, sides = edge_rows.reshape(-1, 3).T.copy()
+    penalised: list[list[tuple[int, int]]] = [[] for _ in order]
+    for signs in signed:
+        bag = bags[min(signs, key=position.__getitem__)]
+        named = {1 << bag.index(node): sign for node, sign in signs.items()}
+        penalised[bag[0]].append((sum(named), sum(value for value, sign in named.items() if sign > 0)))
+    penalty_start, penalty_rows = _flatten(penalised)
     separator_start, separator_nodes = _flatten([bag[1:] for bag in bags])
     bits = _flatten(bit_in_parent)[1]
     return Plan(
@@ -106,7 +124,17 @@ def _plan(order: list[int], separators: list[set[int]], edges: Ints) -> Plan:
         edge_ids,
         bit,
         sides,
+        penalty_start,
+        *penalty_rows.reshape(-1, 2).T.copy(),
     )
+
+
+def _signed_rows(patterns: csr_array) -> list[dict[int, float]]:
+    nodes, signs = patterns.indices.tolist(), patterns.data.tolist()
+    return [
+        dict(zip(nodes[first:last], signs[first:last], strict=True))
+        for first, last in pairwise(patterns.indptr.tolist())
+    ]
 
 
 def _flatten(lists: list) -> tuple[Ints, Ints]:

@@ -5,8 +5,9 @@ import pyomo.environ as pyo
 from scipy.sparse import triu
 
 from wdsmodels.arrays import Ints, sum_by
-from wdsmodels.exact.branch_and_price import BranchAndPrice, exact_pricer, narrowed
+from wdsmodels.exact.branch_and_price import BranchAndPrice
 from wdsmodels.exact.modules import Modules, Tally
+from wdsmodels.exact.narrowing import exact_pricer, narrowed
 from wdsmodels.exact.solvers import HIGHS
 from wdsmodels.exact.textbook import require_room
 from wdsmodels.exact.triangles import solve_with_triangles

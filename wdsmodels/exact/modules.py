@@ -52,6 +52,9 @@ class Modules:
     count: Tally | None = None  # with `total`, one more constraint
     total: float = 0.0
     connected: bool = True  # whether some best partition has only connected modules
+    #: A module loses `penalty` for each row that it matches: +1 marks nodes inside, and -1 outside.
+    patterns: csr_array | None = None
+    penalty: float = 0.0
 
     @property
     def size(self) -> int:
@@ -83,13 +86,19 @@ class Modules:
             )
 
         worth = add_up(self.worth) - self.curvature * (sets @ self.weight) ** 2
+        if self.patterns is not None:
+            overlap = (sets @ self.patterns.T).tocoo()
+            matched = overlap.data == (self.patterns > 0).sum(axis=1)[overlap.coords[1]]
+            worth -= self.penalty * np.bincount(overlap.coords[0][matched], minlength=len(worth))
         return worth, add_up(self.count) if self.count else np.zeros(len(worth))
 
     def reduced(self, node_price: Floats, count_price: float) -> tuple[Terms, float]:
         """The terms, and the constant, of a module's worth less the prices of what it uses."""
         count = self.count or Tally.of(self.size, len(self.edges))
         node = self.worth.node - node_price - count_price * count.node
-        terms = Terms(node, self.weight, self.worth.edge - count_price * count.edge, self.curvature)
+        terms = Terms(
+            node, self.weight, self.worth.edge - count_price * count.edge, self.curvature, float(self.penalty)
+        )
         return terms, self.worth.constant - count_price * count.constant
 
     def deciding(self, edges: Ints, together: Mask) -> "Modules":

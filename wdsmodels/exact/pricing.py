@@ -30,6 +30,7 @@ class Terms(NamedTuple):
     node_weight: Floats
     edge_worth: Floats
     curvature: float
+    penalty: float = 0.0  # for each of the plan's patterns that the set matches
 
 
 class Found(NamedTuple):
@@ -44,7 +45,7 @@ class Found(NamedTuple):
 class Pricer:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self._points = np.empty((16 * int(plan.patterns) + 1024, 4))
+        self._points = np.empty((16 * int(plan.rows) + 1024, 4))
         self._longest = 256
 
     def price(self, terms: Terms, connected: bool) -> Found:
@@ -135,6 +136,9 @@ def _own_terms(plan: Plan, terms: Terms, node: int, pattern: int) -> tuple[float
         ends_held = inside << side | (pattern >> plan.edge_bit[slot] & 1) << (1 - side)
         if ends_held:
             worth += terms.edge_worth[plan.edges[slot], ends_held - 1]
+    for slot in range(plan.penalty_start[node], plan.penalty_start[node + 1]):
+        if pattern & plan.penalty_mask[slot] == plan.penalty_match[slot]:
+            worth -= terms.penalty
     return weight, worth - terms.curvature * weight**2
 
 

@@ -5,14 +5,13 @@ site that it passes is scored once, in a batch with those around it.
 """
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
 from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.compiled import kernel
 from wdsmodels.heuristics.cooling import Cooling
 from wdsmodels.heuristics.greedy import construct
+from wdsmodels.heuristics.neighbours import adjacent_sites
 from wdsmodels.heuristics.sampling import fill_at_random
-from wdsmodels.problems.modularity import symmetric_adjacency
 from wdsmodels.problems.search import Search
 from wdsmodels.problems.sensors import SensorProblem
 
@@ -43,7 +42,7 @@ class _Walk:
     def __init__(self, problem: SensorProblem, search: Search) -> None:
         self._problem, self._search = problem, search
         self._layout = search.best
-        self._neighbours = _adjacent_sites(problem, search.rng)
+        self._neighbours = adjacent_sites(problem, search.rng)
         self.moves = len(problem.network.pipes if problem.network else problem.sites.ids) + _JUMPS
         # The merit of each site, for each set of resting sensors; late in the cooling the same sets recur.
         self._known: dict[bytes, Floats] = {}
@@ -85,23 +84,6 @@ class _Walk:
             merit = self._known[key] = np.full(len(self._problem.sites.ids), -np.inf)
             merit[self._problem.sites.additions(others)] = np.nan
         return self._known[key]
-
-
-def _adjacent_sites(problem: SensorProblem, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    """Candidates are adjacent if a link joins the nodes nearest to each. Without a network, at random."""
-    candidates, network = problem.sites.candidates, problem.network
-    if network is None:
-        pairs = np.column_stack((candidates.repeat(3), rng.choice(candidates, 3 * len(candidates))))
-    else:
-        links = symmetric_adjacency(network.ends, len(network.node_ids))
-        links.indices, links.indptr = links.indices.astype(np.int32), links.indptr.astype(np.int32)
-        nearest = dijkstra(
-            links, indices=candidates, unweighted=True, min_only=True, return_predecessors=True
-        )[2]
-        pairs = nearest[network.ends]
-    pairs = pairs[(pairs[:, 0] != pairs[:, 1]) & (pairs >= 0).all(axis=1)]
-    adjacency = symmetric_adjacency(pairs, len(problem.sites.ids))
-    return adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.int64)
 
 
 @kernel

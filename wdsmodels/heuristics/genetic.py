@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 from pymoo.algorithms.soo.nonconvex.ga import GA
-from pymoo.config import Config
-from pymoo.core.duplicate import DuplicateElimination
 from pymoo.core.mutation import Mutation
 from pymoo.core.problem import Problem
 from pymoo.core.repair import Repair
@@ -16,12 +14,11 @@ from pymoo.core.selection import Selection
 from pymoo.operators.crossover.ux import UniformCrossover
 
 from wdsmodels.arrays import Floats, Ints
+from wdsmodels.heuristics.evolution import SameGenes, evolve
 from wdsmodels.heuristics.sampling import fill_at_random
 from wdsmodels.heuristics.selection import stochastic_uniform
 from wdsmodels.problems.search import Search
 from wdsmodels.problems.sensors import SensorProblem
-
-Config.warnings["not_compiled"] = False  # it would print to stdout
 
 POPULATION = 50
 GENERATIONS = 500
@@ -44,19 +41,9 @@ def genetic(problem: SensorProblem, search: Search) -> None:
         crossover=UniformCrossover(prob=_CROSSOVER),
         mutation=_ShrinkingGaussian(),
         repair=_DistinctSites(),
-        eliminate_duplicates=_SameGenes(),
+        eliminate_duplicates=SameGenes(),
     )
-    algorithm.mating.n_max_iterations = 1  # a duplicate child is dropped, not bred again
-    algorithm.setup(_Layouts(problem, search), termination=("n_gen", GENERATIONS), seed=search.seed)
-    for _ in range(GENERATIONS):
-        children = algorithm.ask()
-        if children is None:  # all duplicates, which pymoo would take for the end
-            algorithm.termination.force_termination = False
-        else:
-            algorithm.evaluator.eval(algorithm.problem, children)
-        algorithm.tell(infills=children)
-        if search.stopped:
-            break
+    evolve(algorithm, _Layouts(problem, search), search, GENERATIONS)
 
 
 class _Layouts(Problem):
@@ -122,12 +109,3 @@ class _DistinctSites(Repair):
             unused = np.delete(np.arange(int(problem.xu[0]) + 1), genes)
             genes[repeats] = random_state.choice(unused, len(repeats), replace=False)
         return repaired
-
-
-class _SameGenes(DuplicateElimination):
-    def _do(self, population: Any, others: Any, is_duplicate: Any) -> Any:
-        seen = {individual.X.tobytes() for individual in (() if others is None else others)}
-        for index, individual in enumerate(population):
-            is_duplicate[index] = (key := individual.X.tobytes()) in seen
-            seen.add(key)
-        return is_duplicate

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 
 from wdsmodels.errors import InputError, SolverError
-from wdsmodels.methods.registry import EXACT, SEEDLESS, find_problem
+from wdsmodels.methods.registry import EXACT, SEEDLESS, heuristics_for
 from wdsmodels.methods.result import Result, Status
 from wdsmodels.methods.running import Settings, Task, Watch, run
 from wdsmodels.methods.workers import run_all
+from wdsmodels.problems.base import Problem
 from wdsmodels.problems.search import OPTIMAL_GAP, relative_gap
 
 
@@ -47,7 +48,7 @@ def compare_tasks(
     runs = [
         (index, each)
         for index, task in enumerate(tasks)
-        for each in heuristic_runs(task.problem.name, settings, seeds)
+        for each in heuristic_runs(task.problem, settings, seeds)
     ]
     outcomes: dict[tuple[int, Settings], Result | Exception] = {}
     exact = replace(settings, method=EXACT, seed=None)
@@ -77,9 +78,9 @@ def compare_tasks(
     return results, failures
 
 
-def heuristic_runs(problem: str, settings: Settings, seeds: int) -> Iterator[Settings]:
+def heuristic_runs(problem: Problem, settings: Settings, seeds: int) -> Iterator[Settings]:
     first = settings.seed or 0
-    for method in find_problem(problem).heuristics:
+    for method in heuristics_for(problem):
         for seed in range(first, first + (1 if method in SEEDLESS else seeds)):
             yield Settings(method, time_limit=settings.time_limit, seed=seed)
 

@@ -1,19 +1,24 @@
 """One problem along a range of sensor counts, or of weights."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from wdsmodels.errors import CountError, InputError, some
+from wdsmodels.methods.comparison import against
 from wdsmodels.methods.registry import EXACT
 from wdsmodels.methods.result import Result
 from wdsmodels.methods.running import Settings, Task, Watch, run
 from wdsmodels.problems.base import Problem
+from wdsmodels.problems.districts import Districts
 from wdsmodels.problems.entropy import CoverageEntropy
 from wdsmodels.problems.search import Search
+
+SECONDS_A_POINT = 10.0
+_MOST_DEFAULT_POINTS = 60
 
 Points = dict[str, Problem]  # by a label such as "k = 3"
 
@@ -24,6 +29,50 @@ def task_for_counts(counts: Sequence[int], build: Callable[[dict[str, Any]], Tas
         with contextlib.suppress(CountError):
             return build({"k": count})
     return build({"k": min(counts, default=None)})
+
+
+def counts_to_the_peak(task: Task, settings: Settings, watch: Watch) -> list[int]:
+    """For districts, from 1 to the count that scores best, thinned evenly if those are many."""
+    assert isinstance(task.problem, Districts)
+    settings = replace(
+        settings, time_limit=3 * SECONDS_A_POINT if settings.time_limit is None else settings.time_limit
+    )
+    best = run(task, settings, watch).solution
+    peak = max(len(best.get("sensors", best.get("cuts"))) - len(task.problem.sites.existing), 1)
+    return np.unique(np.linspace(1, peak, min(peak, _MOST_DEFAULT_POINTS)).round().astype(int)).tolist()
+
+
+def hypervolumes(traced: Mapping[str, Sequence[Result]]) -> list[dict[str, Any]]:
+    """Each method's, as a share of the exact front's and of that of the exact bounds, where those are whole."""
+    exact = traced.get(EXACT, ())
+    rows = []
+    for method, results in traced.items():
+        own = _hypervolume(results)
+        whole = _hypervolume(exact) if len(exact) == len(results) else 0
+        bounded = (
+            _hypervolume(exact, of_bounds=True)
+            if whole and all(each.bound is not None for each in exact)
+            else 0
+        )
+        shares = {
+            "share_of_exact": own / whole if whole else None,
+            "share_of_bounds": own / bounded if bounded else None,
+        }
+        rows.append({"method": method, "hypervolume": own} | shares)
+    return rows
+
+
+def _hypervolume(results: Sequence[Result], of_bounds: bool = False) -> float:
+    """The area between an index's front and 0, from no devices to one more than the largest count."""
+    counts = np.array([count_of(result) for result in results])
+    values = np.array([result.bound if of_bounds else result.objective for result in results], dtype=float)
+    return float(np.maximum.accumulate(np.maximum(values, 0)) @ np.diff(counts, append=counts[-1] + 1))
+
+
+def beside_exact(exact: Sequence[Result], results: Sequence[Result]) -> list[Result]:
+    """Another method's front, with the exact bound at each point that has one."""
+    proofs = {count_of(result): result for result in exact}
+    return [against(proofs[count_of(each)], each) if count_of(each) in proofs else each for each in results]
 
 
 def by_count(problem: Problem, counts: Sequence[int]) -> tuple[Points, list[str]]:
@@ -71,7 +120,7 @@ def trace(
     """A result for each point, until Ctrl-C.
 
     The data is built once. The exact method also starts from the last solution and from what it learned on
-    the way to it; a heuristic starts afresh, so that its front is its own.
+    the way to it; a heuristic gets no such help, so that its front is its own.
     """
     memory: dict[str, Any] = {}
     last: Search | None = None
@@ -79,16 +128,18 @@ def trace(
     def prepare(search: Search) -> None:
         nonlocal last
         search.memory = memory
-        if last is not None:
+        if last is not None and exact:
             memory["last solution"] = last.best
         last = search
 
+    if settings.time_limit is None:  # the MOGA's one run serves every point
+        settings = replace(settings, time_limit=None if settings.method == "moga" else SECONDS_A_POINT)
     exact = settings.checked(task.problem.name).method == EXACT
     for position, (label, problem) in enumerate(points.items()):
         if position and watch.interrupt.is_set():
             return
         announce(f"{problem.name}, {label}")
-        yield run(replace(task, problem=problem, seconds=0.0), settings, watch, prepare if exact else None)
+        yield run(replace(task, problem=problem, seconds=0.0), settings, watch, prepare)
 
 
 def count_of(result: Result) -> int:

@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import Any, Protocol
 
 from wdsmodels.errors import InputError, unknown
-from wdsmodels.exact import coverage, design, dispersion, entropy, modularity, pcenter
+from wdsmodels.exact import coverage, design, dispersion, districts, entropy, modularity, pcenter
 from wdsmodels.exact.solvers import HIGHS, find_solver
 from wdsmodels.heuristics.annealing import annealing
 from wdsmodels.heuristics.bisection import genetic_bisection, kernighan_lin, spectral
@@ -18,6 +18,7 @@ from wdsmodels.problems.base import Problem
 from wdsmodels.problems.coverage import Coverage
 from wdsmodels.problems.design import AOptimal, DOptimal, VOptimal
 from wdsmodels.problems.dispersion import Dispersion
+from wdsmodels.problems.districts import Districts, PressureDma, Segmentation
 from wdsmodels.problems.entropy import CoverageEntropy
 from wdsmodels.problems.modularity import Modularity
 from wdsmodels.problems.pcenter import PCenter
@@ -68,6 +69,7 @@ _COMMUNITY_HEURISTICS: dict[str, Method] = {
     "ga": genetic_bisection,
     "leiden": leiden,
 }
+_DISTRICT_HEURISTICS = {"moga": _on_pymoo("moga", "moga")} | _SENSOR_HEURISTICS
 SEEDLESS = ("greedy", "spectral", "kl")  # every seed gives the same result
 
 REGISTRY = {
@@ -81,6 +83,8 @@ REGISTRY = {
         Entry(AOptimal, design, _SENSOR_HEURISTICS, linear=False),
         Entry(DOptimal, design, _SENSOR_HEURISTICS, linear=False),
         Entry(VOptimal, design, _SENSOR_HEURISTICS, linear=False),
+        Entry(PressureDma, districts, _DISTRICT_HEURISTICS),
+        Entry(Segmentation, districts, _DISTRICT_HEURISTICS),
     )
 }
 _CORE_PROBLEMS = ("modularity", "pcenter", "coverage")
@@ -95,6 +99,12 @@ def find_problem(name: str) -> Entry:
 
 def fits(problem: str, method: str) -> bool:
     return method.lower() in (*_EXACT_NAMES, *find_problem(problem).heuristics)
+
+
+def heuristics_for(problem: Problem) -> list[str]:
+    """The sensor heuristics need a number of devices, which districts may leave free."""
+    free = isinstance(problem, Districts) and problem.sites.count is None
+    return [name for name in REGISTRY[problem.name].heuristics if not (free and name in _SENSOR_HEURISTICS)]
 
 
 def default_problems(network: Network, method: str) -> list[str]:

@@ -13,7 +13,7 @@ from typing import Any
 from wdsmodels.errors import InputError, SolverError, unknown
 from wdsmodels.exact.interrupts import Abandoned
 from wdsmodels.exact.solvers import HIGHS, find_solver
-from wdsmodels.methods.registry import EXACT, find_method, find_problem
+from wdsmodels.methods.registry import EXACT, find_method, find_problem, heuristics_for
 from wdsmodels.methods.result import Result, Status, versions
 from wdsmodels.network.model import Network, require_hydraulics
 from wdsmodels.problems.base import Problem
@@ -100,6 +100,8 @@ def run(
     """`prepare` may give the search solutions and bounds that are known already."""
     problem, entry = task.problem, find_problem(task.problem.name)
     settings = settings.checked(problem.name)
+    if settings.method not in (EXACT, *heuristics_for(problem)):
+        raise InputError(f"{settings.method} needs a number of devices: give k, or use moga.")
     assert settings.time_limit is not None
     started = time.perf_counter() - task.seconds
     search = Search(

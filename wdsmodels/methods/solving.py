@@ -83,9 +83,9 @@ def front(
     seed: int | None = None,
     **options: Any,
 ) -> list[Result]:
-    """A result for each count in `k`, in rising order. The time limit is for each of them."""
+    """A result for each count in `k`, in rising order. The time limit (10 s) is for each of them."""
     name = problem_name(network, problem)
-    settings, watch = Settings(method, time_limit=time_limit, gap=gap, seed=seed).checked(name), Watch()
+    settings, watch = Settings(method, time_limit=time_limit, gap=gap, seed=seed), Watch()
     counts = [operator.index(count) for count in k]
     with stopping_on_ctrl_c(watch.interrupt):
         task = Task(network) if isinstance(network, Problem) and not options else None

@@ -34,6 +34,11 @@ class Options:
     scenario_seed: int | None = None
     sigma: float | None = None
     prior: float | None = None
+    index: str | None = None
+    by_degree: bool | None = None
+    link_weights: str | os.PathLike[str] | Mapping[str, float] | None = None
+    min_length: float | None = None
+    centrality: str | None = None
     weights: Sequence[float] | float | None = None
 
     @classmethod
@@ -46,7 +51,7 @@ class Options:
                 value, Integral | None
             ):
                 raise InputError(f"{name} must be a whole number, not {value!r}.")
-            if name in ("budget", "sigma", "prior") and not isinstance(value, Real | None):
+            if name in ("budget", "sigma", "prior", "min_length") and not isinstance(value, Real | None):
                 raise InputError(f"{name} must be a number, not {value!r}.")
             if name == "parameter" and value not in (None, *PARAMETERS):
                 raise unknown("parameter", str(value), PARAMETERS)

@@ -41,6 +41,11 @@ class SensorProblem(Problem):
         """A partial layout of which every completion has a finite objective."""
         return np.empty(0, dtype=np.int64)
 
+    def site_links(self) -> tuple[Ints, int]:
+        """The edges of a graph whose first nodes are the sites, and its number of nodes."""
+        assert self.network is not None
+        return self.network.ends, len(self.network.node_ids)
+
     def sensors(self, layout: Ints) -> Ints:
         return np.concatenate((self.sites.existing, layout))
 

@@ -29,19 +29,30 @@ class Sites:
     count: int | None
     cost: Floats  # of a new sensor at each site; 1 without a cost table
     budget: float  # infinite without a cost table
+    may_be_empty: bool
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         freeze(self)
 
     @classmethod
-    def of(cls, ids: Sequence[str], options: Options, other_nodes: Sequence[str] = ()) -> "Sites":
-        """`other_nodes` exist, but cannot take a sensor."""
+    def of(
+        cls, ids: Sequence[str], options: Options, other_nodes: Sequence[str] = (), free_count: bool = False
+    ) -> "Sites":
+        """`other_nodes` exist, but cannot take a sensor. With `free_count`, k may be 0 or left open."""
         existing = junction_indices(options.existing, ids, other_nodes)
         candidates = np.setdiff1d(allowed_sites(ids, options, other_nodes), existing)
         if options.costs is None and options.budget is None:
-            count = _count(options.k, len(candidates), len(existing))
-            return cls(tuple(ids), candidates, existing, count, np.ones(len(ids)), math.inf)
+            sites = cls(
+                tuple(ids),
+                candidates,
+                existing,
+                None,
+                np.ones(len(ids)),
+                math.inf,
+                free_count or len(existing) > 0,
+            )
+            return sites if free_count and options.k is None else sites.with_count(options.k)
         if options.costs is None or options.budget is None or options.k is not None:
             raise InputError("Give costs and a budget together, in place of k.")
         return cls._within_budget(ids, candidates, existing, options)
@@ -70,7 +81,16 @@ class Sites:
             )
         affordable = priced[cost[priced] <= options.budget]
         budget = options.budget * (1 + 1e-12)  # so that 0.1 + 0.2 fits in 0.3
-        return cls(tuple(ids), affordable, existing, None, np.nan_to_num(cost), budget, tuple(warnings))
+        return cls(
+            tuple(ids),
+            affordable,
+            existing,
+            None,
+            np.nan_to_num(cost),
+            budget,
+            len(existing) > 0,
+            tuple(warnings),
+        )
 
     @cached_property
     def most(self) -> int:
@@ -81,12 +101,12 @@ class Sites:
 
     @property
     def fewest(self) -> int:
-        return self.count if self.count is not None else int(not len(self.existing))
+        return self.count if self.count is not None else int(not self.may_be_empty)
 
-    def with_count(self, count: int) -> "Sites":
+    def with_count(self, count: int | None) -> "Sites":
         if self.budget < math.inf:
             raise InputError("A front runs over the number of sensors, so it takes no budget.")
-        return replace(self, count=_count(count, len(self.candidates), len(self.existing)))
+        return replace(self, count=_count(count, len(self.candidates), self.may_be_empty))
 
     def admits(self, layout: Ints) -> bool:
         return bool(
@@ -131,13 +151,13 @@ def junction_indices(source: IdSource | None, ids: Sequence[str], other_nodes: S
     return np.unique(indices_of(names, ids, "junction"))
 
 
-def _count(k: int | None, candidates: int, existing: int) -> int:
+def _count(k: int | None, candidates: int, may_be_empty: bool) -> int:
     if k is None:
         k = _USUAL_COUNT if candidates > _USUAL_COUNT else max(math.ceil(candidates / 2), 1)
-    if k < (0 if existing else 1):
+    if k < (0 if may_be_empty else 1):
         raise CountError(f"k must be at least 1 (or 0 with existing sensors), not {k}.")
     if k > candidates:
-        raise CountError(f"k is {k}, but only {counted(candidates, 'junction')} can take a new sensor.")
+        raise CountError(f"k is {k}, but only {counted(candidates, 'site')} can take a new sensor.")
     return k
 
 

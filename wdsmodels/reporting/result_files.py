@@ -40,15 +40,21 @@ def write_results(folder: Path, content: dict[str, Any]) -> None:
         ],
         "results-sensors.csv": [("run", "problem", "method", "sensor", "existing")],
         "results-communities.csv": [("run", "problem", "method", "node", "community")],
+        "results-districts.csv": [("run", "problem", "method", "link", "district", "central_node")],
     }
     for run, result in runs:
         which, solution = (run, result["problem"], result["method"]), result["solution"]
         existing = solution.get("existing", ())
         tables["results-sensors.csv"] += [
-            (*which, name, name in existing) for name in solution.get("sensors", ())
+            (*which, name, name in existing) for name in solution.get("sensors") or solution.get("cuts", ())
         ]
         tables["results-communities.csv"] += [
             (*which, *pair) for pair in solution.get("communities", {}).items()
+        ]
+        tables["results-districts.csv"] += [
+            (*which, link, number, district["central_node"])
+            for number, district in enumerate(solution.get("districts", ()), start=1)
+            for link in district["pipes"]
         ]
     for name, rows in tables.items():
         if len(rows) > 1 or (folder / name).exists():  # no table of an earlier run may pass for this one's

@@ -1,14 +1,15 @@
 """Tables for a terminal."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
+from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from wdsmodels.errors import counted
+from wdsmodels.errors import counted, some
 from wdsmodels.methods.comparison import Standing, standings
 from wdsmodels.methods.fronts import count_of
 from wdsmodels.methods.registry import EXACT
@@ -72,12 +73,15 @@ def solution_text(result: Result) -> str:
     if "communities" in solution:
         number_of_them = max(solution["communities"].values())
         facts.append("1 community" if number_of_them == 1 else f"{number_of_them} communities")
-    existing = solution.get("existing", ())
-    if "sensors" in solution:
-        facts.append(counted(len(solution["sensors"]), "sensor") + (" (* existing)" if existing else ""))
+    if "districts" in solution:
+        facts.append(counted(len(solution["districts"]), "district"))
+    existing, noun = solution.get("existing", ()), "cut" if "cuts" in solution else "sensor"
+    devices = solution.get(f"{noun}s")
+    if devices is not None:
+        facts.append(counted(len(devices), noun) + (" (* existing)" if existing else ""))
     if "cost" in solution:
         facts.append(f"cost {solution['cost']:g}")
-    sensors = ", ".join(name + "*" * (name in existing) for name in solution.get("sensors", ()))
+    sensors = ", ".join(name + "*" * (name in existing) for name in devices or ())
     return printable(f"{result.problem}, {', '.join(facts)}" + (f": {sensors}" if sensors else ""))
 
 
@@ -103,6 +107,41 @@ def standing_cells(standing: Standing) -> tuple[str, ...]:
         f"{'?' if standing.hits is None else standing.hits}/{standing.runs}",
         f"{standing.median_seconds:.2f} s",
     )
+
+
+def district_table(result: Result, most: int = 20) -> Table:
+    districts = sorted(
+        result.solution["districts"], key=lambda each: (-(each["length"] or 0), -len(each["pipes"]))
+    )
+    rows = (
+        (
+            each["central_node"] or "-",
+            some(each["boundary"], 8),
+            len(each["pipes"]),
+            number(each["length"], 6),
+        )
+        for each in districts[:most]
+    )
+    title = (
+        "Districts" if len(districts) <= most else f"The {most} longest districts; --out or --json gives all"
+    )
+    return table(("central node", "boundary", "links", "length (m)"), rows, left=2, title=title)
+
+
+def hypervolume_table(rows: Sequence[Mapping[str, Any]]) -> Table:
+    def share(value: float | None) -> str:
+        return "-" if value is None else f"{value:.3%}"
+
+    cells = (
+        (
+            row["method"],
+            number(row["hypervolume"]),
+            share(row["share_of_exact"]),
+            share(row["share_of_bounds"]),
+        )
+        for row in rows
+    )
+    return table(("method", "hypervolume", "of the exact front's", "of the bounds'"), cells)
 
 
 def front_views(labels: Sequence[str], results: Sequence[Result], knee: int | None) -> Iterator[Table | str]:

@@ -1,0 +1,135 @@
+"""The multi-objective GA of Simone et al. 2016, eq. 8: NSGA-II on pymoo, over the index and the device count.
+
+The paper does not give its operators. Good selections are sparse and their devices work in local groups, so
+crossover exchanges a region, and mutation adds, removes or shifts a few devices.
+"""
+
+from typing import Any
+
+import numpy as np
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.core.crossover import Crossover
+from pymoo.core.mutation import Mutation
+from pymoo.core.problem import Problem
+from pymoo.operators.selection.rnd import RandomSelection
+
+from wdsmodels.arrays import Floats, Ints, Mask
+from wdsmodels.compiled import kernel
+from wdsmodels.heuristics.evolution import SameGenes, evolve
+from wdsmodels.heuristics.neighbours import adjacent_sites
+from wdsmodels.heuristics.toggling import to_count
+from wdsmodels.problems.districts import Districts
+from wdsmodels.problems.indices import score_each
+from wdsmodels.problems.search import Search
+
+POPULATION = 100
+MOST_GENERATIONS = 8000
+
+
+def moga(problem: Districts, search: Search) -> None:
+    """One run finds a layout for every count, so along a front it is made once."""
+    if "moga" not in search.memory:
+        search.memory["moga"] = _best_by_count(problem, search)
+    found: dict[int, Ints] = search.memory["moga"]
+    if (count := problem.sites.count) is not None:
+        search.offer(to_count(problem, search, found[min(found, key=lambda other: abs(other - count))]))
+
+
+def _best_by_count(problem: Districts, search: Search) -> dict[int, Ints]:
+    candidates = problem.sites.candidates
+    selections = _Selections(problem, search)
+    selections.note(np.zeros((1, len(problem.sites.ids)), dtype=bool))
+    if len(candidates):
+        neighbours = adjacent_sites(problem, search.rng)
+        first = np.zeros((POPULATION, len(problem.sites.ids)), dtype=bool)
+        density = np.geomspace(1 / len(candidates), 0.4, POPULATION)
+        first[1:, candidates] = search.rng.random((POPULATION - 1, len(candidates))) < density[1:, None]
+        algorithm = NSGA2(
+            pop_size=POPULATION,
+            sampling=first,
+            selection=RandomSelection(),  # nearly all are on the front, so a tournament would be a draw
+            crossover=_RegionExchange(neighbours, candidates),
+            mutation=_LocalChange(neighbours, candidates),
+            eliminate_duplicates=SameGenes(),
+        )
+        evolve(algorithm, selections, search, min(200 + 20 * len(candidates), MOST_GENERATIONS))
+    return {count: layout for count, (_, layout) in selections.best.items()}
+
+
+class _Selections(Problem):
+    def __init__(self, problem: Districts, search: Search) -> None:
+        super().__init__(n_var=len(problem.sites.ids), n_obj=2, xl=0, xu=1, vtype=bool)
+        self._problem, self._search = problem, search
+        self._existing = problem.opened(problem.sites.existing[:0])
+        self.best: dict[int, tuple[float, Ints]] = {}
+
+    def _evaluate(self, population: Mask, out: dict[str, Any], *_: Any, **__: Any) -> None:
+        out["F"] = self.note(population.astype(bool))
+
+    def note(self, population: Mask) -> Floats:
+        """Both objectives, to be minimised. Keeps the best selection of each count."""
+        scores, counts = score_each(self._problem.index, population | self._existing), population.sum(axis=1)
+        self._search.evaluations += len(scores)
+        for selection, value, count in zip(population, scores.tolist(), counts.tolist(), strict=True):
+            if count not in self.best or value > self.best[count][0]:
+                self.best[count] = value, np.flatnonzero(selection)
+                if value > self._search.objective:
+                    self._search.offer(self.best[count][1])
+        return np.column_stack((-scores, counts))
+
+
+class _RegionExchange(Crossover):
+    def __init__(self, neighbours: tuple[Ints, Ints], candidates: Ints) -> None:
+        super().__init__(n_parents=2, n_offsprings=2, prob=0.5)
+        self._neighbours, self._candidates = neighbours, candidates
+
+    def _do(self, _: Any, parents: Mask, *, random_state: Any, **__: Any) -> Mask:
+        matings = parents.shape[1]
+        sizes = (len(self._candidates) ** random_state.uniform(0.3, 0.95, matings)).astype(np.int64)
+        region = _regions(*self._neighbours, random_state.choice(self._candidates, matings), sizes)
+        return np.where(region, parents[::-1], parents)
+
+
+class _LocalChange(Mutation):
+    def __init__(self, neighbours: tuple[Ints, Ints], candidates: Ints) -> None:
+        super().__init__()
+        self._neighbours, self._candidates = neighbours, candidates
+
+    def _do(self, _: Any, population: Mask, *, random_state: Any, **__: Any) -> Mask:
+        changed = population.astype(bool)
+        _mutate(*self._neighbours, self._candidates, changed, random_state.random((len(changed), 3, 12)))
+        return changed
+
+
+@kernel
+def _regions(start: Ints, adjacent: Ints, centres: Ints, sizes: Ints) -> Mask:
+    """For each centre, about so many of the sites nearest to it."""
+    inside, queue = np.zeros((len(centres), len(start) - 1), np.bool_), np.empty(len(start), np.int64)
+    for row, centre in enumerate(centres):
+        queue[0], inside[row, centre], head, tail = centre, True, 0, 1
+        while head < tail < sizes[row] + 1:
+            for other in adjacent[start[queue[head]] : start[queue[head] + 1]]:
+                if not inside[row, other]:
+                    queue[tail], inside[row, other] = other, True
+                    tail += 1
+            head += 1
+    return inside
+
+
+@kernel
+def _mutate(start: Ints, adjacent: Ints, candidates: Ints, population: Mask, luck: Floats) -> None:
+    """Up to three changes each: remove a device, shift one by a short walk, or add one near or far."""
+    for row, selection in enumerate(population):
+        for draws in luck[row]:
+            kind, devices = draws[0], np.flatnonzero(selection)
+            site = candidates[int(draws[1] * len(candidates))]
+            if len(devices) and kind < 0.8:
+                site = devices[int(draws[1] * len(devices))]
+                selection[site] = kind >= 0.7
+                for draw in draws[4 : 5 + int(draws[2] ** 2 * 8)]:
+                    if start[site + 1] > start[site]:
+                        site = adjacent[start[site] + int(draw * (start[site + 1] - start[site]))]
+            if kind >= 0.2 or not len(devices):
+                selection[site] = True
+            if draws[3] < 0.6:
+                break

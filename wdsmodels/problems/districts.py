@@ -1,0 +1,218 @@
+"""Districts bounded by pressure meters, or by cuts (Simone et al. 2016)."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from wdsmodels.arrays import Floats, Ints, Mask
+from wdsmodels.errors import InputError, some, unknown
+from wdsmodels.network.ids import IdSource, read_ids
+from wdsmodels.network.link_weights import link_weights
+from wdsmodels.network.model import Network
+from wdsmodels.problems.centrality import betweenness
+from wdsmodels.problems.indices import Index, modules_of, score, score_each_toggle
+from wdsmodels.problems.options import Options
+from wdsmodels.problems.sensors import SensorProblem
+from wdsmodels.problems.sites import Sites
+
+INDICES = ("q", "iq", "qa", "iqa")
+_LEAST_LENGTH = 0.05  # % of the network's length, as in the paper
+
+
+class Districts(SensorProblem):
+    """A site is a joint of the index. The number of devices is free unless k is given."""
+
+    sense = "max"
+    uses = frozenset(
+        {"k", "existing", "candidates", "exclude", "index", "link_weights", "min_length", "centrality"}
+    )
+    needs_hydraulics = False
+    network: Network
+
+    def __init__(self, network: Network, options: Options) -> None:
+        if lonely := [
+            network.node_ids[node] for node in np.setdiff1d(range(len(network.node_ids)), network.ends)
+        ]:
+            raise InputError(f"Districts are made of links, and the node {some(lonely)} has none.")
+        self.network = network
+        ids, members, price = self._joints(options)
+        sites = Sites.of(ids, self._site_options(options, ids), free_count=True)
+        super().__init__(sites)
+        self.index, settled = _index(network, options, members, price)
+        self._centrality = options.centrality or "hops"
+        if self._centrality not in ("hops", "length"):
+            raise unknown("centrality", self._centrality, ("hops", "length"))
+        self.settled |= settled | {"centrality": self._centrality}
+
+    @classmethod
+    def from_network(cls, network: Network, options: Options) -> Self:
+        return cls(network, options)
+
+    @abstractmethod
+    def _joints(self, options: Options) -> tuple[Sequence[str], Ints, Floats]:
+        """Their IDs, the (joint, item) pairs, and each one's price."""
+
+    def _site_options(self, options: Options, ids: Sequence[str]) -> Options:
+        return options
+
+    def opened(self, layout: Ints) -> Mask:
+        opened = np.zeros(len(self.sites.ids), dtype=bool)
+        opened[self.sensors(layout)] = True
+        return opened
+
+    def objective(self, solution: Ints) -> float:
+        value = score(self.index, self.opened(solution))
+        return value if abs(value) > 1e-13 else 0.0  # an undivided network scores 0 exactly
+
+    def with_each(self, layout: Ints, sites: Ints) -> Floats:
+        return score_each_toggle(self.index, self.opened(layout), sites)
+
+    def site_links(self) -> tuple[Ints, int]:
+        joint = np.repeat(np.arange(len(self.sites.ids)), np.diff(self.index.start))
+        return np.column_stack((joint, len(self.sites.ids) + self.index.held)), len(self.sites.ids) + len(
+            self.index.value
+        )
+
+    def describe(self, solution: Ints) -> dict[str, Any]:
+        network, index, opened = self.network, self.index, self.opened(solution)
+        module = modules_of(index, opened)
+        boundaries: dict[int, list[str]] = {}
+        for joint in np.flatnonzero(opened).tolist():
+            for touched in np.unique(module[index.items_of(joint)]).tolist():
+                boundaries.setdefault(touched, []).append(self.sites.ids[joint])
+        order = np.argsort(module[: index.links], kind="stable")
+        districts = [
+            {
+                "pipes": [network.link_ids[link] for link in links],
+                "length": None if np.isnan(length := float(network.length[links].sum())) else length,
+                "boundary": boundaries.get(int(module[links[0]]), []),
+                "central_node": self._central_node(links, module, opened),
+            }
+            for links in np.split(order, np.flatnonzero(np.diff(module[order])) + 1)
+        ]
+        return super().describe(solution) | {"districts": districts}
+
+    @abstractmethod
+    def _is_inside(self, nodes: Ints, link: int, module: Ints, opened: Mask) -> Mask:
+        """Which nodes lie inside the district of a link, and not on or past its boundary."""
+
+    def _central_node(self, links: Ints, module: Ints, opened: Mask) -> str | None:
+        nodes, ends = np.unique(self.network.ends[links], return_inverse=True)
+        if not (inside := self._is_inside(nodes, int(links[0]), module, opened)).any():
+            return None
+        length = (
+            np.nan_to_num(self.network.length[links], nan=1)
+            if self._centrality == "length"
+            else np.ones(len(links))
+        )
+        central = np.round(betweenness(ends.reshape(-1, 2), length, len(nodes)), 6)
+        return self.network.node_ids[nodes[np.where(inside, central, -1).argmax()]]
+
+
+class PressureDma(Districts):
+    """Eqs. 5 and 10. Any node may take a meter, tanks and reservoirs too."""
+
+    name = "pressure-dma"
+    uses = Districts.uses | {"by_degree"}
+
+    def _joints(self, options: Options) -> tuple[Sequence[str], Ints, Floats]:
+        nodes = self.network.ends.ravel()
+        price = np.bincount(nodes) if options.by_degree else np.ones(len(self.network.node_ids))
+        return (
+            self.network.node_ids,
+            np.column_stack((nodes, np.arange(len(nodes)) // 2)),
+            price.astype(float),
+        )
+
+    def _is_inside(self, nodes: Ints, link: int, module: Ints, opened: Mask) -> Mask:
+        return ~opened[nodes]
+
+
+class Segmentation(Districts):
+    """Eqs. 1 to 4. A cut is named `link@node`, after the end that it is next to."""
+
+    name = "segmentation"
+
+    def _joints(self, options: Options) -> tuple[Sequence[str], Ints, Floats]:
+        network, end = self.network, np.arange(self.network.ends.size)
+        nodes = network.ends.ravel()
+        ids = [
+            f"{network.link_ids[each // 2]}@{network.node_ids[node]}"
+            for each, node in enumerate(nodes.tolist())
+        ]
+        members = np.vstack(
+            (np.column_stack((end, end // 2)), np.column_stack((end, len(network.link_ids) + nodes)))
+        )
+        return ids, members, np.ones(len(ids))
+
+    def _site_options(self, options: Options, ids: Sequence[str]) -> Options:
+        """Among the candidates and the excluded, a link's own ID stands for both of its ends."""
+        ends = {
+            link: ids[2 * position : 2 * position + 2] for position, link in enumerate(self.network.link_ids)
+        }
+
+        def expanded(source: IdSource | None) -> list[str] | None:
+            if source is None:
+                return None
+            return [end for name in read_ids(source, [*ids, *ends]) for end in ends.get(name, [name])]
+
+        return replace(options, candidates=expanded(options.candidates), exclude=expanded(options.exclude))
+
+    def _is_inside(self, nodes: Ints, link: int, module: Ints, opened: Mask) -> Mask:
+        return module[self.index.links + nodes] == module[link]
+
+    def describe(self, solution: Ints) -> dict[str, Any]:
+        description = super().describe(solution)
+        return {"cuts": description.pop("sensors")} | description
+
+
+def _index(network: Network, options: Options, members: Ints, price: Floats) -> tuple[Index, dict[str, Any]]:
+    name, rule = options.index or "q", "length" if options.link_weights is None else options.link_weights
+    if name not in INDICES:
+        raise unknown("index", name, INDICES)
+    percent = _LEAST_LENGTH if options.min_length is None else options.min_length
+    if not 0 <= percent <= 100:
+        raise InputError(
+            f"The minimum length is a percentage of the network's, from 0 to 100, not {percent}."
+        )
+    value, length = link_weights(network, rule), np.nan_to_num(network.length)
+    counts_modules, by_attribute = name.startswith("i"), name.endswith("a")
+    if counts_modules and percent and not length.any():
+        raise InputError(
+            f"{name} counts the modules of a minimum length, and {network.name} has no lengths. Make it 0."
+        )
+    if by_attribute:
+        if np.ptp(value) <= 1e-12 * np.abs(value).max():
+            raise InputError(
+                f"The attribute is the same on every link, so {name} would divide by zero. Take another."
+            )
+        value = (value - value.mean()) / np.abs(value - value.mean()).sum()
+    else:
+        if negative := [network.link_ids[link] for link in np.flatnonzero(value < 0)]:
+            raise InputError(f"Weights cannot be negative, and that of the link {some(negative)} is.")
+        if not value.any():
+            raise InputError("Every link has the weight 0. Weigh them by count, or by something else.")
+        value = value / value.sum()
+
+    members = np.unique(members, axis=0)
+    links, padding = len(value), (0, members[:, 1].max() + 1 - len(value))
+    # Eq. 1 divides the cuts by the number of links; eqs. 5 and 10 divide by all that could be spent.
+    unit = 1 / links if padding[1] else 1 / math.fsum(price)
+    index = Index(
+        start=np.searchsorted(members[:, 0], np.arange(len(price) + 1)),
+        held=members[:, 1].copy(),
+        price=price,
+        unit=unit,
+        links=links,
+        value=np.pad(value, padding),
+        length=np.pad(length, padding),
+        by_attribute=by_attribute,
+        counts_modules=counts_modules,
+        least_length=float(length.sum()) * percent / 100 * (1 - 1e-12),
+    )
+    settled: dict[str, Any] = {"index": name, "link_weights": rule}
+    return index, settled | ({"min_length": percent} if counts_modules else {})
