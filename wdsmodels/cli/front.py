@@ -52,6 +52,7 @@ def front(
     from wdsmodels.cli.job import job
     from wdsmodels.methods import fronts
     from wdsmodels.methods.registry import EXACT, find_method
+    from wdsmodels.methods.result import Result
     from wdsmodels.methods.running import Settings
     from wdsmodels.problems.districts import Districts
     from wdsmodels.reporting.terminal import front_views, hypervolume_table
@@ -59,7 +60,7 @@ def front(
     names = sorted(dict.fromkeys(find_method(problem, name) for name in methods or [EXACT]), key=EXACT.__ne__)
     with job(instance, output) as work:
         task, points = _points(work, problem, what, Settings(names[0], **vars(how)), k, sweep_weights)
-        traced = {}
+        traced: dict[str, list[Result]] = {}
         for name in names:
             if work.results and work.watch.interrupt.is_set():
                 break

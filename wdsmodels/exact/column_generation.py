@@ -9,7 +9,7 @@ enough. Nothing rests on how well: the bound comes from the pricing, and holds f
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array, hstack, vstack
+from scipy.sparse import csr_array, vstack
 
 from wdsmodels.arrays import Floats, Ints, sum_by
 from wdsmodels.compiled import kernel
@@ -17,7 +17,7 @@ from wdsmodels.exact.modules import BOTH, Modules
 from wdsmodels.exact.pricing import Found, Pricer
 
 _STEP = 0.2
-_SWEEPS = 200
+_SWEEPS = 400
 _IDLE_ROUNDS = 8  # a column that is unattractive for this long is dropped
 _NEW_COLUMNS = 400
 
@@ -109,6 +109,7 @@ def next_round(
     paying = paying[np.argsort(-found.worth[paying])[:_NEW_COLUMNS]]
     starts, members = pricer.members(found.point[paying])
     sets = csr_array((np.ones(len(members)), members, starts), shape=(len(paying), modules.size))
+    sets.sort_indices()
     return master.adding(modules, sets), bound
 
 
@@ -135,16 +136,29 @@ def _most_profit(modules: Modules, found: Found) -> float:
 
 
 def _move_prices(modules: Modules, master: Master, rng: np.random.Generator) -> Master:
-    uses = hstack((master.sets, csr_array(master.count[:, None])), format="csr")
-    supply = np.append(modules.required, modules.total)
-    step = _STEP * np.append(modules.required, 0.0)
-    if modules.count:  # as stiff, for a typical column, as all of its nodes together
-        step[-1] = (master.sets @ step[:-1]).sum() / max(master.count @ master.count, 1.0)
+    """The new prices are the old + step × (use − supply), at the shares for which no column pays any more."""
+    required = master.sets.multiply(modules.required).tocsr()
+    overlap = (required @ required.T).tocsr()
+    # The count's step makes it as stiff, for a typical column, as all of that column's nodes together.
+    count_step = _STEP * overlap.trace() / max(master.count @ master.count, 1.0) if modules.count else 0.0
+
+    def at(share: Floats) -> Master:
+        node_excess, count_excess = (
+            required.T @ share - modules.required,
+            master.count @ share - modules.total,
+        )
+        return replace(
+            master,
+            share=share,
+            prices=master.prices + np.append(_STEP * node_excess, count_step * count_excess),
+        )
+
     share = master.share.copy()
-    prices = master.prices + step * (uses.T @ share - supply)
-    columns = uses.indptr.astype(np.int64), uses.indices.astype(np.uint32), uses.data
-    _descend(*columns, master.worth, step, rng.permutation(len(share)), share, prices)
-    master = replace(master, share=share, prices=prices)
+    coupling = overlap.indptr.astype(np.int64), overlap.indices.astype(np.uint32), _STEP * overlap.data
+    _descend(
+        *coupling, master.count, count_step, rng.permutation(len(share)), share, at(share).reduced_worth()
+    )
+    master = at(share)
     idle = np.where((share == 0) & (master.reduced_worth() < -0.02), master.idle + 1, 0)
     return replace(master, idle=idle).keeping(np.flatnonzero(idle < _IDLE_ROUNDS))
 
@@ -158,42 +172,33 @@ def _fingerprints(sets: csr_array) -> Ints:
 @kernel
 def _descend(
     start: Ints,
-    row: Ints,
-    use: Floats,
-    worth: Floats,
-    step: Floats,
+    other: Ints,
+    coupling: Floats,
+    count: Floats,
+    count_step: float,
     order: Ints,
     share: Floats,
-    prices: Floats,
+    profit: Floats,
 ) -> None:
-    """Set each column's share so that it just pays, keeping prices = centre + step × (use − supply)."""
-    stiffness = np.full(len(worth), 1e-12)
-    for column in range(len(worth)):
+    """Set each column's share in turn so that it just pays. More of one makes those it overlaps pay less."""
+    stiffness = count_step * count**2 + 1e-12
+    for column in range(len(share)):
         for entry in range(start[column], start[column + 1]):
-            stiffness[column] += step[row[entry]] * use[entry] ** 2
-    live, lives, state = order.copy(), 0, 1
-    for sweep in range(_SWEEPS):
-        if sweep % 20 == 0:  # between these, columns that are far from paying sit out
-            live[:], lives = order, len(order)
-        for index in range(lives - 1, 0, -1):  # a fixed order converges far more slowly
-            state = state * 48271 % 2147483647
-            other = state % (index + 1)
-            live[index], live[other] = live[other], live[index]
-        kept, largest = 0, 0.0
-        for index in range(lives):
-            column = live[index]
-            profit = worth[column]
-            for entry in range(start[column], start[column + 1]):
-                profit -= prices[row[entry]] * use[entry]
-            change = max(profit / stiffness[column], -share[column])
+            stiffness[column] += coupling[entry] * (other[entry] == column)
+    count_price, luck = 0.0, 1
+    for _ in range(_SWEEPS):
+        for index in range(len(order) - 1, 0, -1):  # a fixed order converges far more slowly
+            luck = luck * 48271 % 2147483647
+            swap = luck * (index + 1) >> 31
+            order[index], order[swap] = order[swap], order[index]
+        largest = 0.0
+        for column in order:
+            change = max((profit[column] - count_price * count[column]) / stiffness[column], -share[column])
             if change != 0:
                 share[column] += change
+                count_price += count_step * count[column] * change
                 largest = max(largest, abs(change) * stiffness[column])
                 for entry in range(start[column], start[column + 1]):
-                    prices[row[entry]] += change * step[row[entry]] * use[entry]
-            if share[column] > 0 or profit > -0.01:
-                live[kept] = column
-                kept += 1
-        lives = kept
-        if largest < 1e-10 and sweep % 20 == 0:
+                    profit[other[entry]] -= change * coupling[entry]
+        if largest < 1e-10:
             return

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 
-from wdsmodels.arrays import Ints
+from wdsmodels.arrays import Ints, sum_by
 from wdsmodels.compiled import kernel
 from wdsmodels.errors import InputError
 from wdsmodels.exact.branch_and_price import BranchAndPrice
@@ -17,7 +17,6 @@ from wdsmodels.exact.short_modules import short_patterns
 from wdsmodels.exact.textbook import require_room, solve_sensor_model
 from wdsmodels.formulations.districts import districts
 from wdsmodels.heuristics.leiden import WeightedGraph, find_partition
-from wdsmodels.heuristics.neighbours import adjacent_sites
 from wdsmodels.heuristics.toggling import descend, to_count
 from wdsmodels.problems.districts import Districts
 from wdsmodels.problems.indices import Index, modules_of, score
@@ -105,7 +104,6 @@ class _Districting:
         self._problem, self._search = problem, search
         self._edges, self._size = problem.site_links()
         self._joints = len(problem.sites.ids)
-        self._neighbours = adjacent_sites(problem, search.rng)
         self._scale = float(problem.index.price.mean())  # so that a device costs about 1
 
     def start(self) -> list[Ints]:
@@ -169,10 +167,26 @@ class _Districting:
         return None
 
     def _modules(self) -> Modules:
+        """Worths count in what one more device is worth: with few devices, far more than its price."""
         index, sites, size, edges = self._problem.index, self._problem.sites, self._size, self._edges
         is_joint = np.arange(size) < self._joints
-        bonus = index.counts_modules / self._scale
-        worth = Tally.of(size, len(edges), bonus, np.pad(index.price / self._scale, (0, size - self._joints)))
+        unit, count, reward = index.unit * self._scale, None, index.unit * index.price
+        offset = 1 - reward.sum() - index.unit * index.counts_modules
+        if sites.count is not None:
+            devices = len(sites.existing) + sites.count
+            shares = sum_by(modules_of(index, self._problem.opened(self._search.best)), index.value)
+            # With the count fixed, any further reward for a shut joint adds a constant.
+            further = max(float(shares @ shares) / devices - unit, 0)
+            unit, reward, offset = (
+                unit + further,
+                reward + further,
+                offset - further * (self._joints - devices),
+            )
+            # A module counts its share of each device on its boundary.
+            boundary = sum_by(edges[:, 1], 1 / np.diff(index.start)[edges[:, 0]], size) - is_joint
+            count = Tally.of(size, len(edges), node=boundary)
+        bonus = index.counts_modules * index.unit / unit
+        worth = Tally.of(size, len(edges), bonus, np.pad(reward / unit, (0, size - self._joints)))
         worth.node[sites.existing] = -np.inf
         worth.edge[:, 0] = -np.inf  # a joint takes all of its items with it
         worth.edge[~np.isin(edges[:, 0], self._problem.sensors(sites.candidates)), 1] = -np.inf
@@ -181,11 +195,11 @@ class _Districting:
             weight=np.pad(index.value, (self._joints, 0)),
             required=~is_joint,
             worth=worth,
-            curvature=1 / (index.unit * self._scale),
-            unit=index.unit * self._scale,
-            offset=1 - index.unit * (index.price.sum() + index.counts_modules),
-            count=None if sites.count is None else Tally.of(size, len(edges), node=is_joint.astype(float)),
-            total=0 if sites.count is None else self._joints - len(sites.existing) - sites.count,
+            curvature=1 / unit,
+            unit=unit,
+            offset=offset,
+            count=count,
+            total=len(sites.existing) + sites.most if count else 0,
             penalty=bonus,
         )
 
@@ -203,7 +217,7 @@ class _Districting:
     def _polish(self, layout: Ints) -> Ints:
         layout = to_count(self._problem, self._search, layout)
         self._search.offer(layout)
-        layout = descend(self._problem, self._search, layout, self._neighbours)
+        layout = descend(self._problem, self._search, layout)
         self._search.offer(layout)
         return layout
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from wdsmodels.arrays import Ints
-from wdsmodels.heuristics.greedy import merits
 from wdsmodels.problems.districts import Districts
-from wdsmodels.problems.indices import score, score_each_toggle
+from wdsmodels.problems.index_changes import score_each_toggle
 from wdsmodels.problems.search import Search
 
 _GAIN = 1e-12
+_MOST_MOVED = 60
 
 
 def to_count(problem: Districts, search: Search, layout: Ints) -> Ints:
@@ -18,28 +18,29 @@ def to_count(problem: Districts, search: Search, layout: Ints) -> Ints:
         options = layout if len(layout) > count else np.setdiff1d(problem.sites.candidates, layout)
         # Far from the count, several go at once.
         step = abs(len(layout) - count) if search.stopped else (abs(len(layout) - count) + 3) // 4
-        layout = np.setxor1d(layout, options[np.argsort(-merits(problem, search, layout, options))[:step]])
+        layout = np.setxor1d(layout, options[np.argsort(-problem.with_each(layout, options))[:step]])
     return layout
 
 
-def descend(problem: Districts, search: Search, layout: Ints, neighbours: tuple[Ints, Ints]) -> Ints:
-    """Shift devices to adjacent sites while that gains; with a free count, remove them too."""
-    start, adjacent = neighbours
-    opened = problem.opened(layout)
-    value, waiting = score(problem.index, opened), layout.tolist()
-    while waiting and not search.stopped:
-        if not opened[site := waiting.pop()]:
-            continue
-        opened[site] = False
-        near = adjacent[start[site] : start[site + 1]]
-        shut = near[~opened[near]]
-        values = score_each_toggle(problem.index, opened, shut)
-        without = score(problem.index, opened) if problem.sites.count is None else -np.inf
-        if max(without, values.max(initial=-np.inf)) <= value + _GAIN:
+def descend(problem: Districts, search: Search, layout: Ints) -> Ints:
+    """Move each device to the best place for it while that gains. With a free count, add and remove too."""
+    index, candidates, free = problem.index, problem.sites.candidates, problem.sites.count is None
+    opened, value, improved = problem.opened(layout), problem.objective(layout), True
+    while improved and not search.stopped:
+        improved = False
+        # With hundreds of devices, moving each would cost more than the pricing that it is meant to help.
+        for site in search.rng.permutation(layout)[:_MOST_MOVED].tolist():
+            opened[site] = False
+            shut = candidates[~opened[candidates]]
+            values = score_each_toggle(index, opened, shut)
+            if values.max() > value + _GAIN:
+                site, value, improved = shut[values.argmax()], values.max(), True
             opened[site] = True
-            continue
-        value = max(without, values.max(initial=-np.inf))
-        if without < value:
-            opened[shut[values.argmax()]] = True
-        waiting += near[opened[near]].tolist()
-    return np.setdiff1d(np.flatnonzero(opened), problem.sites.existing)
+        while free and len(candidates) and not search.stopped:
+            values = score_each_toggle(index, opened, candidates)
+            if values.max() <= value + _GAIN:
+                break
+            opened[candidates[values.argmax()]] ^= True
+            value, improved = values.max(), True
+        layout = np.setdiff1d(np.flatnonzero(opened), problem.sites.existing)
+    return layout

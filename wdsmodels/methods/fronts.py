@@ -38,12 +38,12 @@ def counts_to_the_peak(task: Task, settings: Settings, watch: Watch) -> list[int
         settings, time_limit=3 * SECONDS_A_POINT if settings.time_limit is None else settings.time_limit
     )
     best = run(task, settings, watch).solution
-    peak = max(len(best.get("sensors", best.get("cuts"))) - len(task.problem.sites.existing), 1)
+    peak = max(len(best["cuts" if "cuts" in best else "sensors"]) - len(task.problem.sites.existing), 1)
     return np.unique(np.linspace(1, peak, min(peak, _MOST_DEFAULT_POINTS)).round().astype(int)).tolist()
 
 
 def hypervolumes(traced: Mapping[str, Sequence[Result]]) -> list[dict[str, Any]]:
-    """Each method's, as a share of the exact front's and of that of the exact bounds, where those are whole."""
+    """Each method's, and its share of the exact front's and of the bounds', where those are whole."""
     exact = traced.get(EXACT, ())
     rows = []
     for method, results in traced.items():

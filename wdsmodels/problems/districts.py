@@ -14,7 +14,9 @@ from wdsmodels.network.ids import IdSource, read_ids
 from wdsmodels.network.link_weights import link_weights
 from wdsmodels.network.model import Network
 from wdsmodels.problems.centrality import betweenness
-from wdsmodels.problems.indices import Index, modules_of, score, score_each_toggle
+from wdsmodels.problems.index_changes import score_each_toggle
+from wdsmodels.problems.indices import Index, modules_of, score
+from wdsmodels.problems.modularity import symmetric_adjacency
 from wdsmodels.problems.options import Options
 from wdsmodels.problems.sensors import SensorProblem
 from wdsmodels.problems.sites import Sites
@@ -202,9 +204,12 @@ def _index(network: Network, options: Options, members: Ints, price: Floats) -> 
     links, padding = len(value), (0, members[:, 1].max() + 1 - len(value))
     # Eq. 1 divides the cuts by the number of links; eqs. 5 and 10 divide by all that could be spent.
     unit = 1 / links if padding[1] else 1 / math.fsum(price)
+    graph = symmetric_adjacency(members + np.array([0, len(price)]), len(price) + links + padding[1])
     index = Index(
         start=np.searchsorted(members[:, 0], np.arange(len(price) + 1)),
         held=members[:, 1].copy(),
+        around_start=graph.indptr.astype(np.int64),
+        around=graph.indices.astype(np.int64),
         price=price,
         unit=unit,
         links=links,

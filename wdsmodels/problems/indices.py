@@ -18,6 +18,8 @@ class Index(NamedTuple):
 
     start: Ints  # joint j holds `held[start[j]:start[j + 1]]`
     held: Ints
+    around_start: Ints  # the same as a graph whose nodes are the joints and then the items
+    around: Ints
     price: Floats  # of opening each joint: 1, or a node's degree
     unit: float
     links: int  # they come first among the items
@@ -80,15 +82,4 @@ def score_each(index: Index, selections: Mask) -> Floats:
     scores = np.empty(len(selections))
     for row in range(len(selections)):
         scores[row] = score(index, selections[row])
-    return scores
-
-
-@kernel
-def score_each_toggle(index: Index, opened: Mask, joints: Ints) -> Floats:
-    """With each of `joints` changed in turn, from open to shut or back."""
-    scores = np.empty(len(joints))
-    for position, joint in enumerate(joints):
-        opened[joint] = not opened[joint]
-        scores[position] = score(index, opened)
-        opened[joint] = not opened[joint]
     return scores
