@@ -85,11 +85,7 @@ def placement_rows(name: str) -> Iterator[tuple[str, ...]]:
         ours, our_seconds = timed(our_optimum, type(problem), matrix)
         theirs, their_seconds = timed(solve, matrix)
         their_value, over = ("no proof", "over ") if theirs is None else (f"{theirs:.6f}", "")
-        times = (
-            f"{our_seconds:.3f} s",
-            f"{over}{their_seconds:.1f} s",
-            f"{over}{their_seconds / our_seconds:,.0f}",
-        )
+        times = (f"{our_seconds:.3f} s", f"{over}{their_seconds:.1f} s", f"{over}{their_seconds / our_seconds:,.0f}")
         yield name, peer, f"{ours:.6f}", their_value, *times
 
 
@@ -130,9 +126,7 @@ def main() -> None:
     blocks = [
         f"Each tool gets the same matrix at 0:00, k = {SENSORS} and the same HiGHS. Times include "
         f"building the model. A peer's solver is stopped after {PEER_LIMIT:.0f} s.",
-        markdown_table(
-            ("network", "peer", "our optimum", "theirs", "our time", "theirs", "ratio"), placement, 2
-        ),
+        markdown_table(("network", "peer", "our optimum", "theirs", "our time", "theirs", "ratio"), placement, 2),
         "The full roughness matrix, beside forward differences with one warm-started EPANET solve a pipe. "
         "The difference is a share of the largest entry.",
         markdown_table(("network", "largest difference", "analytic", "differences", "ratio"), sensitivities),

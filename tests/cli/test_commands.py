@@ -46,10 +46,7 @@ def test_an_edge_list_gets_the_problems_that_it_has_data_for(cli):
     [
         ("solve --instance exnt", "Did you mean 'exnet'?"),
         ("solve --instance net1 --problem p-center", "Did you mean 'pcenter'?"),
-        (
-            "solve --instance net1 --problem pcenter --method leiden",
-            "does not fit pcenter. Choose from: milp",
-        ),
+        ("solve --instance net1 --problem pcenter --method leiden", "does not fit pcenter. Choose from: milp"),
         ("solve --instance net1 --existing 10,113", "Unknown junction '113'. Did you mean '13'?"),
         ("solve --instance net1 --existing 9", "tank or a reservoir"),
         ("solve --instance net1 --candidates sites.csv", "Cannot read sites.csv"),
@@ -84,9 +81,7 @@ def test_result_files_open_whole_and_keep_ids_as_text(cli):
     assert [result.to_dict() for result in wdsmodels.read_results("new/folder")] == document["results"]
     with Path("new/folder/results-sensors.csv").open() as file:
         assert {row["sensor"] for row in csv.DictReader(file)} == {"A", "B", "C", "'=1+1"}
-    again = cli(
-        "solve --instance odd.inp --problem coverage -k 0 --existing new/folder/results-sensors.csv --json"
-    )
+    again = cli("solve --instance odd.inp --problem coverage -k 0 --existing new/folder/results-sensors.csv --json")
     assert again.json["results"][0]["solution"]["sensors"] == ["A", "B", "C", "=1+1"]
 
 
@@ -109,9 +104,7 @@ def test_sensitivity_files(cli):
 @pytest.mark.parametrize("suffix", ["lp", "mps", "nl"])
 @pytest.mark.parametrize("problem", ["modularity", "pcenter", "coverage"])
 def test_an_exported_model_has_the_same_optimum(problem, suffix, cli, monkeypatch):
-    clashing = (
-        LOOP.replace("C 11", "é-1 11").replace(" C ", " é-1 ").replace("D 8", "è_1 8").replace(" D ", " è_1 ")
-    )
+    clashing = LOOP.replace("C 11", "é-1 11").replace(" C ", " é-1 ").replace("D 8", "è_1 8").replace(" D ", " è_1 ")
     Path("net.inp").write_text(clashing, encoding="utf-8")
     assert cli(f"export --instance net.inp --problem {problem} --out model.{suffix}").status == 0
     if suffix == "nl":
@@ -130,18 +123,7 @@ def test_an_exported_model_has_the_same_optimum(problem, suffix, cli, monkeypatc
 
 def test_instances(cli):
     listed = {entry["name"]: entry for entry in cli("instances --json").json["instances"]}
-    assert {
-        "exnet",
-        "l-town",
-        "net1",
-        "net3",
-        "net6",
-        "ky3",
-        "ky4",
-        "bwsn2",
-        "eight-node",
-        "apulian",
-    } <= listed.keys()
+    assert {"exnet", "l-town", "net1", "net3", "net6", "ky3", "ky4", "bwsn2", "eight-node", "apulian"} <= listed.keys()
     assert all(entry["credit"] and len(entry["sha256"]) == 64 for entry in listed.values())
     assert "unverified" in cli("instances").out
 

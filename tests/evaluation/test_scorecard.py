@@ -10,14 +10,7 @@ def test_the_papers_layout_on_eight_node():
     values = [card.value(criterion) for criterion in ("coverage", "entropy", "coverage-entropy")]
     assert values == pytest.approx([2.84, 1.63, 0.31], abs=0.005)
     for result in card.results:
-        if result.problem in (
-            "pcenter",
-            "coverage",
-            "coverage-entropy",
-            "a-optimal",
-            "d-optimal",
-            "v-optimal",
-        ):
+        if result.problem in ("pcenter", "coverage", "coverage-entropy", "a-optimal", "d-optimal", "v-optimal"):
             optimum = wdsmodels.solve("eight-node", result.problem, k=3, time="0:00").objective
             assert (result.bound, result.details["best"]) == pytest.approx((optimum, optimum), rel=1e-6)
 
@@ -29,9 +22,7 @@ def test_layouts_from_results_tables_and_lists_go_side_by_side(cli):
     arguments += " --criterion pcenter --criterion coverage"
     document = cli(f"{arguments} --json").json
     assert list(document["layouts"]) == ["pcenter", "coverage", "ours", "layout 3"]
-    best = {
-        (each["details"]["layout"], each["problem"]) for each in document["results"] if each["gap"] <= 1e-6
-    }
+    best = {(each["details"]["layout"], each["problem"]) for each in document["results"] if each["gap"] <= 1e-6}
     assert best >= {("pcenter", "pcenter"), ("coverage", "coverage")}
     assert ("ours", "coverage") not in best
     assert all(each["bound"] is None for each in cli(f"{arguments} --no-best --json").json["results"])

@@ -30,10 +30,7 @@ def optima(graph):
 
 def parts_of(result):
     communities = result.solution["communities"]
-    return [
-        {int(node) for node in communities if communities[node] == number}
-        for number in set(communities.values())
-    ]
+    return [{int(node) for node in communities if communities[node] == number} for number in set(communities.values())]
 
 
 @pytest.mark.parametrize("seed", range(14))
@@ -67,9 +64,7 @@ def test_graphs_that_need_branching(graph, communities):
 @pytest.mark.parametrize("formulation", ["scalable", "textbook"])
 def test_a_bound_is_valid_wherever_the_time_runs_out(formulation, run_out_after):
     cases = [(graph, optima(graph)) for graph in map(random_graph, (3, 5, 6))]
-    for (graph, best), communities, checks in itertools.product(
-        cases, (None, 3), (0, 10, 40, 50, 60, 80, 120)
-    ):
+    for (graph, best), communities, checks in itertools.product(cases, (None, 3), (0, 10, 40, 50, 60, 80, 120)):
         run_out_after(checks)
         result = wdsmodels.solve(graph, "modularity", communities=communities, formulation=formulation)
         assert_bound_holds(result, best[communities])

@@ -57,10 +57,7 @@ def test_the_communities_and_sensors_of_eight_node():
     assert result.objective == pytest.approx(0.22)
     assert {node for node in communities if communities[node] == communities["1"]} == {"1", "2", "3"}
     assert result.solution["sensors"] == ["2", "8"]
-    assert wdsmodels.solve("eight-node", "modularity", communities=2, exclude=["8"]).solution["sensors"] == [
-        "2",
-        "7",
-    ]
+    assert wdsmodels.solve("eight-node", "modularity", communities=2, exclude=["8"]).solution["sensors"] == ["2", "7"]
 
 
 def test_coverage_of_a_given_layout_on_eight_node():

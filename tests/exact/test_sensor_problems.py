@@ -3,14 +3,7 @@
 import numpy as np
 import pytest
 from oracles import SENSOR_ORACLES, brute_force, responses
-from support import (
-    all_layouts,
-    assert_bound_holds,
-    assert_proved,
-    random_budget,
-    random_network,
-    random_site_options,
-)
+from support import all_layouts, assert_bound_holds, assert_proved, random_budget, random_network, random_site_options
 
 import wdsmodels
 from wdsmodels.exact import coverage as exact_coverage
@@ -100,17 +93,13 @@ def test_all_three_agree_under_a_budget(problem, seed):
 @pytest.mark.parametrize("parameter", ["roughness", "demand"])
 @pytest.mark.parametrize("seed", range(4))
 def test_entropy_equals_enumeration_with_a_poor_start(seed, parameter, weights, monkeypatch):
-    monkeypatch.setattr(
-        exact_entropy, "head_start", lambda problem, search: search.offer(problem.sites.candidates[:3])
-    )
+    monkeypatch.setattr(exact_entropy, "head_start", lambda problem, search: search.offer(problem.sites.candidates[:3]))
     monkeypatch.setattr(exact_entropy, "improve", lambda *_: None)
     monkeypatch.setattr(exact_entropy, "_ENUMERATED", 1)
     net = random_network(seed, junctions=22, loops=7)
     sites = random_site_options(seed, net.junction_ids) | {"k": 3}
     optimum = brute_force(net, "coverage-entropy", sites, parameter=parameter, weights=weights)
-    assert_proved(
-        wdsmodels.solve(net, "coverage-entropy", parameter=parameter, weights=weights, **sites), optimum
-    )
+    assert_proved(wdsmodels.solve(net, "coverage-entropy", parameter=parameter, weights=weights, **sites), optimum)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -52,10 +52,7 @@ def test_no_community_heuristic_passes_the_bound_or_breaks_the_count(seed, commu
 
 @pytest.mark.parametrize(
     ("problem", "method"),
-    [
-        *(("pcenter", method) for method in SENSOR_METHODS),
-        *(("modularity", method) for method in COMMUNITY_METHODS),
-    ],
+    [*(("pcenter", method) for method in SENSOR_METHODS), *(("modularity", method) for method in COMMUNITY_METHODS)],
 )
 def test_a_seed_repeats_and_a_run_keeps_its_record(problem, method):
     first, again = (wdsmodels.solve("net3", problem, method, seed=3) for _ in range(2))
@@ -103,17 +100,13 @@ def test_the_leading_eigenvector_of_eight_node_gives_the_papers_second_split_not
     leading = np.linalg.eigh(nx.modularity_matrix(graph))[1][:, -1]
     assert {node for node, entry in zip(graph, leading, strict=True) if entry * leading[0] > 0} == set("1235")
     found = [
-        wdsmodels.solve("eight-node", "modularity", method, communities=2).objective
-        for method in COMMUNITY_METHODS
+        wdsmodels.solve("eight-node", "modularity", method, communities=2).objective for method in COMMUNITY_METHODS
     ]
     assert found == pytest.approx([0.195, 0.22, 0.22, 0.22])
 
 
 def test_newmans_published_values_for_the_karate_club():
-    found = [
-        wdsmodels.solve(nx.karate_club_graph(), "modularity", method).objective
-        for method in ("spectral", "kl")
-    ]
+    found = [wdsmodels.solve(nx.karate_club_graph(), "modularity", method).objective for method in ("spectral", "kl")]
     assert found == pytest.approx([0.393, 0.419], abs=5e-4)
 
 

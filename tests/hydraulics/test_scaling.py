@@ -23,16 +23,10 @@ def test_pages_two_pumps():
     found = rows(study)
     assert found["pump speed"].derivative_at_step == pytest.approx(93.8, abs=0.05)
     assert found["pump speed"].delta_r == pytest.approx(0.053, abs=1e-3)
-    assert (found["reservoir depth"].derivative, *found["reservoir depth"].delta_x) == pytest.approx(
-        (10, 5, 5)
-    )
+    assert (found["reservoir depth"].derivative, *found["reservoir depth"].delta_x) == pytest.approx((10, 5, 5))
     assert (found["tank diameter"].derivative, found["tank diameter"].delta_r) == (0, None)
     assert [row.parameter for row in study.parameters][:2] == ["pump speed", "demand"]
-    assert [found[name].linear for name in ("pump speed", "pipe length", "pipe roughness")] == [
-        True,
-        False,
-        False,
-    ]
+    assert [found[name].linear for name in ("pump speed", "pipe length", "pipe roughness")] == [True, False, False]
     assert not study.warnings
 
 
@@ -45,11 +39,7 @@ def test_the_stationary_level_is_where_a_long_run_comes_to_rest():
 
 @pytest.mark.parametrize(
     ("source", "diameter", "roughness"),
-    [
-        ("two-pumps", -4.871, -1.852),
-        ("net3", -4.871, -1.852),
-        (network(MANNING + "Headloss C-M\n"), -16 / 3, 2),
-    ],
+    [("two-pumps", -4.871, -1.852), ("net3", -4.871, -1.852), (network(MANNING + "Headloss C-M\n"), -16 / 3, 2)],
 )
 def test_the_identities_between_pipe_parameters(source, diameter, roughness):
     found = rows(wdsmodels.scaling(source))
@@ -74,11 +64,7 @@ def test_each_derivative_is_borne_out_by_solving(source, stationary):
 
 
 def test_a_subset_of_the_elements():
-    (row,) = [
-        each
-        for each in wdsmodels.scaling(network(LOOP), links="AB,BD").parameters
-        if "rough" in each.parameter
-    ]
+    (row,) = [each for each in wdsmodels.scaling(network(LOOP), links="AB,BD").parameters if "rough" in each.parameter]
     expected = wdsmodels.sensitivity(network(LOOP)).matrix[:, [1, 3]] @ [110, 100]
     assert (row.members, row.derivative) == (2, pytest.approx(np.abs(expected).mean()))
 
@@ -88,16 +74,12 @@ def test_the_exact_pump_speed_does_keep_the_pressure():
     rule = wdsmodels.scaling(net, demand_change=0.2).pump_rule[1]
 
     def mean_pressure(demand, speed):
-        text = net.inp.replace(
-            "[OPTIONS]", f"[STATUS]\nP1 {speed}\nP2 {speed}\n[OPTIONS]\nDemand Multiplier {demand}"
-        )
+        text = net.inp.replace("[OPTIONS]", f"[STATUS]\nP1 {speed}\nP2 {speed}\n[OPTIONS]\nDemand Multiplier {demand}")
         floating = network(text.replace("[TANKS]", "[JUNCTIONS]").replace("T 230 3 0 10 20 0", "T 230"))
         return snapshot(floating).pressure[2:6].mean()
 
     assert mean_pressure(1.2, rule.exact_speed) == pytest.approx(mean_pressure(1, 1), abs=1e-4)
-    assert mean_pressure(1.2, rule.linear_speed) - mean_pressure(1, 1) == pytest.approx(
-        rule.pressure_error, abs=1e-4
-    )
+    assert mean_pressure(1.2, rule.linear_speed) - mean_pressure(1, 1) == pytest.approx(rule.pressure_error, abs=1e-4)
 
 
 def test_tanks_that_cannot_float_are_reported():

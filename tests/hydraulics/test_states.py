@@ -30,9 +30,7 @@ TABLE_4 = [
 DAILY = LOOP + "Pattern day\n[PATTERNS]\nday 1 0.4 0.4 1.7 1\n[TIMES]\nDuration 4:00\n"
 
 
-@pytest.mark.parametrize(
-    ("parameter", "table", "within"), [("roughness", TABLE_3, 6e-3), ("demand", TABLE_4, 1e-3)]
-)
+@pytest.mark.parametrize(("parameter", "table", "within"), [("roughness", TABLE_3, 6e-3), ("demand", TABLE_4, 1e-3)])
 def test_klapcsiks_tables(parameter, table, within):
     matrix = np.abs(wdsmodels.sensitivity("eight-node", parameter).matrix)
     np.testing.assert_allclose(matrix / matrix.max(), table, atol=within)
@@ -67,9 +65,7 @@ def test_a_later_time_agrees_with_wntrs_own_simulator():
 
 def test_a_time_between_steps_has_its_own_tank_level():
     net = wdsmodels.load("net1")
-    before, between, after = (
-        snapshot(net, time).head[net.node_ids.index("2")] for time in ("1:00", "1:15", "2:00")
-    )
+    before, between, after = (snapshot(net, time).head[net.node_ids.index("2")] for time in ("1:00", "1:15", "2:00"))
     assert between == pytest.approx(0.75 * before + 0.25 * after)
 
 
@@ -80,9 +76,7 @@ def test_night_and_peak():
     assert peak.demand.sum() == pytest.approx(1.7 * 0.018)
 
 
-@pytest.mark.parametrize(
-    ("time", "cause"), [("5:00", "ends at 4:00"), ("noon", "not H:MM"), ("1:75", "not H:MM")]
-)
+@pytest.mark.parametrize(("time", "cause"), [("5:00", "ends at 4:00"), ("noon", "not H:MM"), ("1:75", "not H:MM")])
 def test_bad_times(time, cause):
     with pytest.raises(InputError, match=cause):
         snapshot(network(DAILY), time)
@@ -98,9 +92,7 @@ def test_a_loose_accuracy_in_the_file_changes_nothing():
 def test_a_status_beats_controls_and_check_valves(control, check_valve):
     text = LOOP.replace("150 110", "150 110 0 CV") if check_valve else f"{LOOP}[CONTROLS]\n{control}\n"
     expected = snapshot(network(LOOP.replace("150 110", "150 110 0 Closed")))
-    np.testing.assert_allclose(
-        snapshot(network(text), status={"AB": "closed"}).head, expected.head, atol=1e-6
-    )
+    np.testing.assert_allclose(snapshot(network(text), status={"AB": "closed"}).head, expected.head, atol=1e-6)
 
 
 def test_a_status_keeps_the_tank_level_of_the_models_own_run():

@@ -44,10 +44,7 @@ def test_other_solvers(problem, solver):
 def test_a_result_records_how_it_was_made():
     result = wdsmodels.solve("net1", "pcenter", "exact", k=2, existing=iter(["10"]))
     assert result.method == "milp"
-    assert (
-        result.options.items()
-        >= {"k": 2, "existing": ["10"], "time": "night", "model_times": ["18:00"]}.items()
-    )
+    assert result.options.items() >= {"k": 2, "existing": ["10"], "time": "night", "model_times": ["18:00"]}.items()
     assert result.input_sha256 == wdsmodels.load("net1").sha256
     assert result.versions["wdsmodels"] == wdsmodels.__version__
     assert "optimal" in result.summary()
@@ -65,9 +62,7 @@ def test_each_zone_needs_a_sensor():
         wdsmodels.solve(network(LOOP), "pcenter", k=2, **zones)
     with pytest.raises(InputError, match=r"No allowed site has a path to 1 junction \(B\)"):
         wdsmodels.solve(network(LOOP), "pcenter", k=3, exclude=["B"], **zones)
-    assert {"B", "D"} < set(
-        wdsmodels.solve(network(LOOP), "pcenter", k=2, existing=["B"], **zones).solution["sensors"]
-    )
+    assert {"B", "D"} < set(wdsmodels.solve(network(LOOP), "pcenter", k=2, existing=["B"], **zones).solution["sensors"])
 
 
 @pytest.mark.parametrize(

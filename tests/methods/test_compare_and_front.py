@@ -16,15 +16,11 @@ def test_compare_across_processes_equals_single_runs(cli):
     assert [(result["method"], result["seed"]) for result in others] == runs
     for result in others:
         assert (
-            result["solution"]
-            == wdsmodels.solve("net3", "modularity", result["method"], seed=result["seed"]).solution
+            result["solution"] == wdsmodels.solve("net3", "modularity", result["method"], seed=result["seed"]).solution
         )
         assert result["gap"] == pytest.approx((exact["bound"] - result["objective"]) / result["objective"])
     leiden, gaps = document["comparison"][-1], sorted(result["gap"] for result in others[-3:])
-    assert [leiden[name] for name in ("best_gap", "median_gap", "worst_gap", "hits")] == [
-        *gaps,
-        gaps.count(0),
-    ]
+    assert [leiden[name] for name in ("best_gap", "median_gap", "worst_gap", "hits")] == [*gaps, gaps.count(0)]
 
 
 def test_gaps_against_a_bound_say_so(cli):
@@ -68,9 +64,7 @@ def test_the_knee_and_counts_that_cannot_be_met(cli):
 
 
 def test_the_sweep_trades_entropy_for_coverage(cli):
-    results = cli("front --instance net3 --problem coverage-entropy -k 3 --sweep-weights 4 --json").json[
-        "results"
-    ]
+    results = cli("front --instance net3 --problem coverage-entropy -k 3 --sweep-weights 4 --json").json["results"]
     assert [result["options"]["weights"][0] for result in results] == [0, 0.25, 0.5, 0.75, 1]
     coverage, entropy = ([result["solution"][name] for result in results] for name in ("coverage", "entropy"))
     assert coverage == sorted(coverage)

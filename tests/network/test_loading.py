@@ -39,9 +39,7 @@ def test_arrays_are_si_and_frozen():
 
 def test_a_wntr_model_with_its_changes():
     model = wntr.network.WaterNetworkModel(str(catalogue()["net3"].path()))
-    np.testing.assert_allclose(
-        snapshot(wdsmodels.load(model)).head, snapshot(wdsmodels.load("net3")).head, atol=1e-3
-    )
+    np.testing.assert_allclose(snapshot(wdsmodels.load(model)).head, snapshot(wdsmodels.load("net3")).head, atol=1e-3)
     model.get_link("20").diameter = 0.5
     net = wdsmodels.load(model)
     assert net.diameter[net.link_ids.index("20")] == pytest.approx(0.5)
@@ -50,10 +48,7 @@ def test_a_wntr_model_with_its_changes():
 @pytest.mark.parametrize(
     ("name", "encoding"),
     [
-        *(
-            ("Père", encoding)
-            for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
-        ),
+        *(("Père", encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")),
         ("Estação", "cp1252"),
         ("节点甲", "gbk"),
         ("é" * 31, "cp1252"),  # too long for EPANET once it is UTF-8
@@ -84,9 +79,7 @@ def test_a_rejected_file_gets_epanets_error_and_the_line(old, new, expected):
 
 def test_a_file_cannot_make_epanet_write_elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    snapshot(
-        network(f"{LOOP}Hydraulics Save {tmp_path / 'flows.hyd'}\n[REPORT]\nFile {tmp_path / 'own.rpt'}\n")
-    )
+    snapshot(network(f"{LOOP}Hydraulics Save {tmp_path / 'flows.hyd'}\n[REPORT]\nFile {tmp_path / 'own.rpt'}\n"))
     assert not list(tmp_path.iterdir())
 
 

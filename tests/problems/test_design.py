@@ -76,9 +76,7 @@ def test_the_exact_method_equals_enumeration_from_a_poor_start(criterion, seed, 
     monkeypatch.setattr(exact_design, "improve", lambda *_: None)
     net = random_network(seed, junctions=16 if seed < 4 else 11, loops=6)
     sites = (random_site_options if seed < 4 else random_budget)(seed, net.junction_ids)
-    assert_proved(
-        wdsmodels.solve(net, criterion, loadings=2, **sites), enumerated(criterion, net, sites, loadings=2)
-    )
+    assert_proved(wdsmodels.solve(net, criterion, loadings=2, **sites), enumerated(criterion, net, sites, loadings=2))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -91,9 +89,7 @@ def test_scip_and_the_heuristics_agree_with_enumeration(criterion, seed, monkeyp
     optimum = enumerated(criterion, net, sites | {"existing": sites["existing"][:1]}, **definition)
     assert_proved(wdsmodels.solve(net, criterion, formulation="textbook", **sites, **definition), optimum)
     for method in ("ga", "sa", "greedy", "random"):
-        assert wdsmodels.solve(net, criterion, method, **sites, **definition).objective == pytest.approx(
-            optimum
-        )
+        assert wdsmodels.solve(net, criterion, method, **sites, **definition).objective == pytest.approx(optimum)
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)
@@ -139,21 +135,15 @@ def test_a_simulated_calibration_has_the_predicted_deviations():
                 for pipe, group in zip(net.pipes.tolist(), group_of, strict=True):
                     simulation.project.call("setlinkvalue", pipe + 1, EN.EN_ROUGHNESS, roughness[group])
                 simulation.solve()
-            return np.concatenate(
-                [each.project.node_values(EN.EN_PRESSURE)[sensors] for each in (first, second)]
-            )
+            return np.concatenate([each.project.node_values(EN.EN_PRESSURE)[sensors] for each in (first, second)])
 
         truth, rng = pressures([100, 100, 100]), np.random.default_rng(0)
 
         def calibrate(readings):
-            return least_squares(
-                lambda roughness: pressures(roughness) - readings, [100.0] * 3, diff_step=1e-4
-            ).x
+            return least_squares(lambda roughness: pressures(roughness) - readings, [100.0] * 3, diff_step=1e-4).x
 
         estimates = [calibrate(truth + rng.normal(0, sigma, 6)) for _ in range(300)]
-    np.testing.assert_allclose(
-        np.std(estimates, axis=0), list(design.solution["deviations"].values()), rtol=0.15
-    )
+    np.testing.assert_allclose(np.std(estimates, axis=0), list(design.solution["deviations"].values()), rtol=0.15)
 
 
 def test_loadings_come_from_the_models_times_or_are_drawn():
@@ -179,16 +169,8 @@ def test_ways_to_group_pipes(tmp_path):
     [
         ("pipe,group\nAB,x\nBX,y\n", "", "Unknown pipe 'BX'"),
         ("pipe,group\nAB,x\nCD,shut\n", "--status CD=closed", "the pipe group 'shut'"),
-        (
-            "pipe,group\nRA,x\nBD,y\n",
-            "--candidates A -k 1",
-            "No allowed site's pressure depends on the pipe group 'y'",
-        ),
-        (
-            "pipe,group\nAB,x\nBD,y\n",
-            "--candidates A,C,D -k 2 --time 0:00",
-            "tells the pipe groups x, y apart",
-        ),
+        ("pipe,group\nRA,x\nBD,y\n", "--candidates A -k 1", "No allowed site's pressure depends on the pipe group 'y'"),
+        ("pipe,group\nAB,x\nBD,y\n", "--candidates A,C,D -k 2 --time 0:00", "tells the pipe groups x, y apart"),
         ("pipe,group\nAB,x\n", "--sigma 0", "positive"),
         ("pipe,group\nAB,x\n", "--time 0:00 --loadings 2", "not both"),
     ],

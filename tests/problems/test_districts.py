@@ -14,22 +14,14 @@ from wdsmodels.heuristics import moga
 from wdsmodels.methods.solving import make_task
 from wdsmodels.network.link_weights import link_weights
 
-FORMS = {
-    "by count": ("pressure-dma", False),
-    "by degree": ("pressure-dma", True),
-    "cuts": ("segmentation", None),
-}
+FORMS = {"by count": ("pressure-dma", False), "by degree": ("pressure-dma", True), "cuts": ("segmentation", None)}
 APULIAN = [0.313041, 0.386978, 0.436250, 0.487800, 0.520745, 0.542008]
 
 
 def devices_of(net, form):
     if form != "cuts":
         return list(net.node_ids)
-    return [
-        f"{link}@{net.node_ids[node]}"
-        for link, ends in zip(net.link_ids, net.ends, strict=True)
-        for node in ends
-    ]
+    return [f"{link}@{net.node_ids[node]}" for link, ends in zip(net.link_ids, net.ends, strict=True) for node in ends]
 
 
 def printed(net, form, index, devices, weights="length", min_length=0.05):
@@ -42,8 +34,7 @@ def printed(net, form, index, devices, weights="length", min_length=0.05):
     value = link_weights(net, weights)
     if index.endswith("a"):
         shares = [
-            np.abs(value[links] - value[links].mean()).sum() / np.abs(value - value.mean()).sum()
-            for links in modules
+            np.abs(value[links] - value[links].mean()).sum() / np.abs(value - value.mean()).sum() for links in modules
         ]
     else:
         shares = [value[links].sum() / value.sum() for links in modules]
@@ -62,10 +53,7 @@ def optima(net, form, index, existing=(), exclude=(), **definition):
     """The best value for each number of new devices, and under None for any."""
     free = [name for name in devices_of(net, form) if name not in (*existing, *exclude)]
     best = {
-        k: max(
-            printed(net, form, index, {*new, *existing}, **definition)
-            for new in itertools.combinations(free, k)
-        )
+        k: max(printed(net, form, index, {*new, *existing}, **definition) for new in itertools.combinations(free, k))
         for k in range(len(free) + 1)
     }
     return best | {None: max(best.values())}
@@ -84,36 +72,24 @@ def test_brute_force_agrees(form, index, seed):
     (net, rules), (problem, by_degree) = small_case(form, seed), FORMS[form]
     weights, min_length = ("length", "demand", "elevation", "length")[seed], (0.05, 12, 25, 0)[seed]
     best = optima(net, form, index, weights=weights, min_length=min_length, **rules)
-    options = {
-        "index": index,
-        "by_degree": by_degree,
-        "link_weights": weights,
-        "min_length": min_length,
-        **rules,
-    }
+    options = {"index": index, "by_degree": by_degree, "link_weights": weights, "min_length": min_length, **rules}
     for k, formulation in itertools.product((None, 0, 1, 2, 4), ("scalable", "textbook")):
         if formulation == "scalable" or (not index.endswith("a") and k in (None, 2)):
             result = wdsmodels.solve(net, problem, k=k, formulation=formulation, **options)
             assert_proved(result, best[k])
             devices = result.solution["cuts" if form == "cuts" else "sensors"]
-            assert printed(net, form, index, devices, weights, min_length) == pytest.approx(
-                result.objective, abs=1e-12
-            )
+            assert printed(net, form, index, devices, weights, min_length) == pytest.approx(result.objective, abs=1e-12)
 
 
 @pytest.mark.parametrize("form", FORMS)
 def test_branch_and_price_needs_no_local_search(form, monkeypatch):
     monkeypatch.setattr(exact_districts, "descend", lambda problem, search, layout: layout)
-    monkeypatch.setattr(
-        exact_districts, "find_partition", lambda graph, search: np.zeros(len(graph.weight), dtype=int)
-    )
+    monkeypatch.setattr(exact_districts, "find_partition", lambda graph, search: np.zeros(len(graph.weight), dtype=int))
     (net, _), (problem, by_degree) = small_case(form, 5), FORMS[form]
     for index in ("q", "iq"):
         best = optima(net, form, index, min_length=15)
         for k in (None, 2, 3, 5):
-            assert_proved(
-                wdsmodels.solve(net, problem, k=k, index=index, by_degree=by_degree, min_length=15), best[k]
-            )
+            assert_proved(wdsmodels.solve(net, problem, k=k, index=index, by_degree=by_degree, min_length=15), best[k])
 
 
 @pytest.mark.parametrize("index", ["q", "iq"])
@@ -127,9 +103,7 @@ def test_a_bound_is_valid_wherever_the_time_runs_out(index, run_out_after):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_the_one_pass_gains_equal_rescoring(form):
-    problem = make_task(
-        "net3", FORMS[form][0], {"index": "iq", "min_length": 1, "by_degree": FORMS[form][1]}
-    ).problem
+    problem = make_task("net3", FORMS[form][0], {"index": "iq", "min_length": 1, "by_degree": FORMS[form][1]}).problem
     layout = np.random.default_rng(0).choice(problem.sites.candidates, 20, replace=False)
     expected = [problem.objective(np.setxor1d(layout, [site])) for site in problem.sites.candidates]
     np.testing.assert_allclose(problem.with_each(layout, problem.sites.candidates), expected, atol=1e-12)
@@ -174,13 +148,9 @@ def test_heuristics_keep_the_rules_and_claim_no_bound(form, monkeypatch):
 def test_districts_list_their_pipes_boundary_and_central_node(centrality):
     net = wdsmodels.load("ky3")
     solution = wdsmodels.solve(net, "pressure-dma", k=5, method="greedy", centrality=centrality).solution
-    assert sorted(pipe for district in solution["districts"] for pipe in district["pipes"]) == sorted(
-        net.link_ids
-    )
+    assert sorted(pipe for district in solution["districts"] for pipe in district["pipes"]) == sorted(net.link_ids)
     for district in solution["districts"]:
-        links = sorted(
-            (net.link_ids.index(pipe) for pipe in district["pipes"]), key=lambda link: -net.length[link]
-        )
+        links = sorted((net.link_ids.index(pipe) for pipe in district["pipes"]), key=lambda link: -net.length[link])
         graph = nx.Graph()
         graph.add_weighted_edges_from(
             (*(net.node_ids[n] for n in net.ends[link]), net.length[link] + 1e-9) for link in links
@@ -189,9 +159,7 @@ def test_districts_list_their_pipes_boundary_and_central_node(centrality):
         inside = graph.nodes - solution["sensors"]
         assert district["length"] == pytest.approx(net.length[links].sum())
         assert set(district["boundary"]) == graph.nodes - inside
-        assert central.get(district["central_node"]) == pytest.approx(
-            max(map(central.get, inside), default=None)
-        )
+        assert central.get(district["central_node"]) == pytest.approx(max(map(central.get, inside), default=None))
 
 
 @pytest.mark.parametrize(

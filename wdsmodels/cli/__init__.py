@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from wdsmodels import __version__
-from wdsmodels.cli import analysis, data, front, placement
+from wdsmodels.cli import analysis, assimilate, data, front, locate, placement
 from wdsmodels.errors import InputError, SolverError
 
 app = typer.Typer(
@@ -27,6 +27,8 @@ for command in (
     front.front,
     analysis.evaluate,
     analysis.scaling,
+    locate.locate,
+    assimilate.assimilate,
     data.sensitivity,
     data.export,
     data.instances,

@@ -4,15 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from wdsmodels.cli.flags import (
-    Instance,
-    OutputFlags,
-    ProblemFlags,
-    Statuses,
-    Time,
-    parse_statuses,
-    with_flag_groups,
-)
+from wdsmodels.cli.flags import CriterionFlags, Instance, OutputFlags, Statuses, Time, parse_statuses, with_flag_groups
 
 
 @with_flag_groups
@@ -21,18 +13,14 @@ def evaluate(
     instance: Instance,
     sensors: Annotated[
         list[str],
-        Option(
-            metavar="IDS|FILE", help="a,b,c, a table, or a result file. Repeat to set layouts side by side."
-        ),
+        Option(metavar="IDS|FILE", help="a,b,c, a table, or a result file. Repeat to set layouts side by side."),
     ],
-    criterion: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Only these rows. Repeat for several.")
-    ] = None,
+    criterion: Annotated[list[str] | None, Option(metavar="NAME", help="Only these rows. Repeat for several.")] = None,
     best: Annotated[bool, Option(help="Solve each criterion for as many sensors.")] = True,
     time_limit: Annotated[
         float | None, Option(metavar="SECONDS", help="For each of those solves. [default: 10]")
     ] = None,
-    what: ProblemFlags,
+    what: CriterionFlags,
     output: OutputFlags,
 ) -> None:
     """Score any layout by every criterion."""
@@ -42,14 +30,7 @@ def evaluate(
 
     with job(instance, output) as work:
         card = score_layouts(
-            work.network,
-            sensors,
-            criterion,
-            what.options(),
-            best,
-            time_limit,
-            work.watch,
-            work.progress.begin,
+            work.network, sensors, criterion, what.options(), best, time_limit, work.watch, work.progress.begin
         )
         work.results, work.more["layouts"] = card.results, card.layouts
         work.warnings += card.warnings
@@ -70,8 +51,7 @@ def scaling(
     links: Annotated[str | None, Option(metavar="IDS|FILE", help="Scale only these pipes and pumps.")] = None,
     reservoir_depth: Annotated[float, Option(metavar="METRES", help="An EPANET file does not say.")] = 10.0,
     demand_change: Annotated[
-        float | None,
-        Option(metavar="FRACTION", help="For the pump-speed rule. [default: 0.05, where a pump runs]"),
+        float | None, Option(metavar="FRACTION", help="For the pump-speed rule. [default: 0.05, where a pump runs]")
     ] = None,
     time: Time = "0:00",
     status: Statuses = None,

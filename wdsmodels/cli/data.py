@@ -45,9 +45,7 @@ def sensitivity(
         progress.begin("writing")
         write_matrix(out, found)
     rows, columns = found.matrix.shape
-    content = document(
-        network.name, found.warnings, file=str(out), parameter=parameter, shape=[rows, columns]
-    )
+    content = document(network.name, found.warnings, file=str(out), parameter=parameter, shape=[rows, columns])
     message = f"Wrote the {rows:,} x {columns:,} {parameter} sensitivities to {out}."
     deliver(content, [message], OutputFlags(as_json=as_json))
 
@@ -82,12 +80,7 @@ def export(
         write_model(out, model)
         variables, constraints = model.nvariables(), model.nconstraints()
         work.warnings += task.problem.warnings
-        work.more = {
-            "file": str(out),
-            "problem": task.problem.name,
-            "variables": variables,
-            "constraints": constraints,
-        }
+        work.more = {"file": str(out), "problem": task.problem.name, "variables": variables, "constraints": constraints}
         work.views.append(f"Wrote {variables:,} variables and {constraints:,} constraints to {out}.")
 
 
@@ -106,6 +99,4 @@ def instances(as_json: AsJson = False) -> None:
         for each in entries
     )
     content = document(None, [], instances=[asdict(entry) for entry in entries])
-    deliver(
-        content, [table(("name", "network", "nodes", "links"), rows, left=2)], OutputFlags(as_json=as_json)
-    )
+    deliver(content, [table(("name", "network", "nodes", "links"), rows, left=2)], OutputFlags(as_json=as_json))

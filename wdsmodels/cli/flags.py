@@ -13,16 +13,11 @@ from typer import Option
 from wdsmodels.errors import InputError
 
 Instance = Annotated[
-    str,
-    Option(
-        "--instance", metavar="NAME|FILE", help="A catalogue name, an EPANET .inp file, or a CSV edge list."
-    ),
+    str, Option("--instance", metavar="NAME|FILE", help="A catalogue name, an EPANET .inp file, or a CSV edge list.")
 ]
 Problems = Annotated[
     list[str] | None,
-    Option(
-        "--problem", metavar="NAME", help="Repeat for several. [default: modularity, pcenter and coverage]"
-    ),
+    Option("--problem", metavar="NAME", help="Repeat for several. [default: modularity, pcenter and coverage]"),
 ]
 Time = Annotated[str, Option(metavar="H:MM|night|peak", help="The time in the model's own run.")]
 Times = Annotated[
@@ -36,14 +31,13 @@ Times = Annotated[
 ]
 Statuses = Annotated[
     list[str] | None,
-    Option(
-        "--status", metavar="LINK=open|closed", help="Override a link and its controls. Repeat for several."
-    ),
+    Option("--status", metavar="LINK=open|closed", help="Override a link and its controls. Repeat for several."),
 ]
-Count = Annotated[
-    int | None, Option("-k", metavar="N", help="New sensors. [default: 10; fewer on a tiny network]")
-]
+Count = Annotated[int | None, Option("-k", metavar="N", help="New sensors. [default: 10; fewer on a tiny network]")]
 Workers = Annotated[int | None, Option(metavar="N", help="Processes to run in. [default: one for each core]")]
+PressureUnit = Annotated[
+    str | None, Option(metavar="UNIT", help="m, ft, psi, kPa, bar, head-m or head-ft. [default: the model's]")
+]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else, on stdout.")]
 
 
@@ -52,77 +46,68 @@ def _ids(help_text: str) -> Any:
 
 
 @dataclass
-class ProblemFlags:
+class CriterionFlags:
     existing: Annotated[str | None, _ids("Sensors that are there already: a,b,c or a file.")] = None
     candidates: Annotated[str | None, _ids("The only junctions that may take a new sensor.")] = None
     exclude: Annotated[str | None, _ids("Junctions that may not.")] = None
-    costs: Annotated[
-        Path | None, Option(metavar="FILE", help="A table of id,cost; with --budget, in place of -k.")
-    ] = None
-    budget: Annotated[float | None, Option(metavar="B", help="The most that the new sensors may cost.")] = (
+    costs: Annotated[Path | None, Option(metavar="FILE", help="A table of id,cost; with --budget, in place of -k.")] = (
         None
     )
-    communities: Annotated[
-        int | None, Option(metavar="K", help="modularity: fix the number of communities.")
-    ] = None
+    budget: Annotated[float | None, Option(metavar="B", help="The most that the new sensors may cost.")] = None
+    communities: Annotated[int | None, Option(metavar="K", help="modularity: fix the number of communities.")] = None
     parameter: Annotated[
-        str | None,
-        Option(metavar="roughness|demand", help="What sensitivities are taken by. [default: roughness]"),
+        str | None, Option(metavar="roughness|demand", help="What sensitivities are taken by. [default: roughness]")
     ] = None
     weights: Annotated[
-        str | None,
-        Option(metavar="W1[,W2]", help="coverage-entropy: the weights of the two. [default: 0.5,0.5]"),
+        str | None, Option(metavar="W1[,W2]", help="coverage-entropy: the weights of the two. [default: 0.5,0.5]")
     ] = None
-    directed: Annotated[
-        bool, Option("--directed", help="pcenter: a sensor only watches what lies downstream.")
-    ] = False
+    directed: Annotated[bool, Option("--directed", help="pcenter: a sensor only watches what lies downstream.")] = False
     pipe_groups: Annotated[
         str | None,
-        Option(
-            metavar="roughness|diameter[:N]|tag|FILE", help="a-, d-, v-optimal: pipes that share a roughness."
-        ),
+        Option(metavar="roughness|diameter[:N]|tag|FILE", help="a-, d-, v-optimal: pipes that share a roughness."),
     ] = None
     loadings: Annotated[
-        int | None,
-        Option(metavar="N", help="a-, d-, v-optimal: loadings to choose, without --time. [default: 5]"),
+        int | None, Option(metavar="N", help="a-, d-, v-optimal: loadings to choose, without --time. [default: 5]")
     ] = None
     scenario_seed: Annotated[int | None, Option(metavar="N", help="For drawn loadings. [default: 0]")] = None
-    sigma: Annotated[
-        float | None, Option(metavar="METRES", help="A reading's standard deviation. [default: 1]")
-    ] = None
+    sigma: Annotated[float | None, Option(metavar="METRES", help="A reading's standard deviation. [default: 1]")] = None
     prior: Annotated[
-        float | None,
-        Option(metavar="FRACTION", help="How well each roughness is known already: 0.2 is within 20%."),
+        float | None, Option(metavar="FRACTION", help="How well each roughness is known already: 0.2 is within 20%.")
     ] = None
     index: Annotated[
-        str | None,
-        Option(metavar="q|iq|qa|iqa", help="pressure-dma and segmentation: the index. [default: q]"),
+        str | None, Option(metavar="q|iq|qa|iqa", help="pressure-dma and segmentation: the index. [default: q]")
     ] = None
-    by_degree: Annotated[
-        bool, Option("--by-degree", help="pressure-dma: a meter costs its node's degree.")
-    ] = False
+    by_degree: Annotated[bool, Option("--by-degree", help="pressure-dma: a meter costs its node's degree.")] = False
     link_weights: Annotated[
         str | None,
-        Option(
-            metavar="NAME|FILE",
-            help="length, count, demand, diameter, elevation or a table. [default: length]",
-        ),
+        Option(metavar="NAME|FILE", help="length, count, demand, diameter, elevation or a table. [default: length]"),
     ] = None
     min_length: Annotated[
         float | None, Option(metavar="PERCENT", help="iq and iqa: of a district that counts. [default: 0.05]")
     ] = None
     centrality: Annotated[
-        str | None,
-        Option(metavar="hops|length", help="What paths are measured in, for central nodes. [default: hops]"),
+        str | None, Option(metavar="hops|length", help="What paths are measured in, for central nodes. [default: hops]")
     ] = None
     time: Times = None
     status: Statuses = None
 
     def options(self, k: int | None = None) -> dict[str, Any]:
-        given = (
-            {"k": k} | vars(self) | {"status": parse_statuses(self.status), "weights": _numbers(self.weights)}
-        )
+        given = {"k": k} | vars(self) | {"status": parse_statuses(self.status), "weights": _numbers(self.weights)}
         return {name: value for name, value in given.items() if value is not None and value is not False}
+
+
+@dataclass
+class GroupingFlags:
+    sensors: Annotated[str | None, _ids("grouping: the sensors to split. A result file will do.")] = None
+    groups: Annotated[int | None, Option(metavar="G", help="grouping: how many groups. [default: 2]")] = None
+    period: Annotated[
+        float | None, Option(metavar="MINUTES", help="grouping: between two uploads of one sensor. [default: 30]")
+    ] = None
+
+
+@dataclass
+class ProblemFlags(GroupingFlags, CriterionFlags):
+    """`evaluate` has its own --sensors, and so takes only the second half."""
 
 
 @dataclass
@@ -130,17 +115,12 @@ class SolverFlags:
     formulation: Annotated[
         str | None, Option(metavar="scalable|textbook", help="[default: scalable; textbook with --solver]")
     ] = None
-    solver: Annotated[
-        str | None, Option(metavar="NAME", help="Any Pyomo solver, for the textbook models.")
-    ] = None
+    solver: Annotated[str | None, Option(metavar="NAME", help="Any Pyomo solver, for the textbook models.")] = None
     time_limit: Annotated[
-        float | None,
-        Option(metavar="SECONDS", help="For each run; inf for none. [default: 300; 10 in a front]"),
+        float | None, Option(metavar="SECONDS", help="For each run; inf for none. [default: 300; 10 in a front]")
     ] = None
     gap: Annotated[float | None, Option(metavar="FRACTION", help="Stop at this gap: 0.01 is 1%.")] = None
-    seed: Annotated[
-        int | None, Option(metavar="N", help="The same seed gives the same result. [default: 0]")
-    ] = None
+    seed: Annotated[int | None, Option(metavar="N", help="The same seed gives the same result. [default: 0]")] = None
 
 
 @dataclass
@@ -152,9 +132,7 @@ class OutputFlags:
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer each dataclass argument as its fields, and hand the command the dataclass."""
     own = inspect.signature(command).parameters
-    groups: dict[str, Any] = {
-        name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)
-    }
+    groups: dict[str, Any] = {name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)}
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}
     flat = [
         flag.replace(kind=inspect.Parameter.KEYWORD_ONLY)
@@ -164,9 +142,7 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def flattened(**flags: Any) -> None:
-        grouped = {
-            name: group(**{flag: flags.pop(flag) for flag in members[name]}) for name, group in groups.items()
-        }
+        grouped = {name: group(**{flag: flags.pop(flag) for flag in members[name]}) for name, group in groups.items()}
         command(**flags, **grouped)
 
     flattened.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]

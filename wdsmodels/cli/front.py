@@ -4,14 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from wdsmodels.cli.flags import (
-    Instance,
-    OutputFlags,
-    ProblemFlags,
-    SolverFlags,
-    parse_counts,
-    with_flag_groups,
-)
+from wdsmodels.cli.flags import Instance, OutputFlags, ProblemFlags, SolverFlags, parse_counts, with_flag_groups
 from wdsmodels.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,17 +21,13 @@ def front(
     methods: Annotated[
         list[str] | None,
         Option(
-            "--method",
-            metavar="NAME",
-            help="Repeat to measure a heuristic's front against milp's. [default: milp]",
+            "--method", metavar="NAME", help="Repeat to measure a heuristic's front against milp's. [default: milp]"
         ),
     ] = None,
     k: Annotated[
         str | None,
         Option(
-            "-k",
-            metavar="FROM:TO[:STEP]",
-            help="Or a list such as 2,4,6. [default: 1:20; for districts, to the peak]",
+            "-k", metavar="FROM:TO[:STEP]", help="Or a list such as 2,4,6. [default: 1:20; for districts, to the peak]"
         ),
     ] = None,
     sweep_weights: Annotated[
@@ -64,9 +53,7 @@ def front(
         for name in names:
             if work.results and work.watch.interrupt.is_set():
                 break
-            results = list(
-                fronts.trace(task, points, Settings(name, **vars(how)), work.watch, work.progress.begin)
-            )
+            results = list(fronts.trace(task, points, Settings(name, **vars(how)), work.watch, work.progress.begin))
             if sweep_weights is None and EXACT in traced:
                 results = fronts.beside_exact(traced[EXACT], results)
             traced[name] = results
@@ -80,12 +67,7 @@ def front(
 
 
 def _points(
-    work: "Job",
-    problem: str,
-    what: ProblemFlags,
-    settings: "Settings",
-    k: str | None,
-    sweep_weights: int | None,
+    work: "Job", problem: str, what: ProblemFlags, settings: "Settings", k: str | None, sweep_weights: int | None
 ) -> tuple["Task", "Points"]:
     from wdsmodels.methods import fronts
     from wdsmodels.methods.registry import find_problem
@@ -103,9 +85,7 @@ def _points(
         counts = fronts.counts_to_the_peak(task, settings, work.watch)
     else:
         counts = parse_counts(k or "1:20")
-        task = fronts.task_for_counts(
-            counts, lambda more: work.tasks([problem], what.options(), settings, more)[0]
-        )
+        task = fronts.task_for_counts(counts, lambda more: work.tasks([problem], what.options(), settings, more)[0])
     points, left_out = fronts.by_count(task.problem, counts)
     work.warnings += left_out
     return task, points

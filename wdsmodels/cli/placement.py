@@ -16,8 +16,7 @@ from wdsmodels.cli.flags import (
 )
 
 Method = Annotated[
-    str,
-    Option(metavar="NAME", help="milp (the exact method of any problem), or a heuristic such as ga or sa."),
+    str, Option(metavar="NAME", help="milp (the exact method of any problem), or a heuristic such as ga or sa.")
 ]
 
 
@@ -68,9 +67,7 @@ def compare(
     with job(instance, output) as work:
         settings = Settings(**vars(how))
         tasks = work.tasks(problems, what.options(k), settings)
-        work.results, failures = compare_tasks(
-            tasks, settings, seeds, workers, work.watch, work.progress.begin
-        )
+        work.results, failures = compare_tasks(tasks, settings, seeds, workers, work.watch, work.progress.begin)
         work.warnings += failures
         work.more["comparison"] = [asdict(standing) for standing in standings(work.results)]
         work.views += comparison_views(work.results)

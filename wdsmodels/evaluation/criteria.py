@@ -9,9 +9,11 @@ import numpy as np
 
 from wdsmodels.arrays import Ints
 from wdsmodels.errors import InputError
+from wdsmodels.evaluation.assimilation_trials import mean_pressure_error
+from wdsmodels.evaluation.leak_trials import mean_miss
 from wdsmodels.methods.fronts import task_for_counts
 from wdsmodels.methods.running import Settings, Task, Watch, run
-from wdsmodels.network.model import Network
+from wdsmodels.network.model import Network, require_hydraulics
 from wdsmodels.problems.design import Design
 from wdsmodels.problems.entropy import CoverageEntropy
 from wdsmodels.problems.options import Options
@@ -80,9 +82,13 @@ def _entropy(network: Network, options: Options, counts: list[int]) -> Criterion
         value, bound, sensors = shortfall.best(layout, settings, watch)
         return Best(ideal * (1 - value), None if bound is None else ideal * (1 - bound), sensors)
 
-    return replace(
-        shortfall, sense="max", score=lambda layout: ideal * (1 - shortfall.score(layout)), best=best
-    )
+    return replace(shortfall, sense="max", score=lambda layout: ideal * (1 - shortfall.score(layout)), best=best)
+
+
+def _by_trial(trial: Callable[..., float], network: Network, options: Options, _: list[int]) -> Criterion:
+    require_hydraulics(network, "A trial")
+    time = options.times()[0]
+    return Criterion("min", lambda layout: trial(network, layout, time, options.status), settled={"time": time})
 
 
 Builder = Callable[[Network, Options, list[int]], Criterion]
@@ -96,4 +102,6 @@ CRITERIA: dict[str, tuple[str, Builder]] = {
     "a-optimal": ("A: roughness deviation", partial(_of_problem, "a-optimal")),
     "d-optimal": ("D: information", partial(_of_problem, "d-optimal")),
     "v-optimal": ("V: pressure deviation (m)", partial(_of_problem, "v-optimal")),
+    "leak-location": ("leak location: mean miss (m)", partial(_by_trial, mean_miss)),
+    "assimilation": ("assimilation: pressure error (m)", partial(_by_trial, mean_pressure_error)),
 }

@@ -5,9 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from wdsmodels.arrays import Ints
 from wdsmodels.errors import InputError
 from wdsmodels.methods.result import Result, read_results
-from wdsmodels.network.ids import read_ids
+from wdsmodels.methods.solving import solve
+from wdsmodels.network.ids import IdSource, read_ids
+from wdsmodels.network.model import Network
+from wdsmodels.problems.sites import junction_indices
 
 
 def named_layouts(sources: Sequence[Any], junctions: Sequence[str]) -> dict[str, list[str]]:
@@ -33,11 +37,19 @@ def _layouts_in(source: Any, junctions: Sequence[str], fallback: str) -> list[tu
         return [(name, read_ids(source, junctions))]
     found: dict[tuple[str, ...], str] = {}
     for result in results:
-        name = result.details.get("layout") or result.problem + (
-            "" if result.method == "milp" else f" {result.method}"
-        )
+        name = result.details.get("layout") or result.problem + ("" if result.method == "milp" else f" {result.method}")
         if sensors := result.solution.get("sensors"):
             found.setdefault(tuple(sensors), name)
     if not found:
         raise InputError(f"No result in {source} has sensors.")
     return [(name, list(sensors)) for sensors, name in found.items()]
+
+
+def trial_sensors(network: Network, source: IdSource | None, usual: int) -> Ints:
+    """The given sensors, or so many by p-center, as in Sousa's paper."""
+    junctions = network.junction_ids
+    if source is None:
+        source = solve(network, "pcenter", k=min(usual, len(junctions))).solution["sensors"]
+    if not len(sensors := junction_indices(source, junctions, network.node_ids[len(junctions) :])):
+        raise InputError("A trial needs at least one sensor.")
+    return sensors

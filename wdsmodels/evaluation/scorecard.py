@@ -36,10 +36,7 @@ class Scorecard:
     def value(self, criterion: str, layout: str | None = None) -> float | None:
         """Of the named layout, or of the first."""
         wanted = (criterion, layout or next(iter(self.layouts)))
-        return next(
-            (each.objective for each in self.results if (each.problem, each.details["layout"]) == wanted),
-            None,
-        )
+        return next((each.objective for each in self.results if (each.problem, each.details["layout"]) == wanted), None)
 
 
 def evaluate(
@@ -77,9 +74,7 @@ def score_layouts(
         if name not in CRITERIA:
             raise unknown("criterion", name, CRITERIA)
     options = Options.of(given)
-    settings = Settings(time_limit=_SECONDS_FOR_EACH_BEST if time_limit is None else time_limit).checked(
-        "pcenter"
-    )
+    settings = Settings(time_limit=_SECONDS_FOR_EACH_BEST if time_limit is None else time_limit).checked("pcenter")
     card = Scorecard(named_layouts(sources, network.node_ids))
     junctions, others = network.junction_ids, network.node_ids[len(network.junction_ids) :]
     indices = {name: junction_indices(sensors, junctions, others) for name, sensors in card.layouts.items()}
@@ -120,9 +115,7 @@ def _add_row(
             card.warnings.append(f"No {name} for {label}. {refusal}")
 
     bests: dict[int, Best | None] = {}
-    for label in sorted(
-        values, key=lambda each: -sign * values[each][0]
-    ):  # the best layout starts each solve
+    for label in sorted(values, key=lambda each: -sign * values[each][0]):  # the best layout starts each solve
         count = len(layouts[label])
         if count not in bests and settings and criterion.best and not watch.interrupt.is_set():
             try:
@@ -147,8 +140,7 @@ def _add_row(
             seconds=seconds,
             seed=None,
             solution={"sensors": card.layouts[label]},
-            details={"layout": label}
-            | ({"best": found.value, "best_sensors": found.sensors} if found else {}),
+            details={"layout": label} | ({"best": found.value, "best_sensors": found.sensors} if found else {}),
             instance=network.name,
             input_sha256=network.sha256,
             options=dict(criterion.settled or {}),

@@ -49,9 +49,7 @@ class BranchAndPrice:
     def _explore(self, node: _Node, report: Report) -> list[_Node] | None:
         edges, together = np.array(node.decisions, dtype=np.int64).reshape(-1, 2).T
         modules = node.modules.deciding(edges, together.astype(bool))
-        master = self._relax(
-            modules, node.pricer, node.master.under(modules), report, at_root=not node.decisions
-        )
+        master = self._relax(modules, node.pricer, node.master.under(modules), report, at_root=not node.decisions)
         if master is None:
             return None
         self._explored += 1
@@ -62,9 +60,7 @@ class BranchAndPrice:
             return None
         return self._branch(replace(node, master=master), modules)
 
-    def _relax(
-        self, modules: Modules, pricer: Pricer, master: Master, report: Report, at_root: bool
-    ) -> Master | None:
+    def _relax(self, modules: Modules, pricer: Pricer, master: Master, report: Report, at_root: bool) -> Master | None:
         """Generate columns until the bound stalls. None once the node is settled, or time is up."""
         search, patience = self._search, 12 if at_root else 4
         bounds: list[float] = []
@@ -100,9 +96,7 @@ class BranchAndPrice:
     def _solve_integer_master(self, master: Master) -> None:
         """The best partition from the columns seen lately."""
         modules, search = self._modules, self._search
-        pool = master.keeping(np.arange(0)).adding(
-            modules, vstack([self._known[0], *self._seen], format="csr")
-        )
+        pool = master.keeping(np.arange(0)).adding(modules, vstack([self._known[0], *self._seen], format="csr"))
         self._seen = []
         holders = pool.sets.tocsc()
         rows = {
@@ -125,11 +119,7 @@ class BranchAndPrice:
         undecided = ~forbidden[:, BOTH] & ~forbidden[:, :BOTH].all(axis=1)
         doubt = np.where(undecided, 0.5 - np.abs(share - 0.5), -np.inf)
         edge = int(doubt.argmax())
-        if (
-            doubt[edge] < _FRACTIONAL
-            and not modules.connected
-            and (pair := _split_pair(modules, node.master, share))
-        ):
+        if doubt[edge] < _FRACTIONAL and not modules.connected and (pair := _split_pair(modules, node.master, share)):
             wider = node.modules.with_edge(*pair)
             if (pricer := exact_pricer(wider, self._search)) is None:
                 return None

@@ -25,14 +25,8 @@ class Choices(NamedTuple):
     @classmethod
     def of(cls, sites: Sites) -> "Choices":
         """Every layout."""
-        start, fewest, most = (
-            np.array([0, len(sites.candidates)]),
-            np.array([sites.fewest]),
-            np.array([sites.most]),
-        )
-        return cls(
-            sites.candidates.copy(), sites.cost[sites.candidates], start, fewest, most, float(sites.budget)
-        )
+        start, fewest, most = (np.array([0, len(sites.candidates)]), np.array([sites.fewest]), np.array([sites.most]))
+        return cls(sites.candidates.copy(), sites.cost[sites.candidates], start, fewest, most, float(sites.budget))
 
     @property
     def sizes(self) -> Ints:
@@ -54,10 +48,7 @@ class Choices(NamedTuple):
         if self.budget == np.inf:
             return True
         groups = np.split(self.cost, self.start[1:-1])
-        return (
-            sum(np.sort(cost)[:count].sum() for cost, count in zip(groups, self.fewest, strict=True))
-            <= self.budget
-        )
+        return sum(np.sort(cost)[:count].sum() for cost, count in zip(groups, self.fewest, strict=True)) <= self.budget
 
 
 class Pick(NamedTuple):

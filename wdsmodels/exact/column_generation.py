@@ -39,9 +39,7 @@ class Master:
         worth, count = modules.measure(best)
         prices = _shared_out(modules, best, np.nan_to_num(worth, neginf=0))
         ones = np.ones(len(worth))
-        return cls(best, worth, count, ones, 0 * ones.astype(np.int64), np.append(prices, 0)).adding(
-            modules, others
-        )
+        return cls(best, worth, count, ones, 0 * ones.astype(np.int64), np.append(prices, 0)).adding(modules, others)
 
     def adding(self, modules: Modules, sets: csr_array) -> "Master":
         """With those of `sets` that are new."""
@@ -66,12 +64,7 @@ class Master:
 
     def keeping(self, kept: Ints) -> "Master":
         return Master(
-            self.sets[kept],
-            self.worth[kept],
-            self.count[kept],
-            self.share[kept],
-            self.idle[kept],
-            self.prices,
+            self.sets[kept], self.worth[kept], self.count[kept], self.share[kept], self.idle[kept], self.prices
         )
 
     def reduced_worth(self) -> Floats:
@@ -92,9 +85,7 @@ def _shared_out(modules: Modules, sets: csr_array, worth: Floats) -> Floats:
     return prices + stake * (sets.T @ ((worth - sets @ prices) / np.maximum(sets @ stake, 1e-300)))
 
 
-def next_round(
-    modules: Modules, pricer: Pricer, master: Master, rng: np.random.Generator
-) -> tuple[Master, float]:
+def next_round(modules: Modules, pricer: Pricer, master: Master, rng: np.random.Generator) -> tuple[Master, float]:
     """Move the prices, then add the columns that pay at them. Returns a bound on the objective too."""
     master = _move_prices(modules, master, rng)
     terms, constant = modules.reduced(master.prices[:-1], master.prices[-1])
@@ -143,21 +134,14 @@ def _move_prices(modules: Modules, master: Master, rng: np.random.Generator) -> 
     count_step = _STEP * overlap.trace() / max(master.count @ master.count, 1.0) if modules.count else 0.0
 
     def at(share: Floats) -> Master:
-        node_excess, count_excess = (
-            required.T @ share - modules.required,
-            master.count @ share - modules.total,
-        )
+        node_excess, count_excess = (required.T @ share - modules.required, master.count @ share - modules.total)
         return replace(
-            master,
-            share=share,
-            prices=master.prices + np.append(_STEP * node_excess, count_step * count_excess),
+            master, share=share, prices=master.prices + np.append(_STEP * node_excess, count_step * count_excess)
         )
 
     share = master.share.copy()
     coupling = overlap.indptr.astype(np.int64), overlap.indices.astype(np.uint32), _STEP * overlap.data
-    _descend(
-        *coupling, master.count, count_step, rng.permutation(len(share)), share, at(share).reduced_worth()
-    )
+    _descend(*coupling, master.count, count_step, rng.permutation(len(share)), share, at(share).reduced_worth())
     master = at(share)
     idle = np.where((share == 0) & (master.reduced_worth() < -0.02), master.idle + 1, 0)
     return replace(master, idle=idle).keeping(np.flatnonzero(idle < _IDLE_ROUNDS))

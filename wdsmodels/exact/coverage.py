@@ -46,9 +46,7 @@ def _rule_out_sites(problem: Coverage, search: Search) -> tuple[Choices, Floats]
     """The sites that a better layout could use, and the levels that show it; None if there is none."""
     response, choices = problem.response, Choices.of(problem.sites)
     floor = strongest(response, problem.sites.existing)
-    lagrangian = Lagrangian(
-        floor, strongest(response, choices.sites), starting_levels(response[search.best], floor)
-    )
+    lagrangian = Lagrangian(floor, strongest(response, choices.sites), starting_levels(response[search.best], floor))
     for _ in range(_ROUNDS):
         if search.finished:
             break

@@ -46,9 +46,7 @@ def solve_scalable(problem: Design, search: Search) -> None:
     choices = Choices.of(problem.sites)
     tangent = tangent_at(problem.fosm.information_of(problem.sensors(search.best)), problem.targets)
     branch_and_bound(
-        search,
-        _Node(choices._replace(fewest=np.maximum(choices.fewest, 1)), tangent),
-        _Tree(problem, search).explore,
+        search, _Node(choices._replace(fewest=np.maximum(choices.fewest, 1)), tangent), _Tree(problem, search).explore
     )
 
 
@@ -64,9 +62,7 @@ def _model(problem: Design, search: Search) -> pyo.ConcreteModel:
     readings = len(problem.sensors(problem.sites.candidates)) * fosm.rows.shape[1]
     require_room(readings * (3 * len(fosm.groups) + len(targets.share)), problem)
     change = np.linalg.inv(np.linalg.cholesky(fosm.information_of(problem.sensors(search.best)))).T
-    prior_rows = (
-        fosm.basis[:0] if fosm.prior_deviation is None else fosm.basis / fosm.prior_deviation[:, None]
-    )
+    prior_rows = fosm.basis[:0] if fosm.prior_deviation is None else fosm.basis / fosm.prior_deviation[:, None]
     rows, prior_rows = fosm.rows @ change, prior_rows @ change
     if problem.sense == "max":
         return largest_determinant(rows, prior_rows, search.objective, problem.sites)
@@ -74,9 +70,7 @@ def _model(problem: Design, search: Search) -> pyo.ConcreteModel:
     # and the targets' deviations have a known mean.
     combination = np.linalg.pinv(targets.rows @ change * targets.share[:, None] ** 0.5) * targets.share**0.5
     largest_weight = np.abs(combination / targets.share).max(axis=1) * _SLACK * search.objective
-    return least_deviation(
-        rows, prior_rows, targets.rows @ change, targets.share, largest_weight, problem.sites
-    )
+    return least_deviation(rows, prior_rows, targets.rows @ change, targets.share, largest_weight, problem.sites)
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,9 +90,7 @@ class _Tree:
     def explore(self, node: _Node, report: Report) -> list[_Node] | None:
         problem, search, choices = self._problem, self._search, node.choices
         enough = (search.objective / self._scale) ** self._power
-        relaxed = relax(
-            problem.fosm.information, self._known, problem.targets, choices, node.tangent, enough, _ROUNDS
-        )
+        relaxed = relax(problem.fosm.information, self._known, problem.targets, choices, node.tangent, enough, _ROUNDS)
         if relaxed.bound <= enough:
             return []
         if report(self._scale * relaxed.bound ** (1 / self._power)):

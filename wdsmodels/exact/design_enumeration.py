@@ -23,10 +23,7 @@ def count_layouts(choices: Choices) -> float:
     """Infinite while a count is open, or where listing one group's combinations would be slow."""
     if (choices.fewest < choices.most).any():
         return math.inf
-    ways = [
-        math.comb(size, count)
-        for size, count in zip(choices.sizes.tolist(), choices.most.tolist(), strict=True)
-    ]
+    ways = [math.comb(size, count) for size, count in zip(choices.sizes.tolist(), choices.most.tolist(), strict=True)]
     return math.prod(ways) if max(ways) <= 5000 else math.inf
 
 
@@ -56,9 +53,7 @@ class Enumerator:
         outside_sums = self._information[outside].sum(axis=1) + self._known
         merit = _screen(outside_sums, inside_sums, self._bundles, choices.budget)
         if problem.sense == "max":
-            hopeful = np.flatnonzero(
-                merit >= (search.objective / problem.scale) ** self._bundles.shape[1] * (1 - 1e-9)
-            )
+            hopeful = np.flatnonzero(merit >= (search.objective / problem.scale) ** self._bundles.shape[1] * (1 - 1e-9))
         else:
             hopeful = np.flatnonzero(merit >= -search.objective * (1 + 1e-9))
         layouts = np.hstack((outside[hopeful // len(inside)], inside[hopeful % len(inside)]))
@@ -116,11 +111,7 @@ def _screen(outside: Floats, inside: Floats, bundles: Floats, budget: float) -> 
             for row in range(size):  # Cholesky's factor, with the reciprocals on its diagonal
                 for column in range(row + 1):
                     entry, pivot = row * (row + 1) // 2 + column, column * (column + 3) // 2
-                    value, given, base = (
-                        factor[entry],
-                        inside[entry, first : first + lanes],
-                        outside[fixed, entry],
-                    )
+                    value, given, base = (factor[entry], inside[entry, first : first + lanes], outside[fixed, entry])
                     for lane in range(lanes):
                         value[lane] = base + given[lane]
                     for inner in range(column):

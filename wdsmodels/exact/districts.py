@@ -44,9 +44,7 @@ def solve_textbook(problem: Districts, search: Search, solver: str) -> None:
 
 def solve_scalable(problem: Districts, search: Search) -> None:
     sites = problem.sites
-    selections = (
-        2 ** len(sites.candidates) if sites.count is None else math.comb(len(sites.candidates), sites.count)
-    )
+    selections = 2 ** len(sites.candidates) if sites.count is None else math.comb(len(sites.candidates), sites.count)
     if problem.index.by_attribute or sites.most <= 1:
         if sites.most > 1 and selections > _MOST_ENUMERATED // len(problem.index.value):
             raise InputError(
@@ -65,17 +63,13 @@ def _enumerate(problem: Districts, search: Search) -> None:
         while more:
             if search.stopped and search.solution is not None:
                 return
-            best, more = _best_of_next(
-                problem.index, problem.opened(picks[:0]), sites.candidates, picks, batch
-            )
+            best, more = _best_of_next(problem.index, problem.opened(picks[:0]), sites.candidates, picks, batch)
             search.offer(best)
     search.prove(search.objective)
 
 
 @kernel
-def _best_of_next(
-    index: Index, opened: np.ndarray, candidates: Ints, picks: Ints, batch: int
-) -> tuple[Ints, bool]:
+def _best_of_next(index: Index, opened: np.ndarray, candidates: Ints, picks: Ints, batch: int) -> tuple[Ints, bool]:
     """The best of the next combinations from `picks`, which it advances, and whether more follow."""
     best, most, count = picks.copy(), -np.inf, len(picks)
     for _ in range(batch):
@@ -121,17 +115,11 @@ class _Districting:
             layouts.append(self._layout_of(find_partition(graph, search)))
             if problem.sites.count:  # finer parts need more devices, roughly as the root of the curvature
                 graph = replace(
-                    graph,
-                    curvature=graph.curvature
-                    * ((problem.sites.count + 0.5) / (len(layouts[-1]) + 0.5)) ** 1.5,
+                    graph, curvature=graph.curvature * ((problem.sites.count + 0.5) / (len(layouts[-1]) + 0.5)) ** 1.5
                 )
         polished = sorted(map(self._polish, layouts), key=problem.objective, reverse=True)
-        most_modules = min(
-            index.links, index.length.sum() // index.least_length if index.least_length else np.inf
-        )
-        search.prove(
-            1 + index.unit * (most_modules - 1) * index.counts_modules - float(index.value @ index.value)
-        )
+        most_modules = min(index.links, index.length.sum() // index.least_length if index.least_length else np.inf)
+        search.prove(1 + index.unit * (most_modules - 1) * index.counts_modules - float(index.value @ index.value))
         return [self._labels_of(layout) for layout in polished]
 
     def solve(self) -> None:
@@ -146,14 +134,10 @@ class _Districting:
             patterns, pricer = search.memory["pricer"]
             BranchAndPrice(search, self._offer).run(replace(modules, patterns=patterns), pricer, starts)
         elif not self._problem.index.counts_modules and (relaxation := narrowed(modules, search)):
-            search.warnings.append(
-                "The treewidth is too large for exact pricing, so the bound is a looser one."
-            )
+            search.warnings.append("The treewidth is too large for exact pricing, so the bound is a looser one.")
             BranchAndPrice(search, self._offer, may_branch=False).run(*relaxation, starts)
         elif not search.stopped:
-            search.warnings.append(
-                "The treewidth is too large for pricing, so the bound is only a simple one."
-            )
+            search.warnings.append("The treewidth is too large for pricing, so the bound is only a simple one.")
 
     def _pricer(self, modules: Modules) -> tuple[object, Pricer] | None:
         """With as many of the short modules as the treewidth allows."""
@@ -177,11 +161,7 @@ class _Districting:
             shares = sum_by(modules_of(index, self._problem.opened(self._search.best)), index.value)
             # With the count fixed, any further reward for a shut joint adds a constant.
             further = max(float(shares @ shares) / devices - unit, 0)
-            unit, reward, offset = (
-                unit + further,
-                reward + further,
-                offset - further * (self._joints - devices),
-            )
+            unit, reward, offset = (unit + further, reward + further, offset - further * (self._joints - devices))
             # A module counts its share of each device on its boundary.
             boundary = sum_by(edges[:, 1], 1 / np.diff(index.start)[edges[:, 0]], size) - is_joint
             count = Tally.of(size, len(edges), node=boundary)

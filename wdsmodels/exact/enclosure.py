@@ -36,10 +36,7 @@ def closest(enclosure: Enclosure, ideal: Ideal, incumbent: float) -> Closest | N
         if not len(open_cells := np.flatnonzero(distance < incumbent)):
             break
         enclosure = enclosure._replace(low=edges[open_cells[0]], high=edges[open_cells[-1] + 1])
-        if (
-            open_cells[-1] - open_cells[0] > _CELLS // 2
-            or enclosure.high - enclosure.low < 1e-9 * enclosure.high
-        ):
+        if open_cells[-1] - open_cells[0] > _CELLS // 2 or enclosure.high - enclosure.low < 1e-9 * enclosure.high:
             best = distance.argmin()
             return Closest(float(distance[best]), float(coverage[best]), enclosure)
     return None
@@ -50,18 +47,14 @@ def tangent(ideal: Ideal, incumbent: float, coverage: float) -> tuple[float, flo
     if ideal.entropy_weight == 0:
         return 1.0, 0.0
     coverage_short = 1 - coverage / ideal.coverage
-    entropy_short = np.sqrt(
-        max(incumbent**2 - ideal.coverage_weight * coverage_short**2, 1e-18) / ideal.entropy_weight
-    )
+    entropy_short = np.sqrt(max(incumbent**2 - ideal.coverage_weight * coverage_short**2, 1e-18) / ideal.entropy_weight)
     entropy = ideal.entropy * (1 - entropy_short)
     b = ideal.entropy_weight * entropy_short / ideal.entropy / coverage
     a = ideal.coverage_weight * coverage_short / ideal.coverage + b * (1 - entropy + np.log(coverage))
     return a / (abs(a) + b), b / (abs(a) + b)
 
 
-def settling_limit(
-    enclosure: Enclosure, ideal: Ideal, incumbent: float, a: float, b: float, reached: float
-) -> float:
+def settling_limit(enclosure: Enclosure, ideal: Ideal, incumbent: float, a: float, b: float, reached: float) -> float:
     """A limit on a·F1 + b·T under which no layout inside beats the incumbent; -inf if none is found.
 
     `reached` is a value at which one still could.

@@ -16,13 +16,7 @@ from wdsmodels.compiled import kernel
 from wdsmodels.exact.choices import Choices, Pick
 from wdsmodels.exact.enclosure import Enclosure, closest, settling_limit, tangent
 from wdsmodels.exact.lagrangian import Lagrangian, starting_levels
-from wdsmodels.exact.splitting import (
-    enumerate_layouts,
-    enumeration_calls,
-    split_count,
-    split_group,
-    two_clusters,
-)
+from wdsmodels.exact.splitting import enumerate_layouts, enumeration_calls, split_count, split_group, two_clusters
 from wdsmodels.exact.textbook import require_room, solve_sensor_model
 from wdsmodels.exact.tree import Report, branch_and_bound
 from wdsmodels.formulations.entropy import coverage_entropy
@@ -103,10 +97,7 @@ class _Tree:
             if node.heights is None:  # F1 by itself first, or the enclosure stays open towards the ideal
                 (a, b), steps = (1.0, 0.0), 240
             else:
-                (a, b), steps = (
-                    tangent(problem.ideal, search.objective, point.coverage),
-                    60 if at_root else 30,
-                )
+                (a, b), steps = (tangent(problem.ideal, search.objective, point.coverage), 60 if at_root else 30)
                 if len(leads) > 1 and leads[-1][0] > 0.9 * leads[-2][0] and len(leads) % 2:
                     # The tangent is spent, so lean against the side of the incumbent that is still open.
                     a += (abs(a) + b) * (1 if point.coverage > problem.totals(search.best)[0] else -0.4)

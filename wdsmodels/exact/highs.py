@@ -16,17 +16,12 @@ from scipy.sparse import csr_array
 
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.errors import SolverError
-from wdsmodels.problems.search import Search
+from wdsmodels.problems.search import Clock
 
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)  # every model here is bounded
 _CUT_SHORT = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit, _Status.kIterationLimit)
-_DEFAULTS = {
-    "output_flag": False,
-    "mip_abs_gap": 0.0,
-    "mip_feasibility_tolerance": 1e-8,
-    "small_matrix_value": 1e-12,
-}
+_DEFAULTS = {"output_flag": False, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-8, "small_matrix_value": 1e-12}
 
 
 @dataclass(frozen=True)
@@ -45,16 +40,12 @@ class Outcome:
 class Program:
     """The compiler drops a variable that the model does not use; those in `keep` get a column anyway."""
 
-    def __init__(
-        self, model: pyo.ConcreteModel, search: Search, keep: Iterable[Any] = (), **options: Any
-    ) -> None:
-        self._search = search
+    def __init__(self, model: pyo.ConcreteModel, clock: Clock, keep: Iterable[Any] = (), **options: Any) -> None:
+        self._clock = clock
         self._highs = highspy.Highs()
-        self.set_options(**{**_DEFAULTS, "mip_rel_gap": search.tolerance / 2, **options})
+        self.set_options(**{**_DEFAULTS, "mip_rel_gap": clock.tolerance / 2, **options})
 
-        form = LinearStandardFormCompiler().write(
-            model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None
-        )
+        form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None)
         self._variables = list({id(variable): variable for variable in (*form.columns, *keep)}.values())
         self._column = {id(variable): column for column, variable in enumerate(self._variables)}
         self._integers = np.flatnonzero([variable.is_integer() for variable in self._variables])
@@ -64,15 +55,11 @@ class Program:
         cost = np.pad(form.c.toarray()[0], (0, self.width - len(form.columns)))
         self._scale = float(form.objectives[0].sense) * (np.abs(cost).max(initial=0) or 1.0)
         self._highs.changeObjectiveOffset(form.c_offset[0] / self._scale)
-        lower, upper = (
-            np.array([variable.bounds for variable in self._variables], dtype=float).reshape(-1, 2).T
-        )
+        lower, upper = np.array([variable.bounds for variable in self._variables], dtype=float).reshape(-1, 2).T
         lower, upper = np.nan_to_num(lower, nan=-np.inf), np.nan_to_num(upper, nan=np.inf)
         self._highs.addCols(len(cost), cost / self._scale, lower, upper, 0, *np.zeros((3, 0)))
         side, limit = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, dtype=float)
-        self.add_rows(
-            csr_array(form.A), np.where(side <= 0, limit, -np.inf), np.where(side >= 0, limit, np.inf)
-        )
+        self.add_rows(csr_array(form.A), np.where(side <= 0, limit, -np.inf), np.where(side >= 0, limit, np.inf))
 
     @property
     def width(self) -> int:
@@ -89,9 +76,7 @@ class Program:
     def add_rows(self, matrix: csr_array, lower: Floats | float, upper: Floats | float) -> None:
         rows = matrix.shape[0]
         bounds = np.broadcast_to(lower, rows).astype(float), np.broadcast_to(upper, rows).astype(float)
-        status = self._highs.addRows(
-            rows, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-        )
+        status = self._highs.addRows(rows, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
         if status == highspy.HighsStatus.kError:
             raise SolverError("HiGHS does not accept the model's constraints.")
 
@@ -104,14 +89,14 @@ class Program:
         on_solution: Callable[[Floats], None] | None = None,
         seconds: float = np.inf,
     ) -> Outcome:
-        """Solve within the search's time. `start` is some columns and their values."""
+        """Solve within the clock's time. `start` is some columns and their values."""
         highs, no_bound = self._highs, -np.inf * self._scale
-        if self._search.stopped:
+        if self._clock.stopped:
             return Outcome(False, None, no_bound)
         self._set_integrality(not relax and len(self._integers) > 0)
         if start is not None:
             highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1].astype(float))
-        self._run(min(seconds, self._search.remaining), on_bound, on_solution)
+        self._run(min(seconds, self._clock.remaining), on_bound, on_solution)
 
         status, info = highs.getModelStatus(), highs.getInfo()
         if status in _INFEASIBLE:
@@ -123,9 +108,7 @@ class Program:
         values = np.array(highs.getSolution().col_value) if found else None
         if self._is_mip and (complete or info.mip_node_count > 0 or info.simplex_iteration_count > 0):
             return Outcome(complete, values, info.mip_dual_bound * self._scale)
-        return Outcome(
-            complete, values, info.objective_function_value * self._scale if complete else no_bound
-        )
+        return Outcome(complete, values, info.objective_function_value * self._scale if complete else no_bound)
 
     def _set_integrality(self, integer: bool) -> None:
         if integer != self._is_mip:
@@ -134,17 +117,14 @@ class Program:
             self._is_mip = integer
 
     def _run(
-        self,
-        seconds: float,
-        on_bound: Callable[[float], None] | None,
-        on_solution: Callable[[Floats], None] | None,
+        self, seconds: float, on_bound: Callable[[float], None] | None, on_solution: Callable[[Floats], None] | None
     ) -> None:
-        highs, search = self._highs, self._search
-        deadline = search.seconds + seconds
+        highs, clock = self._highs, self._clock
+        deadline = clock.seconds + seconds
         failures: list[BaseException] = []
 
         def check_clock(event: Any) -> None:
-            event.interrupt(search.stopped or search.seconds > deadline or bool(failures))
+            event.interrupt(clock.stopped or clock.seconds > deadline or bool(failures))
 
         def guarded(report: Callable[[Any], None], value: Any) -> None:
             try:

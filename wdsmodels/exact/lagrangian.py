@@ -27,9 +27,7 @@ class Lagrangian:
     def step(self) -> float:
         return float(self._progress[1])
 
-    def descend(
-        self, matrix: Floats, rows: Ints, choices: Choices, target: float, steps: int
-    ) -> tuple[float, Pick]:
+    def descend(self, matrix: Floats, rows: Ints, choices: Choices, target: float, steps: int) -> tuple[float, Pick]:
         """Aim at `target`, a value that the bound is hoped to reach. `rows` are the sites' in the matrix."""
         state = self._current, self._direction, self._progress, self.levels
         _descend(matrix, rows, choices, self._floor, self._ceiling, target, steps, *state)

@@ -22,12 +22,7 @@ class Tally:
 
     @classmethod
     def of(
-        cls,
-        nodes: int,
-        edges: int,
-        constant: float = 0,
-        node: Floats | float = 0,
-        inner_edge: Floats | float = 0,
+        cls, nodes: int, edges: int, constant: float = 0, node: Floats | float = 0, inner_edge: Floats | float = 0
     ) -> "Tally":
         edge = np.zeros((edges, 3))
         edge[:, BOTH] = inner_edge
@@ -63,9 +58,7 @@ class Modules:
     @cached_property
     def _incidence(self) -> tuple[csr_array, csr_array]:
         shape, edge = (self.size, len(self.edges)), np.arange(len(self.edges))
-        first, second = (
-            coo_array((np.ones(len(edge)), (end, edge)), shape=shape).tocsr() for end in self.edges.T
-        )
+        first, second = (coo_array((np.ones(len(edge)), (end, edge)), shape=shape).tocsr() for end in self.edges.T)
         return first, second
 
     def ends_held(self, sets: csr_array) -> tuple[csr_array, csr_array, csr_array]:

@@ -49,6 +49,4 @@ def _row_limit(modules: Modules) -> int:
 
 
 def _plan(modules: Modules, search: Search) -> Plan | None:
-    return plan_elimination(
-        modules.size, modules.edges, search.rng, _WIDEST, lambda: search.stopped, modules.patterns
-    )
+    return plan_elimination(modules.size, modules.edges, search.rng, _WIDEST, lambda: search.stopped, modules.patterns)

@@ -36,9 +36,7 @@ class _Bisection:
         self._already = problem.metric.nearest(problem.sites.existing)
         self._hard: list[int] = search.memory.setdefault("hard junctions", [])
         # Hard junctions × candidates.
-        self._distance = problem.metric.to_junctions(np.array(self._hard, dtype=np.int64))[
-            :, self._candidates
-        ]
+        self._distance = problem.metric.to_junctions(np.array(self._hard, dtype=np.int64))[:, self._candidates]
         self._least = problem.objective(self._candidates if problem.sites.most else self._candidates[:0])
         self._complete(search.memory.get("last solution", problem.required_start()), radius=0.0)
         search.prove(self._least)
@@ -83,14 +81,10 @@ class _Bisection:
             dict(zip(useful.tolist(), (cost[useful] / scale).tolist(), strict=True)),
             limit / scale,
         )
-        program = Program(
-            model, self._search, mip_max_improving_sols=1, mip_heuristic_run_feasibility_jump=False
-        )
+        program = Program(model, self._search, mip_max_improving_sols=1, mip_heuristic_run_feasibility_jump=False)
         values = program.solve().values
         return (
-            None
-            if values is None
-            else self._candidates[useful[values[program.columns(model.placed.values())] > 0.5]]
+            None if values is None else self._candidates[useful[values[program.columns(model.placed.values())] > 0.5]]
         )
 
     def _complete(self, layout: Ints, radius: float) -> None:

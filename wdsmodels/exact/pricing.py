@@ -65,16 +65,12 @@ class Pricer:
 
 
 @kernel
-def _tabulate(
-    plan: Plan, terms: Terms, connected: bool, points: Floats, longest: int
-) -> tuple[Ints, Ints, int]:
+def _tabulate(plan: Plan, terms: Terms, connected: bool, points: Floats, longest: int) -> tuple[Ints, Ints, int]:
     """The complete sets' points and tops, and what ran short: nothing (0), `points` (1) or `longest` (2)."""
     nodes = len(plan.order)
     table_start = np.zeros(nodes + 1, np.int64)
     for node in range(nodes):
-        table_start[node + 1] = table_start[node] + (
-            1 << (plan.separator_start[node + 1] - plan.separator_start[node])
-        )
+        table_start[node + 1] = table_start[node] + (1 << (plan.separator_start[node + 1] - plan.separator_start[node]))
     tables = np.zeros((table_start[-1], 2), np.int64)  # each row's range of points
     scratch = np.empty((3, 2 * longest, 4))
     complete, tops = [0][:0], [0][:0]
@@ -95,14 +91,10 @@ def _tabulate(
                 for child in plan.children[plan.child_start[node] : plan.child_start[node + 1]]:
                     child_row = 0
                     for slot in range(plan.separator_start[child + 1] - plan.separator_start[child]):
-                        child_row |= (
-                            pattern >> plan.bit_in_parent[plan.separator_start[child] + slot] & 1
-                        ) << slot
+                        child_row |= (pattern >> plan.bit_in_parent[plan.separator_start[child] + slot] & 1) << slot
                     if child_row or not connected:
                         other_first, other_last = tables[table_start[child] + child_row]
-                        size = _combine(
-                            points, first, last, other_first, other_last, terms.curvature, used, scratch
-                        )
+                        size = _combine(points, first, last, other_first, other_last, terms.curvature, used, scratch)
                         if size < 0:
                             return plan.order, plan.order, 2
                         first, last, used = used, used + size, used + size
@@ -144,14 +136,7 @@ def _own_terms(plan: Plan, terms: Terms, node: int, pattern: int) -> tuple[float
 
 @kernel
 def _combine(
-    points: Floats,
-    first: int,
-    last: int,
-    other_first: int,
-    other_last: int,
-    curvature: float,
-    to: int,
-    scratch: Floats,
+    points: Floats, first: int, last: int, other_first: int, other_last: int, curvature: float, to: int, scratch: Floats
 ) -> int:
     """Write at `to` the hull of the unions of a point from each range; return its size, or -1 if too long."""
     if last - first > other_last - other_first:
@@ -195,9 +180,9 @@ def _upper_hull(a: Floats, i: int, a_last: int, b: Floats, j: int, b_last: int, 
                 end -= 1
         while end > to + 1:
             base_weight, base_worth = out[end - 2, _WEIGHT], out[end - 2, _WORTH]
-            above_chord = (out[end - 1, _WORTH] - base_worth) * (weight - base_weight) > (
-                worth - base_worth
-            ) * (out[end - 1, _WEIGHT] - base_weight)
+            above_chord = (out[end - 1, _WORTH] - base_worth) * (weight - base_weight) > (worth - base_worth) * (
+                out[end - 1, _WEIGHT] - base_weight
+            )
             if above_chord:
                 break
             end -= 1
@@ -208,12 +193,7 @@ def _upper_hull(a: Floats, i: int, a_last: int, b: Floats, j: int, b_last: int, 
 
 @kernel
 def _put(points: Floats, at: int, weight: float, worth: float, left: float, right: float) -> None:
-    points[at, _WEIGHT], points[at, _WORTH], points[at, _LEFT], points[at, _RIGHT] = (
-        weight,
-        worth,
-        left,
-        right,
-    )
+    points[at, _WEIGHT], points[at, _WORTH], points[at, _LEFT], points[at, _RIGHT] = (weight, worth, left, right)
 
 
 @kernel

@@ -42,9 +42,6 @@ def short_patterns(index: Index, widest: int) -> csr_array:
             if (larger := shut | {joint}) not in seen:
                 seen.add(larger)
                 queue.append((items | set(holds[joint]), larger))
-    signs, columns = (
-        [sign for row in rows for sign in row.values()],
-        [column for row in rows for column in row],
-    )
+    signs, columns = ([sign for row in rows for sign in row.values()], [column for row in rows for column in row])
     starts = np.cumsum([0, *map(len, rows)])
     return csr_array((np.array(signs, dtype=float), columns, starts), shape=(len(rows), joints + len(length)))

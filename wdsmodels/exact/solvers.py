@@ -51,18 +51,14 @@ def find_solver(name: str) -> str:
     if name == HIGHS:
         return name
     if name.removeprefix("appsi_").startswith(_LOCAL_SOLVERS):
-        raise InputError(
-            f"{name} is a local solver and proves no bound. Use highs, scip or another MIP solver."
-        )
+        raise InputError(f"{name} is a local solver and proves no bound. Use highs, scip or another MIP solver.")
     family = name.split("_")[0]
     with LoggingIntercept(level=logging.CRITICAL):  # Pyomo logs a traceback for a missing solver
         solver = SolverFactory(name) if name in SolverFactory else pyo.SolverFactory(name)
         if solver.available() if name in SolverFactory else solver.available(exception_flag=False):
             return name
     if family in _INSTALL:
-        raise InputError(
-            f"The solver {family} is not installed, or has no licence. Install it: {_INSTALL[family]}"
-        )
+        raise InputError(f"The solver {family} is not installed, or has no licence. Install it: {_INSTALL[family]}")
     advice = "Install its program on the PATH, or its package with pip; highs is always there."
     if name in pyo.SolverFactory:
         raise InputError(f"The solver {name} is not installed. {advice}")
@@ -83,27 +79,19 @@ def solve_model(
             program = Program(model, search, keep=decisions)
         columns = program.columns(decisions)
         outcome = program.solve(
-            start=(columns, start),
-            on_bound=search.prove,
-            on_solution=lambda values: on_solution(values[columns]),
+            start=(columns, start), on_bound=search.prove, on_solution=lambda values: on_solution(values[columns])
         )
-        outcome = Outcome(
-            outcome.complete, None if outcome.values is None else outcome.values[columns], outcome.bound
-        )
+        outcome = Outcome(outcome.complete, None if outcome.values is None else outcome.values[columns], outcome.bound)
     elif search.stopped:
         return Outcome(False, None, math.inf)
     else:
         try:
-            complete, found, bound = (_solve_newer if solver in SolverFactory else _solve_older)(
-                model, search, solver
-            )
+            complete, found, bound = (_solve_newer if solver in SolverFactory else _solve_older)(model, search, solver)
         except (ApplicationError, RuntimeError, ValueError) as failure:
             if search.stopped:  # Ctrl-C reaches a solver's own process too
                 return Outcome(False, None, math.inf)
             raise SolverError(f"{solver} failed: {failure}") from failure
-        outcome = Outcome(
-            complete, np.array([each.value or 0.0 for each in decisions]) if found else None, bound
-        )
+        outcome = Outcome(complete, np.array([each.value or 0.0 for each in decisions]) if found else None, bound)
     if outcome.infeasible:
         raise SolverError(f"{solver} calls the model infeasible, although a solution is known.")
     if outcome.values is not None:

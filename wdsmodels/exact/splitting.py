@@ -23,8 +23,7 @@ def split_count(choices: Choices) -> list[Choices]:
         ]
         children = [
             choices._replace(
-                fewest=np.where(count < 0, choices.fewest, count),
-                most=np.where(count < 0, choices.most, count),
+                fewest=np.where(count < 0, choices.fewest, count), most=np.where(count < 0, choices.most, count)
             )
             for count in counts
         ]
@@ -43,9 +42,7 @@ def split_group(choices: Choices, group: int, in_first: Mask) -> list[Choices]:
         used = [part for part, count in zip(parts, counts, strict=True) if count]
         order, start = np.concatenate(used), np.cumsum([0, *map(len, used)])
         counts = counts[counts > 0]
-        children.append(
-            Choices(choices.sites[order], choices.cost[order], start, counts, counts, choices.budget)
-        )
+        children.append(Choices(choices.sites[order], choices.cost[order], start, counts, counts, choices.budget))
     return [child for child in children if child.is_possible()]
 
 
@@ -68,17 +65,14 @@ def enumeration_calls(choices: Choices) -> float:
     if (choices.sizes == choices.most).all():  # one layout, with nothing to split
         return 1
     return math.prod(
-        math.comb(size, count)
-        for size, count in zip(choices.sizes.tolist(), _all_but_one(choices)[1], strict=True)
+        math.comb(size, count) for size, count in zip(choices.sizes.tolist(), _all_but_one(choices)[1], strict=True)
     )
 
 
 def enumerate_layouts(problem: SensorProblem, search: Search, choices: Choices) -> None:
     """Offer the best of all the layouts, scoring every site for the last sensor at once."""
     last_group, counts = _all_but_one(choices)
-    groups = [
-        itertools.combinations(choices.group(index).tolist(), count) for index, count in enumerate(counts)
-    ]
+    groups = [itertools.combinations(choices.group(index).tolist(), count) for index, count in enumerate(counts)]
     for picks in itertools.product(*groups):
         layout = np.array([site for pick in picks for site in pick], dtype=np.int64)
         options = np.setdiff1d(choices.group(last_group), layout, assume_unique=True)
@@ -92,9 +86,7 @@ def enumerate_layouts(problem: SensorProblem, search: Search, choices: Choices) 
 def _all_but_one(choices: Choices) -> tuple[int, list[int]]:
     """The group of the last sensor, and the counts without it."""
     group, counts = (
-        int(
-            ((choices.sizes - choices.most + 1) / np.maximum(choices.most, 0.5) * (choices.most > 0)).argmax()
-        ),
+        int(((choices.sizes - choices.most + 1) / np.maximum(choices.most, 0.5) * (choices.most > 0)).argmax()),
         choices.most.tolist(),
     )
     counts[group] -= 1

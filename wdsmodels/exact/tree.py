@@ -12,9 +12,7 @@ Node = TypeVar("Node")
 Report = Callable[[float], bool]
 
 
-def branch_and_bound(
-    search: Search, root: Node, explore: Callable[[Node, Report], Sequence[Node] | None]
-) -> None:
+def branch_and_bound(search: Search, root: Node, explore: Callable[[Node, Report], Sequence[Node] | None]) -> None:
     """`explore` reports bounds on its node, and is told each time whether that settles the node.
 
     It returns children that hold every solution of the node which could still matter. An empty list means

@@ -15,8 +15,7 @@ def max_coverage(response: Floats, sites: Sites) -> pyo.ConcreteModel:
     m = sensor_model("coverage", sites)
     row = {site: index for index, site in enumerate(sites.ids) if site in m.sites}
     seen_by = [
-        {site: column[index] for site, index in row.items() if column[index] > 0}
-        for column in response.T.tolist()
+        {site: column[index] for site, index in row.items() if column[index] > 0} for column in response.T.tolist()
     ]
 
     m.parameters = pyo.Set(initialize=[j for j, seen in enumerate(seen_by) if seen])

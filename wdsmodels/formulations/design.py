@@ -12,15 +12,11 @@ from wdsmodels.formulations.layout import sensor_model
 from wdsmodels.problems.sites import Sites
 
 
-def _readings_model(
-    name: str, rows: Floats, prior_rows: Floats, sites: Sites
-) -> tuple[pyo.ConcreteModel, list, list]:
+def _readings_model(name: str, rows: Floats, prior_rows: Floats, sites: Sites) -> tuple[pyo.ConcreteModel, list, list]:
     """The model, each reading's row, and the expression that says whether it is taken."""
     m = sensor_model(name, sites)
     sited = [(row, m.placed[site]) for site in m.sites for row in rows[sites.ids.index(site)].tolist()]
-    readings = [
-        (row, taken) for row, taken in (*sited, *((row, 1) for row in prior_rows.tolist())) if any(row)
-    ]
+    readings = [(row, taken) for row, taken in (*sited, *((row, 1) for row in prior_rows.tolist())) if any(row)]
     m.readings = pyo.Set(initialize=range(len(readings)))
     m.groups = pyo.Set(initialize=range(rows.shape[2]))
     return m, [row for row, _ in readings], [taken for _, taken in readings]
@@ -96,8 +92,6 @@ def largest_determinant(rows: Floats, prior_rows: Floats, scale: float, sites: S
     def effort_is_limited(m, g):
         return sum(m.effort[r, g] for r in m.readings) <= m.pivot[g]
 
-    m.volume_is = pyo.Constraint(
-        expr=m.volume <= pyo.prod(m.pivot[g] ** (0.5 / len(m.groups)) for g in m.groups)
-    )
+    m.volume_is = pyo.Constraint(expr=m.volume <= pyo.prod(m.pivot[g] ** (0.5 / len(m.groups)) for g in m.groups))
     m.criterion = pyo.Objective(expr=scale * m.volume, sense=pyo.maximize)
     return m

@@ -22,9 +22,7 @@ def districts(index: Index, sites: Sites) -> pyo.ConcreteModel:
 
     m.links = pyo.Set(initialize=range(index.links))
     m.parts = pyo.Set(initialize=range(len(weight)))
-    m.steps = pyo.Set(
-        dimen=3, initialize=[(j, b, c) for j, held in holds.items() for b, c in permutations(held, 2)]
-    )
+    m.steps = pyo.Set(dimen=3, initialize=[(j, b, c) for j, held in holds.items() for b, c in permutations(held, 2)])
     m.joined = pyo.Var(m.links, m.parts, bounds=(0, 1))
 
     @m.Constraint(m.links)

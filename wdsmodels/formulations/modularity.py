@@ -50,10 +50,7 @@ def clique_partitioning(
             return m.leads[node] + sum(m.together[earlier, node] for earlier in ids[: ids.index(node)]) >= 1
 
     gain = pyo.quicksum(
-        (((i, j) in linked) - degree[i] * degree[j] / (2 * size)) / size * m.together[i, j]
-        for i, j in m.pairs
+        (((i, j) in linked) - degree[i] * degree[j] / (2 * size)) / size * m.together[i, j] for i, j in m.pairs
     )
-    m.modularity = pyo.Objective(
-        expr=gain - sum(k**2 for k in degree.values()) / (4 * size**2), sense=pyo.maximize
-    )
+    m.modularity = pyo.Objective(expr=gain - sum(k**2 for k in degree.values()) / (4 * size**2), sense=pyo.maximize)
     return m

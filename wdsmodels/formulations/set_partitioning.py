@@ -23,11 +23,7 @@ def set_partitioning(
         return sum(m.chosen[module] for module in holders[item]) == 1
 
     if any(counts):
-        m.counted = pyo.Constraint(
-            expr=sum(counts[module] * m.chosen[module] for module in m.modules) == total
-        )
+        m.counted = pyo.Constraint(expr=sum(counts[module] * m.chosen[module] for module in m.modules) == total)
 
-    m.worth = pyo.Objective(
-        expr=sum(worth[module] * m.chosen[module] for module in m.modules), sense=pyo.maximize
-    )
+    m.worth = pyo.Objective(expr=sum(worth[module] * m.chosen[module] for module in m.modules), sense=pyo.maximize)
     return m

@@ -88,14 +88,7 @@ class _Walk:
 
 @kernel
 def _walk(
-    start: Ints,
-    adjacent: Ints,
-    merit: Floats,
-    jumps: Ints,
-    temperature: float,
-    moves: int,
-    batch: int,
-    counters: Ints,
+    start: Ints, adjacent: Ints, merit: Floats, jumps: Ints, temperature: float, moves: int, batch: int, counters: Ints
 ) -> Ints:
     """Metropolis moves, until they are used up or some sites need scoring. Returns those."""
     at, luck = counters[_AT], counters[_LUCK]

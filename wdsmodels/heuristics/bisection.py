@@ -113,10 +113,7 @@ def _tuned_split(community: _Community, search: Search) -> Iterator[Floats]:
 
 def _fine_tuning(community: _Community, search: Search, side: Floats) -> Iterator[Floats]:
     """Kernighan-Lin passes until one gains nothing. Yields the split halfway through each, and at its end."""
-    indptr, indices = (
-        community.adjacency.indptr.astype(np.int64),
-        community.adjacency.indices.astype(np.int64),
-    )
+    indptr, indices = (community.adjacency.indptr.astype(np.int64), community.adjacency.indices.astype(np.int64))
     while not search.stopped:
         moves, tried = _kernighan_lin_pass(indptr, indices, community.degree, community.edges, side.copy())
         search.evaluations += tried
@@ -162,9 +159,7 @@ def _is_two_regions(community: _Community, side: Floats) -> bool:
 
 
 @kernel
-def _kernighan_lin_pass(
-    indptr: Ints, indices: Ints, degree: Floats, edges: int, side: Floats
-) -> tuple[Ints, int]:
+def _kernighan_lin_pass(indptr: Ints, indices: Ints, degree: Floats, edges: int, side: Floats) -> tuple[Ints, int]:
     """Move the best boundary node, gain or lose, until each has moved once.
 
     Returns the moves that lead to the best split on the way, and how many moves were weighed.
@@ -182,11 +177,7 @@ def _kernighan_lin_pass(
     while boundary:
         best, best_gain = -1, -np.inf
         for place, node in enumerate(boundary):
-            gain = (
-                2 * across[node]
-                - inner[node]
-                + degree[node] * (side[node] * tilt - degree[node]) / (2 * edges)
-            )
+            gain = 2 * across[node] - inner[node] + degree[node] * (side[node] * tilt - degree[node]) / (2 * edges)
             if across[node] and gain > best_gain:
                 best, best_gain = place, gain
         tried += len(boundary)

@@ -31,13 +31,12 @@ def genetic(problem: SensorProblem, search: Search) -> None:
         search.offer(sites.candidates[: sites.most])  # the only layout
         return
     first = [
-        np.searchsorted(sites.candidates, fill_at_random(problem, required, search.rng))
-        for _ in range(POPULATION)
+        np.searchsorted(sites.candidates, fill_at_random(problem, required, search.rng)) for _ in range(POPULATION)
     ]
     algorithm = GA(
         pop_size=POPULATION,
         sampling=np.array([np.resize(genes, sites.most) for genes in first]),
-        selection=_StochasticUniform(),
+        selection=StochasticUniform(),
         crossover=UniformCrossover(prob=_CROSSOVER),
         mutation=_ShrinkingGaussian(),
         repair=_DistinctSites(),
@@ -48,16 +47,12 @@ def genetic(problem: SensorProblem, search: Search) -> None:
 
 class _Layouts(Problem):
     def __init__(self, problem: SensorProblem, search: Search) -> None:
-        super().__init__(
-            n_var=problem.sites.most, n_obj=1, xl=0, xu=len(problem.sites.candidates) - 1, vtype=int
-        )
+        super().__init__(n_var=problem.sites.most, n_obj=1, xl=0, xu=len(problem.sites.candidates) - 1, vtype=int)
         self._problem, self._search = problem, search
 
     def _evaluate(self, population: Ints, out: dict[str, Any], *_: Any, **__: Any) -> None:
         problem, search = self._problem, self._search
-        layouts = [
-            self._affordable(layout) for layout in problem.sites.candidates[population.astype(np.int64)]
-        ]
+        layouts = [self._affordable(layout) for layout in problem.sites.candidates[population.astype(np.int64)]]
         losses = [
             -problem.sign * problem.objective(layout) if len(layout) >= problem.sites.fewest else np.inf
             for layout in layouts
@@ -80,10 +75,8 @@ class _Layouts(Problem):
         return np.array(bought, dtype=np.int64)
 
 
-class _StochasticUniform(Selection):
-    def _do(
-        self, _: Any, population: Any, n_select: int, n_parents: int, *, random_state: Any, **__: Any
-    ) -> Ints:
+class StochasticUniform(Selection):
+    def _do(self, _: Any, population: Any, n_select: int, n_parents: int, *, random_state: Any, **__: Any) -> Ints:
         losses = np.array([individual.F[0] for individual in population])
         return stochastic_uniform(losses, n_select * n_parents, random_state).reshape(n_select, n_parents)
 

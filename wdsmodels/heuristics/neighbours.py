@@ -20,9 +20,7 @@ def adjacent_sites(problem: SensorProblem, rng: np.random.Generator) -> tuple[In
         ends, nodes = problem.site_links()
         links = symmetric_adjacency(ends, nodes)
         links.indices, links.indptr = links.indices.astype(np.int32), links.indptr.astype(np.int32)
-        nearest = dijkstra(
-            links, indices=candidates, unweighted=True, min_only=True, return_predecessors=True
-        )[2]
+        nearest = dijkstra(links, indices=candidates, unweighted=True, min_only=True, return_predecessors=True)[2]
         pairs = nearest[ends]
     pairs = pairs[(pairs[:, 0] != pairs[:, 1]) & (pairs >= 0).all(axis=1)]
     adjacency = symmetric_adjacency(pairs, len(problem.sites.ids))

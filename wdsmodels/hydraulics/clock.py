@@ -1,10 +1,11 @@
 """Times of a model's extended-period run."""
 
 import re
-from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 from epanet_plus import EpanetConstants as EN
+from scipy.sparse import coo_array
 
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.errors import InputError
@@ -16,6 +17,15 @@ def format_time(seconds: int) -> str:
     return f"{minutes // 60}:{minutes % 60:02}" + (f":{rest:02}" if rest else "")
 
 
+def parse_clock(time: str, or_else: str = "") -> int:
+    """Seconds, from H, H:MM or H:MM:SS."""
+    match = re.fullmatch(r"(\d{1,5})(?::([0-5]\d)(?::([0-5]\d))?)?", str(time).strip())
+    if match is None:
+        raise InputError(f"The time '{time}' is not H:MM{or_else}.")
+    hours, minutes, seconds = (int(part or 0) for part in match.groups())
+    return 3600 * hours + 60 * minutes + seconds
+
+
 def resolve_time(project: Project, time: str) -> tuple[int, list[str]]:
     """Seconds from the start of the run for `H:MM`, `night` or `peak`, and any warnings."""
     duration = project.call("gettimeparam", EN.EN_DURATION)
@@ -24,17 +34,11 @@ def resolve_time(project: Project, time: str) -> tuple[int, list[str]]:
         times, demand = total_demand(project, duration)
         warnings = []
         if duration == 0 and np.ptp(total_demand(project, 86400)[1]) > 0:
-            warnings.append(
-                f"The model has demand patterns but a duration of 0, so '{word}' is its one state, 0:00."
-            )
+            warnings.append(f"The model has demand patterns but a duration of 0, so '{word}' is its one state, 0:00.")
         # Rounded, so that of equal demands the first is taken in every unit.
         share = np.round(demand / (demand.max() or 1), 10)
         return int(times[share.argmin() if word == "night" else share.argmax()]), warnings
-    match = re.fullmatch(r"(\d+)(?::([0-5]\d)(?::([0-5]\d))?)?", word)
-    if match is None:
-        raise InputError(f"The time '{time}' is not H:MM, night or peak.")
-    hours, minutes, seconds = (int(part or 0) for part in match.groups())
-    seconds += 3600 * hours + 60 * minutes
+    seconds = parse_clock(time, ", night or peak")
     if seconds > duration:
         raise InputError(f"The time {time} is after the model's run, which ends at {format_time(duration)}.")
     return seconds, []
@@ -45,16 +49,36 @@ def total_demand(project: Project, duration: int) -> tuple[Ints, Floats]:
     step = project.call("gettimeparam", EN.EN_PATTERNSTEP)
     offset = project.call("gettimeparam", EN.EN_PATTERNSTART)
     times = np.union1d([0], np.arange(-offset % step, duration + 1, step))
-    default = int(project.call("getoption", EN.EN_DEMANDPATTERN))
-    bases: dict[tuple[int, bool], float] = defaultdict(float)
-    for node in project.indices(EN.EN_NODECOUNT):
-        for base, pattern in project.demands(node):
-            bases[pattern or default, base > 0] += base
-    demand = np.zeros(len(times))
-    for (pattern, _), base in bases.items():
-        factors = _factors(project, pattern)
-        demand += np.maximum(base * factors[(times + offset) // step % len(factors)], 0)
-    return times, demand
+    demand = PatternedDemand(project, project.call("getcount", EN.EN_NODECOUNT))
+    batches = np.array_split(times, len(times) // 100 + 1)
+    return times, np.concatenate([np.maximum(demand.at(batch), 0).sum(axis=1) for batch in batches])
+
+
+class PatternedDemand:
+    """The demands of the first nodes at any time, without solving. `skipped` is a category of some, by index."""
+
+    def __init__(self, project: Project, nodes: int, skipped: Mapping[int, int] | None = None) -> None:
+        self._step, self._offset = (
+            project.call("gettimeparam", each) for each in (EN.EN_PATTERNSTEP, EN.EN_PATTERNSTART)
+        )
+        default = int(project.call("getoption", EN.EN_DEMANDPATTERN))
+        entries = [
+            (node - 1, pattern or default, base)
+            for node in range(1, nodes + 1)
+            for category, (base, pattern) in enumerate(project.demands(node), start=1)
+            if category != (skipped or {}).get(node)
+        ]
+        node, pattern, base = np.array(entries).reshape(-1, 3).T
+        used, column = np.unique(pattern.astype(int), return_inverse=True)
+        base *= project.units.flow * project.call("getoption", EN.EN_DEMANDMULT)
+        self._bases = coo_array((base, (node.astype(int), column)), shape=(nodes, len(used))).tocsr()
+        self._patterns = [_factors(project, each) for each in used.tolist()]
+
+    def at(self, seconds: Ints) -> Floats:
+        """Times × nodes, in m³/s."""
+        period = (seconds + self._offset) // self._step
+        factors = np.array([pattern[period % len(pattern)] for pattern in self._patterns])
+        return (self._bases @ factors.reshape(-1, len(seconds))).T
 
 
 def _factors(project: Project, pattern: int) -> Floats:

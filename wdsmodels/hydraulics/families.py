@@ -21,12 +21,7 @@ class Family:
 
 
 def families(
-    simulation: Simulation,
-    linear: Linearisation,
-    nodes: Mask,
-    links: Mask,
-    depth: float,
-    tank_diameters: Floats,
+    simulation: Simulation, linear: Linearisation, nodes: Mask, links: Mask, depth: float, tank_diameters: Floats
 ) -> dict[str, Family]:
     """Of the chosen nodes and links. EPANET knows a reservoir's head only, so its `depth` is given."""
     network, project, state = simulation.network, simulation.project, linear.state
@@ -40,9 +35,7 @@ def families(
             for link, value in zip(members.tolist(), own.tolist(), strict=True):
                 project.call("setlinkvalue", link + 1, quantity, value * r)
 
-        return Family(
-            unit, own * factor, linear.respond(drop=(by_log * (links & kinds))[:, None])[0][:, 0], scale
-        )
+        return Family(unit, own * factor, linear.respond(drop=(by_log * (links & kinds))[:, None])[0][:, 0], scale)
 
     demand = np.maximum(state.demand, 0) * nodes[:junctions]
     reservoirs = nodes & (network.node_kind == NodeKind.RESERVOIR)
@@ -51,10 +44,7 @@ def families(
         for node in np.flatnonzero(reservoirs).tolist():
             project.call("setnodevalue", node + 1, EN.EN_PATTERN, 0)
             project.call(
-                "setnodevalue",
-                node + 1,
-                EN.EN_ELEVATION,
-                (state.head[node] + depth * (r - 1)) / project.units.length,
+                "setnodevalue", node + 1, EN.EN_ELEVATION, (state.head[node] + depth * (r - 1)) / project.units.length
             )
 
     pipes, slopes = network.link_kind <= LinkKind.PIPE, state.links
@@ -68,9 +58,7 @@ def families(
         ),
         "pump speed": of_links(running, "", 1.0, EN.EN_SETTING, slopes.by_log_speed),
         "pipe length": of_links(pipes, "m", project.units.length, EN.EN_LENGTH, slopes.by_log_length),
-        "pipe diameter": of_links(
-            pipes, "mm", 1e3 * project.units.diameter, EN.EN_DIAMETER, slopes.by_log_diameter
-        ),
+        "pipe diameter": of_links(pipes, "mm", 1e3 * project.units.diameter, EN.EN_DIAMETER, slopes.by_log_diameter),
         "pipe roughness": of_links(pipes, "", 1.0, EN.EN_ROUGHNESS, slopes.by_log_roughness),
         "reservoir depth": Family(
             "m",

@@ -37,9 +37,7 @@ def _power_law(
     return Friction(loss, slope, roughness_power * loss, diameter_power * loss)
 
 
-def darcy_weisbach(
-    flow: Floats, length: Floats, diameter: Floats, height: Floats, viscosity: float
-) -> Friction:
+def darcy_weisbach(flow: Floats, length: Floats, diameter: Floats, height: Floats, viscosity: float) -> Friction:
     """Hagen-Poiseuille up to Re = 2000, Swamee-Jain from 4000, and a cubic that joins them."""
     resistance = length / (2 * 32.2 * diameter * (np.pi * diameter**2 / 4) ** 2)
     reynolds = 4 * flow / (np.pi * viscosity * diameter)

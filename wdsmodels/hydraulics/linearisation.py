@@ -75,6 +75,17 @@ class Linearisation:
             matrix[start : start + len(block)] = block
         return matrix
 
+    def by_outflow(self, unknowns: Ints) -> Floats:
+        """Per L/s that leaves each node, or for a tank or reservoir per metre of its level: unknowns × nodes.
+
+        An unknown is a node's head (m), or from the number of nodes on, a link's flow (L/s).
+        """
+        right = np.zeros((self._size, len(unknowns)), order="F")
+        right[unknowns, np.arange(len(unknowns))] = 1
+        response: Floats = self._factors.solve(right, trans="T")[: self._nodes].T
+        response[:, : self._junctions] *= self._free[: self._junctions]
+        return response
+
     def row_sums(self, parameter: str) -> Floats:
         """Each junction's total absolute sensitivity, without holding the matrix."""
         blocks = self._row_blocks(parameter, np.arange(self._junctions))

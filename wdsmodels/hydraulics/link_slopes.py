@@ -87,8 +87,7 @@ def link_slopes(network: Network, project: Project, head: Floats, flow: Floats) 
 def _pipe_friction(network: Network, project: Project, cfs: Floats) -> friction.Friction:
     # Read from the project, which may have been changed since the network was loaded.
     length, diameter, roughness = (
-        project.link_values(quantity)[network.pipes]
-        for quantity in (EN.EN_LENGTH, EN.EN_DIAMETER, EN.EN_ROUGHNESS)
+        project.link_values(quantity)[network.pipes] for quantity in (EN.EN_LENGTH, EN.EN_DIAMETER, EN.EN_ROUGHNESS)
     )
     length *= project.units.length / FOOT
     diameter *= project.units.diameter / FOOT

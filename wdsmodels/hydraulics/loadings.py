@@ -30,9 +30,7 @@ def choose_loadings(
         raise InputError("There must be at least 1 loading, and the scenario seed must be 0 or more.")
     with Simulation(network, status=status) as simulation:
         project = simulation.project
-        times, demand = total_demand(
-            project, project.call("gettimeparam", EN.EN_DURATION) if count > 1 else 0
-        )
+        times, demand = total_demand(project, project.call("gettimeparam", EN.EN_DURATION) if count > 1 else 0)
         distinct = np.unique(np.round(demand / (demand.max() or 1), 6), return_index=True)[1]
         picked = distinct[np.linspace(0, len(distinct) - 1, min(count, len(distinct))).round().astype(int)]
         names = [format_time(seconds) for seconds in np.sort(times[picked]).tolist()]

@@ -106,18 +106,14 @@ def scaling(
         found = families(
             simulation, study.linear, chosen_nodes[own_index], chosen_links, reservoir_depth, tank_diameters
         )
-        rows = [
-            study.tolerance(name, family, tolerance) for name, family in found.items() if len(family.values)
-        ]
+        rows = [study.tolerance(name, family, tolerance) for name, family in found.items() if len(family.values)]
         rule = []
         if obstacle := study.obstacle_to_rule(found["demand"], found["pump speed"]):
             if demand_change is not None:
                 raise InputError(f"There is no pump-speed rule for {network.name}: {obstacle}.")
         else:
             change = abs(demand_change or 0.05)
-            rule = [
-                study.pump_rule(found["demand"], found["pump speed"], 1 + step) for step in (-change, change)
-            ]
+            rule = [study.pump_rule(found["demand"], found["pump speed"], 1 + step) for step in (-change, change)]
     return Scaling(
         state="stationary" if stationary else "snapshot",
         time=format_time(held.seconds),
@@ -127,9 +123,7 @@ def scaling(
         parameters=sorted(rows, key=lambda row: -abs(row.derivative)),
         pump_rule=rule,
         warnings=list(
-            dict.fromkeys(
-                [*warnings, *(text.replace("At 0:00", "In this state") for text in study.linear.warnings)]
-            )
+            dict.fromkeys([*warnings, *(text.replace("At 0:00", "In this state") for text in study.linear.warnings)])
         ),
     )
 
@@ -158,15 +152,11 @@ class _Study:
         if abs(derivative) < 1e-9:
             return Tolerance(name, len(family.values), 0.0, 0.0, None, None, family.unit, None, True)
         delta_r = pressure / derivative
-        change = (
-            self._change((family, 1 + delta_r)) if abs(delta_r) < 1 or name == "reservoir depth" else None
-        )
+        change = self._change((family, 1 + delta_r)) if abs(delta_r) < 1 or name == "reservoir depth" else None
         solved = None if change is None else float(np.abs(change[self._everywhere]).mean())
         delta_x = float(family.values.min() * delta_r), float(family.values.max() * delta_r)
         linear = solved is not None and abs(solved - pressure) <= _NONLINEAR * pressure
-        return Tolerance(
-            name, len(family.values), derivative, at_step, delta_r, delta_x, family.unit, solved, linear
-        )
+        return Tolerance(name, len(family.values), derivative, at_step, delta_r, delta_x, family.unit, solved, linear)
 
     def obstacle_to_rule(self, demand: Family, speed: Family) -> str | None:
         if not len(speed.values):

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from epanet_plus import EpanetConstants as EN
 
-from wdsmodels.arrays import Floats
+from wdsmodels.arrays import Floats, Ints
 from wdsmodels.errors import InputError
-from wdsmodels.hydraulics.clock import format_time, resolve_time
+from wdsmodels.hydraulics.clock import PatternedDemand, format_time, resolve_time
 from wdsmodels.hydraulics.overrides import apply_overrides, parse_overrides, release_links
 from wdsmodels.network.model import Network, require_hydraulics
 from wdsmodels.network.toolkit import Project
@@ -33,6 +33,7 @@ class Simulation:
         self.network = network
         self._extra = np.zeros(len(network.junction_ids))
         self._extra_category: dict[int, int] = {}
+        self._patterned: PatternedDemand | None = None
         self.project = Project(require_hydraulics(network, "A hydraulic state"), network.name)
         try:
             self.seconds, self.warnings = resolve_time(self.project, time)
@@ -78,15 +79,45 @@ class Simulation:
             call("setbasedemand", node, self._extra_category[node], demand)
         self._extra = extra.copy()
 
+    def own_demand(self) -> Floats:
+        """What the model's patterns ask for now, in m³/s."""
+        if self._patterned is None:
+            self._patterned = PatternedDemand(self.project, len(self._extra), self._extra_category)
+        return self._patterned.at(np.array([self.seconds]))[0]
+
+    def set_demand(self, demand: Floats) -> None:
+        self.set_extra_demand(demand - self.own_demand())
+
+    def tank_levels(self, tanks: Ints) -> Floats:
+        heads = [self.project.call("getnodevalue", tank + 1, EN.EN_HEAD) for tank in tanks.tolist()]
+        return np.array(heads) * self.project.units.length - self.network.elevation[tanks]
+
+    def set_tank_levels(self, tanks: Ints, levels: Floats) -> None:
+        """Each is kept within its tank's limits."""
+        for tank, level in zip((tanks + 1).tolist(), (levels / self.project.units.length).tolist(), strict=True):
+            low, high = (self.project.call("getnodevalue", tank, limit) for limit in (EN.EN_MINLEVEL, EN.EN_MAXLEVEL))
+            if abs(self.tank_levels(np.array([tank - 1]))[0] / self.project.units.length - level) > 1e-9:
+                self.project.call("setnodevalue", tank, EN.EN_TANKLEVEL, min(max(level, low + 1e-9), high - 1e-9))
+
+    def take_warnings(self) -> list[str]:
+        warnings, self.warnings = self.warnings, []
+        return warnings
+
+    def solve_again(self) -> None:
+        """After a small change to a solved state. One Newton step past this accuracy is far below a millimetre."""
+        if not self.project.balance(1e-5, 8):
+            self.solve()
+
     def hold_controls(self) -> None:
         """Keep the links as the controls and patterns have them now, whatever is changed later."""
         self.solve()
         release_links(self.project, range(len(self.network.link_ids)))
 
     def advance(self, seconds: int) -> None:
-        """Run on to a later time, which is left unsolved."""
+        """Run on to a later time, even past the model's duration, which is left unsolved."""
         call = self.project.call
         step = call("gettimeparam", EN.EN_HYDSTEP)
+        call("settimeparam", EN.EN_DURATION, max(seconds, call("gettimeparam", EN.EN_DURATION)))
         unbalanced = []
         while (now := call("gettimeparam", EN.EN_HTIME)) < seconds:
             if not self._converges():

@@ -26,9 +26,12 @@ def snapshot(network: Network, time: str = "0:00", status: Mapping[str, str] | N
         return capture(simulation)
 
 
-def capture(simulation: Simulation) -> Snapshot:
-    """Solve a simulation as it stands."""
-    simulation.solve()
+def capture(simulation: Simulation, quick: bool = False) -> Snapshot:
+    """Solve a simulation as it stands. `quick` leaves in the heads what EPANET's rounding does: under 1 mm."""
+    if quick:
+        simulation.solve_again()
+    else:
+        simulation.solve()
     network, project = simulation.network, simulation.project
     junctions = len(network.junction_ids)
     head = project.node_values(EN.EN_HEAD) * project.units.length
@@ -61,7 +64,7 @@ def capture(simulation: Simulation) -> Snapshot:
         outflows=outflow_slopes(network, project, pressure),
         warnings=tuple(warnings),
     )
-    return _balanced(state, project)
+    return state if quick else _balanced(state, project)
 
 
 def _balanced(state: Snapshot, project: Project) -> Snapshot:

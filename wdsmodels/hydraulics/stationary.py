@@ -15,6 +15,7 @@ from wdsmodels.hydraulics.linearisation import Linearisation
 from wdsmodels.hydraulics.overrides import apply_overrides, release_links
 from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.hydraulics.snapshot import capture
+from wdsmodels.network.ids import indices_of
 from wdsmodels.network.inp import read_inp
 from wdsmodels.network.model import LinkKind, NodeKind
 
@@ -67,13 +68,9 @@ def _twin(held: Simulation, floating: Collection[str]) -> Simulation:
     twin = Simulation(replace(rewritten, sha256=network.sha256))
     call = twin.project.call
     call("settimeparam", EN.EN_PATTERNSTART, source.call("gettimeparam", EN.EN_PATTERNSTART) + held.seconds)
-    for node in np.flatnonzero(rewritten.node_kind == NodeKind.TANK).tolist():
-        own = network.node_ids.index(rewritten.node_ids[node]) + 1
-        level, low, high = (
-            source.call("getnodevalue", own, each) for each in (EN.EN_HEAD, EN.EN_MINLEVEL, EN.EN_MAXLEVEL)
-        )
-        level -= source.call("getnodevalue", own, EN.EN_ELEVATION)
-        call("setnodevalue", node + 1, EN.EN_TANKLEVEL, min(max(level, low + 1e-9), high - 1e-9))
+    held_tanks = np.flatnonzero(rewritten.node_kind == NodeKind.TANK)
+    in_held = indices_of([rewritten.node_ids[tank] for tank in held_tanks], network.node_ids, "tank")
+    twin.set_tank_levels(held_tanks, held.tank_levels(in_held))
 
     statuses, settings = source.link_values(EN.EN_PUMP_STATE), source.link_values(EN.EN_SETTING)
     release_links(twin.project, range(len(statuses)))

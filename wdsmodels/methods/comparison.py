@@ -45,11 +45,7 @@ def compare_tasks(
     if seeds < 1:
         raise InputError(f"The number of seeds must be at least 1, not {seeds}.")
     tasks = [replace(task, seconds=0.0) for task in tasks]
-    runs = [
-        (index, each)
-        for index, task in enumerate(tasks)
-        for each in heuristic_runs(task.problem, settings, seeds)
-    ]
+    runs = [(index, each) for index, task in enumerate(tasks) for each in heuristic_runs(task.problem, settings, seeds)]
     outcomes: dict[tuple[int, Settings], Result | Exception] = {}
     exact = replace(settings, method=EXACT, seed=None)
     for index, task in enumerate(tasks):
@@ -91,9 +87,7 @@ def against(exact: Result, result: Result) -> Result:
         return result
     gap = relative_gap(result.objective, exact.bound)
     if (result.objective > exact.bound) == (result.sense == "max") and (gap or 0) > OPTIMAL_GAP:
-        raise SolverError(
-            f"{result.method} scores beyond the bound on {result.problem}, so that bound is wrong."
-        )
+        raise SolverError(f"{result.method} scores beyond the bound on {result.problem}, so that bound is wrong.")
     return replace(result, bound=exact.bound, gap=gap)
 
 
@@ -103,14 +97,10 @@ def standings(results: Sequence[Result]) -> list[Standing]:
     for (problem, method), group in groupby(results, key=lambda each: (each.problem, each.method)):
         runs = list(group)
         gaps = [each.gap for each in runs if each.gap is not None]
-        best, median, worst = (
-            (min(gaps), statistics.median(gaps), max(gaps)) if len(gaps) == len(runs) else (None,) * 3
-        )
+        best, median, worst = (min(gaps), statistics.median(gaps), max(gaps)) if len(gaps) == len(runs) else (None,) * 3
         hits = None
         if problem in optimum:
-            hits = sum(
-                abs(each.objective - optimum[problem]) <= OPTIMAL_GAP * abs(optimum[problem]) for each in runs
-            )
+            hits = sum(abs(each.objective - optimum[problem]) <= OPTIMAL_GAP * abs(optimum[problem]) for each in runs)
         objective = (max if runs[0].sense == "max" else min)(each.objective for each in runs)
         seconds = statistics.median(each.seconds for each in runs)
         rows.append(Standing(problem, method, len(runs), objective, best, median, worst, hits, seconds))

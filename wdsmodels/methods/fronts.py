@@ -34,9 +34,7 @@ def task_for_counts(counts: Sequence[int], build: Callable[[dict[str, Any]], Tas
 def counts_to_the_peak(task: Task, settings: Settings, watch: Watch) -> list[int]:
     """For districts, from 1 to the count that scores best, thinned evenly if those are many."""
     assert isinstance(task.problem, Districts)
-    settings = replace(
-        settings, time_limit=3 * SECONDS_A_POINT if settings.time_limit is None else settings.time_limit
-    )
+    settings = replace(settings, time_limit=3 * SECONDS_A_POINT if settings.time_limit is None else settings.time_limit)
     best = run(task, settings, watch).solution
     peak = max(len(best["cuts" if "cuts" in best else "sensors"]) - len(task.problem.sites.existing), 1)
     return np.unique(np.linspace(1, peak, min(peak, _MOST_DEFAULT_POINTS)).round().astype(int)).tolist()
@@ -49,11 +47,7 @@ def hypervolumes(traced: Mapping[str, Sequence[Result]]) -> list[dict[str, Any]]
     for method, results in traced.items():
         own = _hypervolume(results)
         whole = _hypervolume(exact) if len(exact) == len(results) else 0
-        bounded = (
-            _hypervolume(exact, of_bounds=True)
-            if whole and all(each.bound is not None for each in exact)
-            else 0
-        )
+        bounded = _hypervolume(exact, of_bounds=True) if whole and all(each.bound is not None for each in exact) else 0
         shares = {
             "share_of_exact": own / whole if whole else None,
             "share_of_bounds": own / bounded if bounded else None,
@@ -87,10 +81,7 @@ def by_count(problem: Problem, counts: Sequence[int]) -> tuple[Points, list[str]
         raise InputError(next(iter(refusals.values()), "Give at least one count."))
     # Counts are refused for being too small or too large; the one nearest to those kept says why.
     first = min(set(counts) - refusals.keys())
-    small, large = (
-        [count for count in refusals if count < first],
-        [count for count in refusals if count > first],
-    )
+    small, large = ([count for count in refusals if count < first], [count for count in refusals if count > first])
     return points, [
         f"Left out k = {some([str(count) for count in group])}. {refusals[group[nearest]]}"
         for group, nearest in ((small, -1), (large, 0))
@@ -111,11 +102,7 @@ def by_weight(problem: Problem, steps: int) -> Points:
 
 
 def trace(
-    task: Task,
-    points: Points,
-    settings: Settings,
-    watch: Watch,
-    announce: Callable[[str], None] = lambda _: None,
+    task: Task, points: Points, settings: Settings, watch: Watch, announce: Callable[[str], None] = lambda _: None
 ) -> Iterator[Result]:
     """A result for each point, until Ctrl-C.
 
@@ -143,7 +130,7 @@ def trace(
 
 
 def count_of(result: Result) -> int:
-    return int(result.options["k"] if "k" in result.options else result.options["communities"])
+    return next(int(result.options[name]) for name in ("k", "communities", "groups") if name in result.options)
 
 
 def knee(results: Sequence[Result]) -> int | None:

@@ -6,11 +6,12 @@ from importlib import import_module
 from typing import Any, Protocol
 
 from wdsmodels.errors import InputError, unknown
-from wdsmodels.exact import coverage, design, dispersion, districts, entropy, modularity, pcenter
+from wdsmodels.exact import coverage, design, dispersion, districts, entropy, grouping, modularity, pcenter
 from wdsmodels.exact.solvers import HIGHS, find_solver
 from wdsmodels.heuristics.annealing import annealing
 from wdsmodels.heuristics.bisection import genetic_bisection, kernighan_lin, spectral
 from wdsmodels.heuristics.greedy import greedy
+from wdsmodels.heuristics.grouping import anneal_groups, cluster, random_groups
 from wdsmodels.heuristics.leiden import leiden
 from wdsmodels.heuristics.sampling import random_search
 from wdsmodels.network.model import Network
@@ -20,6 +21,7 @@ from wdsmodels.problems.design import AOptimal, DOptimal, VOptimal
 from wdsmodels.problems.dispersion import Dispersion
 from wdsmodels.problems.districts import Districts, PressureDma, Segmentation
 from wdsmodels.problems.entropy import CoverageEntropy
+from wdsmodels.problems.grouping import Grouping
 from wdsmodels.problems.modularity import Modularity
 from wdsmodels.problems.pcenter import PCenter
 from wdsmodels.problems.search import Search
@@ -52,9 +54,7 @@ class Entry:
 
 def _on_pymoo(module: str, function: str) -> Method:
     """Imported when it runs, since pymoo takes long to load."""
-    return lambda problem, search: getattr(import_module(f"wdsmodels.heuristics.{module}"), function)(
-        problem, search
-    )
+    return lambda problem, search: getattr(import_module(f"wdsmodels.heuristics.{module}"), function)(problem, search)
 
 
 _SENSOR_HEURISTICS: dict[str, Method] = {
@@ -70,7 +70,13 @@ _COMMUNITY_HEURISTICS: dict[str, Method] = {
     "leiden": leiden,
 }
 _DISTRICT_HEURISTICS = {"moga": _on_pymoo("moga", "moga")} | _SENSOR_HEURISTICS
-SEEDLESS = ("greedy", "spectral", "kl")  # every seed gives the same result
+_GROUPING_HEURISTICS: dict[str, Method] = {
+    "cluster": cluster,
+    "ga": _on_pymoo("genetic_groups", "genetic_groups"),
+    "sa": anneal_groups,
+    "random": random_groups,
+}
+SEEDLESS = ("cluster", "greedy", "spectral", "kl")  # every seed gives the same result
 
 REGISTRY = {
     entry.problem.name: entry
@@ -85,6 +91,7 @@ REGISTRY = {
         Entry(VOptimal, design, _SENSOR_HEURISTICS, linear=False),
         Entry(PressureDma, districts, _DISTRICT_HEURISTICS),
         Entry(Segmentation, districts, _DISTRICT_HEURISTICS),
+        Entry(Grouping, grouping, _GROUPING_HEURISTICS),
     )
 }
 _CORE_PROBLEMS = ("modularity", "pcenter", "coverage")
@@ -114,9 +121,7 @@ def default_problems(network: Network, method: str) -> list[str]:
         return fitting
     if others := [name for name in REGISTRY if fits(name, method)]:
         raise InputError(f"Name a problem for the method {method}: {', '.join(others)}.")
-    raise unknown(
-        "method", method, [EXACT, *(name for entry in REGISTRY.values() for name in entry.heuristics)]
-    )
+    raise unknown("method", method, [EXACT, *(name for entry in REGISTRY.values() for name in entry.heuristics)])
 
 
 def find_method(problem: str, method: str) -> str:

@@ -70,23 +70,13 @@ class Result:
 def format_gap(gap: float | None) -> str:
     if gap is None:
         return "-"
-    return (
-        "0%"
-        if gap == 0
-        else "<0.0001%"
-        if gap < 1e-6
-        else f"{100 * gap:.4f}%"
-        if gap < 1e-3
-        else f"{gap:.2%}"
-    )
+    return "0%" if gap == 0 else "<0.0001%" if gap < 1e-6 else f"{100 * gap:.4f}%" if gap < 1e-3 else f"{gap:.2%}"
 
 
 @cache
 def versions() -> dict[str, str]:
     packages = ("epanet-plus", "highspy", "numba", "numpy", "pyomo", "scipy")
-    return {"wdsmodels": __version__, "python": platform.python_version()} | {
-        name: version(name) for name in packages
-    }
+    return {"wdsmodels": __version__, "python": platform.python_version()} | {name: version(name) for name in packages}
 
 
 def read_results(path: str | os.PathLike[str]) -> list[Result]:

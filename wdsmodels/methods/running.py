@@ -18,7 +18,7 @@ from wdsmodels.methods.result import Result, Status, versions
 from wdsmodels.network.model import Network, require_hydraulics
 from wdsmodels.problems.base import Problem
 from wdsmodels.problems.options import Options
-from wdsmodels.problems.search import OPTIMAL_GAP, Search
+from wdsmodels.problems.search import OPTIMAL_GAP, Clock, Search
 
 DEFAULT_TIME_LIMIT = 300.0
 _FORMULATIONS = ("scalable", "textbook")
@@ -53,16 +53,9 @@ class Settings:
         solver = self.solver and find_solver(self.solver)
         formulation = self.formulation or ("scalable" if solver in (None, HIGHS) else "textbook")
         if formulation == "scalable" and solver not in (None, HIGHS):
-            raise InputError(
-                f"The scalable methods run on HiGHS. {self.solver} takes the textbook formulation."
-            )
+            raise InputError(f"The scalable methods run on HiGHS. {self.solver} takes the textbook formulation.")
         return Settings(
-            method,
-            formulation,
-            solver or find_problem(problem).solver(formulation),
-            time_limit,
-            self.gap,
-            seed,
+            method, formulation, solver or find_problem(problem).solver(formulation), time_limit, self.gap, seed
         )
 
 
@@ -94,9 +87,7 @@ class Watch:
     on_change: Callable[[Search], None] | None = None
 
 
-def run(
-    task: Task, settings: Settings, watch: Watch, prepare: Callable[[Search], object] | None = None
-) -> Result:
+def run(task: Task, settings: Settings, watch: Watch, prepare: Callable[[Search], object] | None = None) -> Result:
     """`prepare` may give the search solutions and bounds that are known already."""
     problem, entry = task.problem, find_problem(task.problem.name)
     settings = settings.checked(problem.name)
@@ -106,12 +97,12 @@ def run(
     started = time.perf_counter() - task.seconds
     search = Search(
         problem,
-        settings.time_limit,
-        settings.gap or 0.0,
         settings.seed or 0,
-        started,
-        watch.interrupt,
         watch.on_change,
+        time_limit=settings.time_limit,
+        target_gap=settings.gap or 0.0,
+        started=started,
+        interrupt=watch.interrupt,
     )
     if prepare:
         prepare(search)
@@ -141,15 +132,8 @@ def _result(task: Task, settings: Settings, search: Search) -> Result:
     problem, network, gap = task.problem, task.network, search.gap
     proved = gap is not None and gap <= OPTIMAL_GAP
     warnings = [*(network.warnings if network else ()), *problem.warnings, *search.warnings]
-    stopped_by = None
-    if search.stopped and not proved:
-        stopped_by = "interrupt" if search.interrupt.is_set() else "time-limit"
-        cause = (
-            "was interrupted"
-            if stopped_by == "interrupt"
-            else f"reached the time limit of {search.time_limit:g} s"
-        )
-        warnings.append(f"{settings.method} on {problem.name} {cause}: this is the best solution so far.")
+    if stopped_by := None if proved else search.stopped_by:
+        warnings.append(cut_short(f"{settings.method} on {problem.name}", search))
     how = {name: value for name, value in vars(settings).items() if name not in ("method", "seed")}
     recorded = {name: _storable(value) for name, value in (task.options | problem.settled | how).items()}
     return Result(
@@ -172,6 +156,11 @@ def _result(task: Task, settings: Settings, search: Search) -> Result:
         versions=dict(versions()),
         warnings=list(dict.fromkeys(warnings)),
     )
+
+
+def cut_short(subject: str, clock: Clock) -> str:
+    cause = "was interrupted" if clock.interrupt.is_set() else f"reached the time limit of {clock.time_limit:g} s"
+    return f"{subject} {cause}: this is the best solution so far."
 
 
 def _storable(value: Any) -> Any:

@@ -64,9 +64,7 @@ def compare(
     name = problem_name(network, problem)
     settings, watch = Settings(time_limit=time_limit, seed=seed).checked(name), Watch()
     with stopping_on_ctrl_c(watch.interrupt):
-        results, failures = compare_tasks(
-            [make_task(network, name, options)], settings, seeds, workers, watch
-        )
+        results, failures = compare_tasks([make_task(network, name, options)], settings, seeds, workers, watch)
     if not results:
         raise SolverError(failures[0])
     return [_warned(results[0], options, failures), *results[1:]]

@@ -29,9 +29,7 @@ def run_all(
         raise InputError(f"The number of workers must be at least 1, not {workers}.")
     workers = min(workers or cpu_count(), len(items))
     if workers <= 1:
-        yield from (
-            (item, _attempt(work, shared, item, interrupt)) for item in items if not interrupt.is_set()
-        )
+        yield from ((item, _attempt(work, shared, item, interrupt)) for item in items if not interrupt.is_set())
         return
     waiting = list(items)
     while waiting and not interrupt.is_set():
@@ -41,15 +39,11 @@ def run_all(
                 yield suspect, SolverError("its process died; the machine may be out of memory")
 
 
-def _in_pool(
-    work: Work[Item], shared: Any, waiting: list[Item], workers: int, interrupt: threading.Event
-) -> Any:
+def _in_pool(work: Work[Item], shared: Any, waiting: list[Item], workers: int, interrupt: threading.Event) -> Any:
     """Takes items off `waiting` until none is left or a process dies. Returns those lost with it."""
     stop = get_context().Event()
     running: dict[Any, Item] = {}
-    with ProcessPoolExecutor(
-        workers, initializer=_start_worker, initargs=(shared, stop), env=_ONE_THREAD
-    ) as pool:
+    with ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(shared, stop), env=_ONE_THREAD) as pool:
         try:
             while running or (waiting and not interrupt.is_set()):
                 while waiting and len(running) < workers and not interrupt.is_set():

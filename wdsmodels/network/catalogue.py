@@ -28,14 +28,8 @@ class Entry:
         if self.package is None:
             return INSTANCES / self.file
         spec = find_spec(self.package)  # finds it without the seconds that importing takes
-        if (
-            spec is None
-            or spec.origin is None
-            or not (path := Path(spec.origin).parent / self.file).is_file()
-        ):
-            raise InputError(
-                f"{self.name} comes with the {self.package} package: pip install --upgrade {self.package}"
-            )
+        if spec is None or spec.origin is None or not (path := Path(spec.origin).parent / self.file).is_file():
+            raise InputError(f"{self.name} comes with the {self.package} package: pip install --upgrade {self.package}")
         return path
 
 

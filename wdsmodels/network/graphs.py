@@ -49,11 +49,7 @@ def from_networkx(graph: Any) -> Network:
 
 
 def _network(
-    name: str,
-    content: bytes,
-    nodes: Sequence[str],
-    edges: Sequence[tuple[str, str]],
-    lengths: Sequence[float],
+    name: str, content: bytes, nodes: Sequence[str], edges: Sequence[tuple[str, str]], lengths: Sequence[float]
 ) -> Network:
     if not edges:
         raise InputError(f"{name} has no edges.")

@@ -1,5 +1,6 @@
 """The user's IDs, from a list, a comma-separated string or a file, as indices."""
 
+import json
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 from wdsmodels.arrays import Ints
 from wdsmodels.errors import InputError, unknown
 from wdsmodels.network.tables import Table, heading, read_table
+from wdsmodels.network.text import decode, read_bytes
 
 IdSource = str | os.PathLike[str] | Iterable[str | int]
 
@@ -16,7 +18,7 @@ ID_HEADINGS = (
     *("sensor", "sensors", "sensorid", "junction", "junctions", "junctionid", "node", "nodes", "nodeid"),
     *("site", "sites", "candidate", "candidates", "existing", "exclude", "excluded", "id", "ids", "name"),
 )
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_FILE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".json")
 
 
 def read_ids(source: IdSource, known: Sequence[str]) -> list[str]:
@@ -29,12 +31,14 @@ def read_ids(source: IdSource, known: Sequence[str]) -> list[str]:
         return [str(name) for name in source]
     if source in known:
         return [source]
-    if os.path.isfile(source) or source.lower().endswith(_TABLE_SUFFIXES):  # noqa: PTH113 (Path raises on long text)
+    if os.path.exists(source) or source.lower().endswith(_FILE_SUFFIXES):  # noqa: PTH110 (Path raises on long text)
         return _ids_in_file(Path(source), known)
     return [name.strip(" ") for name in source.split(",") if name.strip(" ")]
 
 
 def _ids_in_file(path: Path, known: Sequence[str]) -> list[str]:
+    if path.is_dir() or path.suffix.lower() == ".json":
+        return _sensors_of_result(path / "results.json" if path.is_dir() else path)
     table = read_table(path)
     headings = [word for word in ID_HEADINGS if word not in known]
     if found := table.under_header({"id": headings}):
@@ -45,6 +49,17 @@ def _ids_in_file(path: Path, known: Sequence[str]) -> list[str]:
     return [cell for row in table.rows for cell in row.cells if cell]
 
 
+def _sensors_of_result(path: Path) -> list[str]:
+    try:
+        results = json.loads(decode(read_bytes(path))[0])["results"]
+        layouts = {tuple(map(str, result["solution"].get("sensors", ()))) for result in results} - {()}
+    except (json.JSONDecodeError, KeyError, TypeError, AttributeError, RecursionError):
+        raise InputError(f"{path} is not a result file of wdsmodels.") from None
+    if len(layouts) != 1:
+        raise InputError(f"{path} holds {len(layouts)} layouts of sensors, and one is needed here.")
+    return list(layouts.pop())
+
+
 def indices_of(names: Iterable[str], known: Sequence[str], kind: str) -> Ints:
     position = {name: index for index, name in enumerate(known)}
     try:
@@ -53,9 +68,7 @@ def indices_of(names: Iterable[str], known: Sequence[str], kind: str) -> Ints:
         raise unknown(kind, missing.args[0], known) from None
 
 
-def read_pairs(
-    path: Path, id_headings: Sequence[str], headings: Sequence[str]
-) -> tuple[Table, list[str], int]:
+def read_pairs(path: Path, id_headings: Sequence[str], headings: Sequence[str]) -> tuple[Table, list[str], int]:
     """A table with one row for each ID: its rows, the IDs, and the column that goes with them."""
     table = read_table(path)
     found = table.under_header({"id": id_headings, "value": headings})

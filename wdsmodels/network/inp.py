@@ -22,9 +22,7 @@ def read_inp(data: bytes, name: str) -> Network:
             raise InputError(f"{name} has no junctions.")
         warnings = []
         if guessed_encoding and not "".join(node_ids + link_ids).isascii():
-            warnings.append(
-                f"{name} was read as {guessed_encoding}. If its IDs look wrong, save it as UTF-8."
-            )
+            warnings.append(f"{name} was read as {guessed_encoding}. If its IDs look wrong, save it as UTF-8.")
         units = project.units
         return Network(
             name=name,
@@ -41,6 +39,9 @@ def read_inp(data: bytes, name: str) -> Network:
             length=project.link_values(EN.EN_LENGTH) * units.length,
             diameter=project.link_values(EN.EN_DIAMETER) * units.diameter,
             roughness=project.link_values(EN.EN_ROUGHNESS),
+            pressure_unit=project.own_pressure_unit,
+            flow_unit=units.flow_name,
+            specific_gravity=project.call("getoption", EN.EN_SP_GRAVITY),
             inp=inp,
             warnings=tuple(warnings),
         )

@@ -26,20 +26,14 @@ def link_weights(network: Network, rule: str | os.PathLike[str] | Mapping[str, f
             "elevation": network.elevation[network.ends].mean(axis=1),
         }[rule]
         if np.isnan(values).any():
-            raise InputError(
-                f"{network.name} gives no {rule} for its links. Weigh them by count, or by a file."
-            )
+            raise InputError(f"{network.name} gives no {rule} for its links. Weigh them by count, or by a file.")
         return values
     if not isinstance(rule, Mapping):
         if not Path(rule).suffix and not Path(rule).exists():
             raise unknown("link weight", str(rule), _RULES, f"Give {', '.join(_RULES)} or a file.")
-        rule = read_values(
-            Path(rule), ("link", "linkid", "pipe", "pipeid", "id"), ("weight", "attribute", "value")
-        )
+        rule = read_values(Path(rule), ("link", "linkid", "pipe", "pipeid", "id"), ("weight", "attribute", "value"))
     if missing := [
-        pipe
-        for pipe in network.pipe_ids
-        if not isinstance(rule.get(pipe), int | float) or not np.isfinite(rule[pipe])
+        pipe for pipe in network.pipe_ids if not isinstance(rule.get(pipe), int | float) or not np.isfinite(rule[pipe])
     ]:
         raise InputError(f"No weight is given for the pipes {some(missing)}.")
     values = np.zeros(len(network.link_ids))

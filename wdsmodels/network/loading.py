@@ -29,9 +29,7 @@ def load(source: Any) -> Network:
         return _from_wntr(source)
     if "networkx" in libraries:
         return from_networkx(source)
-    raise InputError(
-        f"Cannot load a {type(source).__name__}: give a name, a path, a WNTR model or a networkx graph."
-    )
+    raise InputError(f"Cannot load a {type(source).__name__}: give a name, a path, a WNTR model or a networkx graph.")
 
 
 def _from_catalogue(entry: Entry) -> Network:
@@ -49,9 +47,7 @@ def _from_path(path: Path) -> Network:
     if path.suffix.lower() in _EDGE_LIST_SUFFIXES:
         return read_edge_list(path)
     if path.suffix.lower() == ".net":
-        raise InputError(
-            f"{path} is EPANET's binary format. Use File > Export > Network to get an .inp file."
-        )
+        raise InputError(f"{path} is EPANET's binary format. Use File > Export > Network to get an .inp file.")
     return read_inp(read_bytes(path), str(path))
 
 

@@ -55,6 +55,9 @@ class Network:
     length: Floats  # m; 0 for pumps and valves
     diameter: Floats  # m
     roughness: Floats  # as in the file: C, n, or ε in mm (millifeet with US units)
+    pressure_unit: str = "m"  # the file's own, which its user's readings are likely to be in
+    flow_unit: str = "L/s"
+    specific_gravity: float = 1.0
     inp: str | None = None  # the EPANET input, for the hydraulics
     warnings: tuple[str, ...] = ()
 

@@ -26,9 +26,7 @@ class PipeGroups(NamedTuple):
         return (self.of_pipe[:, None] == np.arange(len(self.names))).astype(float)
 
 
-def group_pipes(
-    network: Network, rule: str | os.PathLike[str] | Mapping[str, str] | None = None
-) -> PipeGroups:
+def group_pipes(network: Network, rule: str | os.PathLike[str] | Mapping[str, str] | None = None) -> PipeGroups:
     """By default: by roughness where that gives 2 to 8 groups, and otherwise in five diameter classes."""
     if not len(network.pipes):
         raise InputError(f"{network.name} has no pipes, so it has no roughness to calibrate.")
@@ -43,23 +41,15 @@ def group_pipes(
         )
         return PipeGroups(tuple(f"roughness {value:.9g}" for value in values), of_pipe)
     if rule == "tag":
-        if not (
-            tagged := {
-                network.link_ids[pipe]: tag for pipe in network.pipes if (tag := network.link_tags[pipe])
-            }
-        ):
+        if not (tagged := {network.link_ids[pipe]: tag for pipe in network.pipes if (tag := network.link_tags[pipe])}):
             raise InputError(f"No pipe of {network.name} has a tag to group by.")
         return _named(network, tagged)
     if match := re.fullmatch(r"diameter(?::([1-9]\d*))?", str(rule)):
         return _diameter_classes(network, int(match[1] or _DIAMETER_CLASSES))
     if not Path(rule).suffix and not Path(rule).exists():
         raise unknown("way to group pipes", str(rule), _RULES, "Give roughness, diameter[:N], tag or a file.")
-    table, pipes, column = read_pairs(
-        Path(rule), ("pipe", "pipeid", "link", "linkid", "id"), ("group", "class")
-    )
-    return _named(
-        network, {pipe: row[column] for pipe, row in zip(pipes, table.rows, strict=True) if row[column]}
-    )
+    table, pipes, column = read_pairs(Path(rule), ("pipe", "pipeid", "link", "linkid", "id"), ("group", "class"))
+    return _named(network, {pipe: row[column] for pipe, row in zip(pipes, table.rows, strict=True) if row[column]})
 
 
 def _named(network: Network, group_of: Mapping[str, str]) -> PipeGroups:

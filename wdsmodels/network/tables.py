@@ -16,6 +16,7 @@ from wdsmodels.network.text import decode, read_bytes
 _DELIMITERS = "\t;,|"
 _SPACES = " \t\u00a0\u202f\u200b\ufeff"
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
+_GAPS = ("", "-", "--", "–", "—", "?", "nan", "na", "n/a", "#n/a", "n.a.", "null", "none")
 _ESCAPED_FORMULA = re.compile(r"^'(?=[-=+@])")  # as our own CSV files write such an ID
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 
@@ -65,26 +66,38 @@ class Table:
 
     def numbers(self, column: int, what: str) -> list[float]:
         """A whole column of finite numbers, with a decimal point or a decimal comma throughout."""
-        texts = [re.sub(f"[{_SPACES}'’]", "", row[column]).replace("−", "-") for row in self.rows]
-        decimal = self._decimal_mark(texts)
-        values = []
-        for row, text in zip(self.rows, texts, strict=True):
-            if not text:
-                raise self.error(row, f"the {what} is missing")
-            if decimal is None and _GROUPED.fullmatch(text):
-                raise self.error(
-                    row,
-                    f"'{row[column]}' may have decimals or a thousands separator; "
-                    "write it without the separator, or with another number of decimals",
-                )
-            whole, mark, fraction = text.partition(decimal or ".")
-            if _GROUPED.fullmatch(whole):
-                whole = re.sub("[.,]", "", whole)
-            text = whole + ("." if mark else "") + fraction
-            if not _PLAIN_NUMBER.fullmatch(text) or not math.isfinite(float(text)):
-                raise self.error(row, f"the {what} '{row[column]}' is not a number")
-            values.append(float(text))
-        return values
+        decimal = self._decimal_mark([_bare(row[column]) for row in self.rows])
+        return [self._number(row, column, what, decimal) for row in self.rows]
+
+    def measurements(self, columns: Mapping[int, str]) -> list[list[float]]:
+        """For each row, its numbers in these named columns, with NaN for a gap."""
+        texts = [_bare(row[column]) for row in self.rows for column in columns]
+        # Loggers write three decimals, and no thousands separators.
+        decimal = self._decimal_mark(texts) or ("," if any("," in text for text in texts) else ".")
+        return [
+            [
+                math.nan if is_gap(row[column]) else self._number(row, column, f"reading of {name}", decimal)
+                for column, name in columns.items()
+            ]
+            for row in self.rows
+        ]
+
+    def _number(self, row: Row, column: int, what: str, decimal: str | None) -> float:
+        if not (text := _bare(row[column])):
+            raise self.error(row, f"the {what} is missing")
+        if decimal is None and _GROUPED.fullmatch(text):
+            raise self.error(
+                row,
+                f"'{row[column]}' may have decimals or a thousands separator; "
+                "write it without the separator, or with another number of decimals",
+            )
+        whole, mark, fraction = text.partition(decimal or ".")
+        if _GROUPED.fullmatch(whole):
+            whole = re.sub("[.,]", "", whole)
+        text = whole + ("." if mark else "") + fraction
+        if not _PLAIN_NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+            raise self.error(row, f"the {what} '{row[column]}' is not a number")
+        return float(text)
 
     def _decimal_mark(self, texts: Sequence[str]) -> str | None:
         """The mark that the column shows to be decimal; None where every value could be either."""
@@ -97,6 +110,14 @@ class Table:
             return votes.most_common(1)[0][0]
         # Where commas separate the cells, a point is decimal. Elsewhere 1.234 can be 1234.
         return "." if self.delimiter != ";" and not any("," in text for text in texts) else None
+
+
+def _bare(cell: str) -> str:
+    return re.sub(f"[{_SPACES}'’]", "", cell).replace("−", "-")
+
+
+def is_gap(cell: str) -> bool:
+    return cell.casefold() in _GAPS
 
 
 def heading(cell: str) -> str:

@@ -13,7 +13,7 @@ from epanet_plus import EpanetConstants as EN
 
 from wdsmodels.arrays import Floats
 from wdsmodels.errors import InputError
-from wdsmodels.network.units import Units
+from wdsmodels.network.units import PRESSURE_UNITS, Units
 
 _FIRST_ERROR = 100  # lower codes are warnings
 _NOT_CONVERGED = (1, 2, 110)  # unbalanced, unstable, ill-conditioned
@@ -42,6 +42,7 @@ class Project:
             raise self._rejection(code)
         self.call("setstatusreport", 0)
         self.call("setreport", "MESSAGES NO")
+        self.own_pressure_unit = list(PRESSURE_UNITS)[int(self.call("getoption", EN.EN_PRESS_UNITS))]
         self.call("setoption", EN.EN_PRESS_UNITS, EN.EN_METERS)
         self.units = Units.of(self.call("getflowunits"))
 
@@ -120,9 +121,7 @@ class Project:
         while re.search(rf"{mark}\d+{mark}", inp):
             mark += "~"
         aliases: dict[str, str] = {}
-        inp = _NON_ASCII_WORD.sub(
-            lambda word: aliases.setdefault(word[0], f"{mark}{len(aliases)}{mark}"), inp
-        )
+        inp = _NON_ASCII_WORD.sub(lambda word: aliases.setdefault(word[0], f"{mark}{len(aliases)}{mark}"), inp)
         self._originals = {alias: word for word, alias in aliases.items()}
         return inp
 

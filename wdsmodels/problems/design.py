@@ -20,17 +20,13 @@ class Targets(NamedTuple):
 
     rows: Floats
     share: Floats  # each row's weight in the mean
-    products: (
-        Floats  # entries of a covariance's lower triangle × rows: its product with that is the variances
-    )
+    products: Floats  # entries of a covariance's lower triangle × rows: its product with that is the variances
 
     @classmethod
     def of(cls, rows: Floats) -> "Targets":
         """Rows that repeat, as along an idle dead end, are kept once."""
         scale = np.abs(rows).max(initial=0) or 1.0
-        _, first, repeats = np.unique(
-            np.round(rows / scale, 14), axis=0, return_index=True, return_counts=True
-        )
+        _, first, repeats = np.unique(np.round(rows / scale, 14), axis=0, return_index=True, return_counts=True)
         i, j = np.tril_indices(rows.shape[1])
         products = rows[first][:, i] * rows[first][:, j] * np.where(i == j, 1, 2)
         return cls(rows[first], repeats / max(len(rows), 1), np.ascontiguousarray(products.T))
@@ -74,9 +70,7 @@ class Design(SensorProblem):
 
     def with_each(self, layout: Ints, sites: Ints) -> Floats:
         """A trace of prior ranks the singular layouts too, which a greedy start has to pass through."""
-        known = self.fosm.information_of(self.sensors(layout)) + 0.1 * SINGULAR * np.eye(
-            len(self.fosm.groups)
-        )
+        known = self.fosm.information_of(self.sensors(layout)) + 0.1 * SINGULAR * np.eye(len(self.fosm.groups))
         values = criterion_with_each(known, self.fosm.information, sites, self.targets)
         return values * self.scale if self.sense == "max" else values
 
@@ -98,9 +92,7 @@ class Design(SensorProblem):
                 known = fosm.information_of(self.sensors(layout)) + ridge
                 volume = criterion_with_each(known, fosm.information, options, no_targets)
                 if self.sites.count is None:  # a budget must stretch to enough readings
-                    volume = np.log(volume / volume.min() * 1.001) / np.maximum(
-                        self.sites.cost[options], 1e-300
-                    )
+                    volume = np.log(volume / volume.min() * 1.001) / np.maximum(self.sites.cost[options], 1e-300)
                 layout = np.append(layout, options[volume.argmax()])
         raise CountError(fosm.why_singular(len(self.sites.existing) + self.sites.most))
 
@@ -112,9 +104,7 @@ class Design(SensorProblem):
                 zip(self.fosm.groups, np.sqrt(covariance.diagonal()).tolist(), strict=True)
             )
             description["covariance"] = covariance.tolist()
-            description["largest_prediction_deviation"] = float(
-                self.fosm.prediction_deviations(sensors).max()
-            )
+            description["largest_prediction_deviation"] = float(self.fosm.prediction_deviations(sensors).max())
         return description
 
 
@@ -181,8 +171,6 @@ def criterion_with_each(known: Floats, information: Floats, sites: Ints, targets
                 total[row, column] = known[row, column] + information[site, row, column]
         log_determinant = invert(total, covariance, work)
         values[index] = (
-            mean_deviation(targets, covariance, deviation)
-            if len(deviation)
-            else np.exp(log_determinant / (2 * size))
+            mean_deviation(targets, covariance, deviation) if len(deviation) else np.exp(log_determinant / (2 * size))
         )
     return values

@@ -56,11 +56,7 @@ class Dispersion(SensorProblem):
         free = sites.candidates[~np.isin(zone[sites.candidates], taken)]
         free = free[np.argsort(sites.cost[free], kind="stable")]
         cheapest = np.sort(sites.cost[free[np.unique(zone[free], return_index=True)[1]]])[: sites.most]
-        if (
-            len(taken) == len(sites.existing)
-            and len(cheapest) == sites.most
-            and cheapest.sum() <= sites.budget
-        ):
+        if len(taken) == len(sites.existing) and len(cheapest) == sites.most and cheapest.sum() <= sites.budget:
             raise CountError(
                 f"Each of {counted(sites.most, 'new sensor')} can have a cut-off zone of its own, so their "
                 "distance has no limit. Place more sensors, or keep the candidates to one zone."

@@ -29,16 +29,12 @@ class Districts(SensorProblem):
     """A site is a joint of the index. The number of devices is free unless k is given."""
 
     sense = "max"
-    uses = frozenset(
-        {"k", "existing", "candidates", "exclude", "index", "link_weights", "min_length", "centrality"}
-    )
+    uses = frozenset({"k", "existing", "candidates", "exclude", "index", "link_weights", "min_length", "centrality"})
     needs_hydraulics = False
     network: Network
 
     def __init__(self, network: Network, options: Options) -> None:
-        if lonely := [
-            network.node_ids[node] for node in np.setdiff1d(range(len(network.node_ids)), network.ends)
-        ]:
+        if lonely := [network.node_ids[node] for node in np.setdiff1d(range(len(network.node_ids)), network.ends)]:
             raise InputError(f"Districts are made of links, and the node {some(lonely)} has none.")
         self.network = network
         ids, members, price = self._joints(options)
@@ -107,9 +103,7 @@ class Districts(SensorProblem):
         if not (inside := self._is_inside(nodes, int(links[0]), module, opened)).any():
             return None
         length = (
-            np.nan_to_num(self.network.length[links], nan=1)
-            if self._centrality == "length"
-            else np.ones(len(links))
+            np.nan_to_num(self.network.length[links], nan=1) if self._centrality == "length" else np.ones(len(links))
         )
         central = np.round(betweenness(ends.reshape(-1, 2), length, len(nodes)), 6)
         return self.network.node_ids[nodes[np.where(inside, central, -1).argmax()]]
@@ -124,11 +118,7 @@ class PressureDma(Districts):
     def _joints(self, options: Options) -> tuple[Sequence[str], Ints, Floats]:
         nodes = self.network.ends.ravel()
         price = np.bincount(nodes) if options.by_degree else np.ones(len(self.network.node_ids))
-        return (
-            self.network.node_ids,
-            np.column_stack((nodes, np.arange(len(nodes)) // 2)),
-            price.astype(float),
-        )
+        return (self.network.node_ids, np.column_stack((nodes, np.arange(len(nodes)) // 2)), price.astype(float))
 
     def _is_inside(self, nodes: Ints, link: int, module: Ints, opened: Mask) -> Mask:
         return ~opened[nodes]
@@ -142,20 +132,13 @@ class Segmentation(Districts):
     def _joints(self, options: Options) -> tuple[Sequence[str], Ints, Floats]:
         network, end = self.network, np.arange(self.network.ends.size)
         nodes = network.ends.ravel()
-        ids = [
-            f"{network.link_ids[each // 2]}@{network.node_ids[node]}"
-            for each, node in enumerate(nodes.tolist())
-        ]
-        members = np.vstack(
-            (np.column_stack((end, end // 2)), np.column_stack((end, len(network.link_ids) + nodes)))
-        )
+        ids = [f"{network.link_ids[each // 2]}@{network.node_ids[node]}" for each, node in enumerate(nodes.tolist())]
+        members = np.vstack((np.column_stack((end, end // 2)), np.column_stack((end, len(network.link_ids) + nodes))))
         return ids, members, np.ones(len(ids))
 
     def _site_options(self, options: Options, ids: Sequence[str]) -> Options:
         """Among the candidates and the excluded, a link's own ID stands for both of its ends."""
-        ends = {
-            link: ids[2 * position : 2 * position + 2] for position, link in enumerate(self.network.link_ids)
-        }
+        ends = {link: ids[2 * position : 2 * position + 2] for position, link in enumerate(self.network.link_ids)}
 
         def expanded(source: IdSource | None) -> list[str] | None:
             if source is None:
@@ -178,9 +161,7 @@ def _index(network: Network, options: Options, members: Ints, price: Floats) -> 
         raise unknown("index", name, INDICES)
     percent = _LEAST_LENGTH if options.min_length is None else options.min_length
     if not 0 <= percent <= 100:
-        raise InputError(
-            f"The minimum length is a percentage of the network's, from 0 to 100, not {percent}."
-        )
+        raise InputError(f"The minimum length is a percentage of the network's, from 0 to 100, not {percent}.")
     value, length = link_weights(network, rule), np.nan_to_num(network.length)
     counts_modules, by_attribute = name.startswith("i"), name.endswith("a")
     if counts_modules and percent and not length.any():
@@ -189,9 +170,7 @@ def _index(network: Network, options: Options, members: Ints, price: Floats) -> 
         )
     if by_attribute:
         if np.ptp(value) <= 1e-12 * np.abs(value).max():
-            raise InputError(
-                f"The attribute is the same on every link, so {name} would divide by zero. Take another."
-            )
+            raise InputError(f"The attribute is the same on every link, so {name} would divide by zero. Take another.")
         value = (value - value.mean()) / np.abs(value - value.mean()).sum()
     else:
         if negative := [network.link_ids[link] for link in np.flatnonzero(value < 0)]:

@@ -87,10 +87,7 @@ class CoverageEntropy(SensorProblem):
 
     def describe(self, solution: Ints) -> dict[str, Any]:
         coverage, surprise = self.totals(solution)
-        return super().describe(solution) | {
-            "coverage": coverage,
-            "entropy": float(entropy(coverage, surprise)),
-        }
+        return super().describe(solution) | {"coverage": coverage, "entropy": float(entropy(coverage, surprise))}
 
 
 def entropy(coverage: Any, surprise: Any) -> Any:
@@ -122,9 +119,7 @@ def _held(response: Floats, surprise: Floats, sensors: Ints) -> tuple[Floats, Fl
 
 
 @kernel
-def _totals_with_each(
-    response: Floats, surprise: Floats, sensors: Ints, sites: Ints
-) -> tuple[Floats, Floats]:
+def _totals_with_each(response: Floats, surprise: Floats, sensors: Ints, sites: Ints) -> tuple[Floats, Floats]:
     most, its = _held(response, surprise, sensors)
     coverages, surprises = np.empty(len(sites)), np.empty(len(sites))
     for index, site in enumerate(sites):

@@ -58,16 +58,13 @@ class Fosm:
                 raise InputError(f"{name} must be a positive number, not {value}.")
         groups = group_pipes(network, options.pipe_groups)
         if len(groups.names) > _MOST_GROUPS:
-            raise InputError(
-                f"{len(groups.names)} pipe groups are too many to calibrate; the limit is {_MOST_GROUPS}."
-            )
+            raise InputError(f"{len(groups.names)} pipe groups are too many to calibrate; the limit is {_MOST_GROUPS}.")
         if options.time is None:
             count = 5 if options.loadings is None else options.loadings
             states = choose_loadings(network, count, options.scenario_seed or 0, options.status)
         elif options.loadings is None:
             states = {
-                state.time: state
-                for state in (snapshot(network, time, options.status) for time in options.times())
+                state.time: state for state in (snapshot(network, time, options.status) for time in options.times())
             }
         else:
             raise InputError("Give either the times or a number of loadings, not both.")
@@ -76,9 +73,7 @@ class Fosm:
         blocks, warnings = [], []
         for name, state in states.items():
             drop = np.zeros((len(network.link_ids), len(groups.names)))
-            drop[pipes] = (state.links.by_log_roughness[pipes] / network.roughness[pipes])[
-                :, None
-            ] * membership
+            drop[pipes] = (state.links.by_log_roughness[pipes] / network.roughness[pipes])[:, None] * membership
             linearisation = Linearisation(state)
             blocks.append(linearisation.respond(drop=drop)[0][: len(network.junction_ids)])
             warnings += linearisation.warnings if name == state.time else []
@@ -128,9 +123,7 @@ def require_seen(rows: Floats, groups: tuple[str, ...], subject: str) -> None:
     if unseen := [groups[group] for group in np.flatnonzero(_unseen(rows))]:
         raise InputError(f"{subject} depends on {_about_unseen(unseen)}. {MEND}")
     size = np.linalg.norm(rows, axis=0)
-    _, strength, direction = np.linalg.svd(
-        np.vstack((rows / size, np.zeros((len(size),) * 2))), full_matrices=False
-    )
+    _, strength, direction = np.linalg.svd(np.vstack((rows / size, np.zeros((len(size),) * 2))), full_matrices=False)
     if strength[-1] < 1e-8:
         confused = [groups[group] for group in np.flatnonzero(np.abs(direction[-1]) > 1e-3)]
         raise InputError(f"{subject} tells the pipe groups {some(confused)} apart. {MEND}")

@@ -75,11 +75,7 @@ def _toggle_gains(index: Index, opened: Mask) -> Floats:
             module = root[joints + index.held[entry]]
             if last_joined[module] != joint:
                 last_joined[module] = joint
-                weight, length, links = (
-                    weight + below[module, 0],
-                    length + below[module, 1],
-                    links + below[module, 2],
-                )
+                weight, length, links = (weight + below[module, 0], length + below[module, 1], links + below[module, 2])
                 gain[joint] -= _worth(index, below[module, 0], below[module, 1], below[module, 2])
         gain[joint] += _worth(index, weight, length, links) + index.unit * index.price[joint]
     return gain

@@ -97,14 +97,10 @@ class PathMetric(Metric):
 
     def _require_room(self) -> None:
         nodes = self.graph.shape[0]
-        require_memory(
-            16 * nodes**2, f"The distances between {nodes:,} nodes", "pcenter's exact method needs none."
-        )
+        require_memory(16 * nodes**2, f"The distances between {nodes:,} nodes", "pcenter's exact method needs none.")
 
 
-def head_loss_metric(
-    network: Network, options: Options, problem: str
-) -> tuple[PathMetric, list[str], dict[str, Any]]:
+def head_loss_metric(network: Network, options: Options, problem: str) -> tuple[PathMetric, list[str], dict[str, Any]]:
     """The metric of Sousa et al. 2015, §2.5, its warnings and its settled options.
 
     An open link is as long as its head difference. A plain graph has its own lengths, or 1 for each edge.

@@ -39,6 +39,9 @@ class Options:
     link_weights: str | os.PathLike[str] | Mapping[str, float] | None = None
     min_length: float | None = None
     centrality: str | None = None
+    sensors: IdSource | None = None
+    groups: int | None = None
+    period: float | None = None
     weights: Sequence[float] | float | None = None
 
     @classmethod
@@ -47,11 +50,11 @@ class Options:
         for name, value in given.items():
             if name not in known:
                 raise unknown("option", name, known)
-            if name in ("k", "communities", "loadings", "scenario_seed") and not isinstance(
+            if name in ("k", "communities", "groups", "loadings", "scenario_seed") and not isinstance(
                 value, Integral | None
             ):
                 raise InputError(f"{name} must be a whole number, not {value!r}.")
-            if name in ("budget", "sigma", "prior", "min_length") and not isinstance(value, Real | None):
+            if name in ("budget", "period", "sigma", "prior", "min_length") and not isinstance(value, Real | None):
                 raise InputError(f"{name} must be a number, not {value!r}.")
             if name == "parameter" and value not in (None, *PARAMETERS):
                 raise unknown("parameter", str(value), PARAMETERS)

@@ -28,9 +28,7 @@ class PCenter(SensorProblem):
     def __init__(self, metric: Metric, sites: Sites) -> None:
         super().__init__(sites)
         self.metric = metric
-        self._zone_sites = (
-            _cheapest_site_of_each_zone(metric, sites) if isinstance(metric, PathMetric) else None
-        )
+        self._zone_sites = _cheapest_site_of_each_zone(metric, sites) if isinstance(metric, PathMetric) else None
         self.required_start()
 
     @classmethod
@@ -100,11 +98,7 @@ def _radius_with_each(distances: Floats, sensors: Ints, sites: Ints) -> Floats:
     farthest = nearest.argmax()
     radius = np.full(len(sites), nearest[farthest])
     # Non-negative doubles sort like their bit patterns, and a maximum of integers vectorises.
-    nearest_bits, distance_bits, radius_bits = (
-        nearest.view(np.int64),
-        distances.view(np.int64),
-        radius.view(np.int64),
-    )
+    nearest_bits, distance_bits, radius_bits = (nearest.view(np.int64), distances.view(np.int64), radius.view(np.int64))
     for index, site in enumerate(sites):
         if distances[site, farthest] < nearest[farthest]:
             largest = 0

@@ -18,19 +18,45 @@ _TARGET_GAP = 2e-7  # inside OPTIMAL_GAP, so that rounding cannot cost a proof
 _NOISE = 1e-12
 
 
+@dataclass(kw_only=True)
+class Clock:
+    """When to stop: at a time limit, on request, or at a gap."""
+
+    time_limit: float = math.inf
+    target_gap: float = 0.0
+    started: float = field(default_factory=time.perf_counter)
+    interrupt: threading.Event = field(default_factory=threading.Event)
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.interrupt.is_set() else max(self.time_limit - self.seconds, 0.0)
+
+    @property
+    def stopped(self) -> bool:
+        return self.remaining == 0
+
+    @property
+    def stopped_by(self) -> str | None:
+        return "interrupt" if self.interrupt.is_set() else "time-limit" if self.stopped else None
+
+    @property
+    def tolerance(self) -> float:
+        return max(self.target_gap, _TARGET_GAP)
+
+
 @dataclass
-class Search:
+class Search(Clock):
     """A method offers solutions and proves bounds; whenever it stops, the best of both are here.
 
     Every solution is checked and scored by the problem, so no method can claim a value of its own.
     """
 
     problem: Problem
-    time_limit: float = math.inf
-    target_gap: float = 0.0
     seed: int = 0
-    started: float = field(default_factory=time.perf_counter)
-    interrupt: threading.Event = field(default_factory=threading.Event)
     on_change: Callable[["Search"], None] | None = None
     #: What a method keeps for the next run on the same data, as along a front.
     memory: dict[str, Any] = field(default_factory=dict)
@@ -50,29 +76,12 @@ class Search:
         return self.solution
 
     @property
-    def seconds(self) -> float:
-        return time.perf_counter() - self.started
-
-    @property
-    def remaining(self) -> float:
-        return 0.0 if self.interrupt.is_set() else max(self.time_limit - self.seconds, 0.0)
-
-    @property
-    def stopped(self) -> bool:
-        """Out of time, or interrupted."""
-        return self.remaining == 0
-
-    @property
     def gap(self) -> float | None:
         return relative_gap(self.objective, self.bound)
 
     @property
     def finished(self) -> bool:
         return self.stopped or (self.bound is not None and self.settles(self.bound))
-
-    @property
-    def tolerance(self) -> float:
-        return max(self.target_gap, _TARGET_GAP)
 
     @property
     def cutoff(self) -> float:

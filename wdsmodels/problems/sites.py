@@ -44,13 +44,7 @@ class Sites:
         candidates = np.setdiff1d(allowed_sites(ids, options, other_nodes), existing)
         if options.costs is None and options.budget is None:
             sites = cls(
-                tuple(ids),
-                candidates,
-                existing,
-                None,
-                np.ones(len(ids)),
-                math.inf,
-                free_count or len(existing) > 0,
+                tuple(ids), candidates, existing, None, np.ones(len(ids)), math.inf, free_count or len(existing) > 0
             )
             return sites if free_count and options.k is None else sites.with_count(options.k)
         if options.costs is None or options.budget is None or options.k is not None:
@@ -58,9 +52,7 @@ class Sites:
         return cls._within_budget(ids, candidates, existing, options)
 
     @classmethod
-    def _within_budget(
-        cls, ids: Sequence[str], candidates: Ints, existing: Ints, options: Options
-    ) -> "Sites":
+    def _within_budget(cls, ids: Sequence[str], candidates: Ints, existing: Ints, options: Options) -> "Sites":
         assert options.costs is not None and options.budget is not None
         if not 0 <= options.budget < math.inf:
             raise InputError(f"The budget must be a finite number of 0 or more, not {options.budget}.")
@@ -69,27 +61,16 @@ class Sites:
         if unpriced := [ids[site] for site in candidates[np.isnan(cost[candidates])]]:
             if options.candidates is not None:
                 raise InputError(f"No cost is given for the candidates {some(unpriced)}.")
-            warnings.append(
-                f"No cost is given for {counted(len(unpriced), 'junction')}; no sensor goes there."
-            )
+            warnings.append(f"No cost is given for {counted(len(unpriced), 'junction')}; no sensor goes there.")
         priced = candidates[~np.isnan(cost[candidates])]
         if not len(priced):
             raise InputError("No junction that could take a new sensor has a cost.")
         if (cheapest := cost[priced].min()) > options.budget:
-            raise InputError(
-                f"A budget of {options.budget:g} buys no sensor: the cheapest costs {cheapest:g}."
-            )
+            raise InputError(f"A budget of {options.budget:g} buys no sensor: the cheapest costs {cheapest:g}.")
         affordable = priced[cost[priced] <= options.budget]
         budget = options.budget * (1 + 1e-12)  # so that 0.1 + 0.2 fits in 0.3
         return cls(
-            tuple(ids),
-            affordable,
-            existing,
-            None,
-            np.nan_to_num(cost),
-            budget,
-            len(existing) > 0,
-            tuple(warnings),
+            tuple(ids), affordable, existing, None, np.nan_to_num(cost), budget, len(existing) > 0, tuple(warnings)
         )
 
     @cached_property
@@ -136,9 +117,7 @@ class Sites:
 def allowed_sites(ids: Sequence[str], options: Options, other_nodes: Sequence[str] = ()) -> Ints:
     """The candidates, or every junction, less those excluded."""
     sites = (
-        np.arange(len(ids))
-        if options.candidates is None
-        else junction_indices(options.candidates, ids, other_nodes)
+        np.arange(len(ids)) if options.candidates is None else junction_indices(options.candidates, ids, other_nodes)
     )
     nodes = [*ids, *other_nodes]
     return np.setdiff1d(sites, indices_of(read_ids(options.exclude or [], nodes), nodes, "node"))

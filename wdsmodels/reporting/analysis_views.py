@@ -33,9 +33,7 @@ def _score(result: Result | None) -> str:
         return "-"
     if result.gap is None:
         return number(result.objective, 4)
-    return (
-        f"{number(result.objective, 4)} ({'best' if result.gap <= OPTIMAL_GAP else format_gap(result.gap)})"
-    )
+    return f"{number(result.objective, 4)} ({'best' if result.gap <= OPTIMAL_GAP else format_gap(result.gap)})"
 
 
 def _best(result: Result) -> str:
@@ -52,9 +50,7 @@ def scaling_views(study: Scaling) -> Iterator[Table | str]:
     if not all(row.linear for row in study.parameters):
         yield "! Too large for the linearisation: solving at this dr does not give the pressure change."
     levels = "".join(f" Tank {tank} floats at {level:.2f} m." for tank, level in study.tank_levels.items())
-    yield printable(
-        f"State: {study.state}, at {study.time}. Mean pressure: {study.mean_pressure:.2f} m.{levels}"
-    )
+    yield printable(f"State: {study.state}, at {study.time}. Mean pressure: {study.mean_pressure:.2f} m.{levels}")
     if not study.pump_rule:
         yield "There is no pump-speed rule: no running pump reaches the demand nodes."
         return

@@ -44,9 +44,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows(
-            [as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
-        )
+        csv.writer(file).writerows([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
 
 
 def as_text(cell: str) -> str:

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from wdsmodels.estimation.replay import Replay
 from wdsmodels.methods.result import RESULTS_FILE, SCHEMA, Result
+from wdsmodels.network.model import Network
+from wdsmodels.reporting.csv_tables import SERIES, csv_tables
 from wdsmodels.reporting.files import replacing, write_csv
-
-_SUMMARY = ("problem", "method", "seed", "status", "sense", "objective", "bound", "gap", "seconds")
 
 
 def document(
@@ -28,34 +29,24 @@ def to_json(content: dict[str, Any]) -> str:
     return json.dumps(content, indent=1, allow_nan=False)
 
 
+def replay_content(network: Network, done: Replay) -> dict[str, Any]:
+    """Each step's lists run over `junctions`."""
+    steps = [
+        {"time": stamp, "model_seconds": each.seconds, "converged": each.converged, "outliers": list(each.outliers)}
+        | {name: getattr(each, name).round(6).tolist() for name in SERIES}
+        | {"tank_levels": each.tank_levels}
+        for stamp, each in zip(done.stamps, done.estimates, strict=True)
+    ]
+    units = {"pressure_unit": done.pressure_unit, "flow_unit": done.flow_unit}
+    return {**units, "junctions": list(network.junction_ids), "steps": steps, "residuals": done.residuals}
+
+
 def write_results(folder: Path, content: dict[str, Any]) -> None:
-    """The document, and its results as tables whose rows are tied together by `run`."""
+    """The document, and what it holds as tables."""
     with replacing(folder / RESULTS_FILE) as scratch:
         scratch.write_text(to_json(content) + "\n", encoding="utf-8")
-    runs = list(enumerate(content["results"], start=1))
-    tables: dict[str, list[Sequence[object]]] = {
-        "results.csv": [
-            ("run", *_SUMMARY),
-            *((run, *(result[key] for key in _SUMMARY)) for run, result in runs),
-        ],
-        "results-sensors.csv": [("run", "problem", "method", "sensor", "existing")],
-        "results-communities.csv": [("run", "problem", "method", "node", "community")],
-        "results-districts.csv": [("run", "problem", "method", "link", "district", "central_node")],
-    }
-    for run, result in runs:
-        which, solution = (run, result["problem"], result["method"]), result["solution"]
-        existing = solution.get("existing", ())
-        tables["results-sensors.csv"] += [
-            (*which, name, name in existing) for name in solution.get("sensors") or solution.get("cuts", ())
-        ]
-        tables["results-communities.csv"] += [
-            (*which, *pair) for pair in solution.get("communities", {}).items()
-        ]
-        tables["results-districts.csv"] += [
-            (*which, link, number, district["central_node"])
-            for number, district in enumerate(solution.get("districts", ()), start=1)
-            for link in district["pipes"]
-        ]
-    for name, rows in tables.items():
-        if len(rows) > 1 or (folder / name).exists():  # no table of an earlier run may pass for this one's
+    for name, rows in csv_tables(content).items():
+        if len(rows) > 1:
             write_csv(folder / name, rows)
+        else:  # no table of an earlier run may pass for this one's
+            (folder / name).unlink(missing_ok=True)

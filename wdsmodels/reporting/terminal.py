@@ -29,25 +29,19 @@ def console(stderr: bool = False) -> Console:
 
 def printable(text: str) -> str:
     """Without control characters, which a terminal would obey."""
-    return "".join(
-        letter if letter.isprintable() or letter in "\n\u00a0" else repr(letter)[1:-1] for letter in text
-    )
+    return "".join(letter if letter.isprintable() or letter in "\n\u00a0" else repr(letter)[1:-1] for letter in text)
 
 
 def number(value: float | None, digits: int = 7) -> str:
     return "-" if value is None else f"{value:.{digits}g}"
 
 
-def table(
-    headings: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1, title: str | None = None
-) -> Table:
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1, title: str | None = None) -> Table:
     """The first `left` columns hold words, and the others numbers."""
     made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     made.title, made.title_justify, made.title_style = title and printable(title), "left", "bold"
     for column, heading in enumerate(headings):
-        made.add_column(
-            Text(printable(heading)), justify="left" if column < left else "right", overflow="fold"
-        )
+        made.add_column(Text(printable(heading)), justify="left" if column < left else "right", overflow="fold")
     for row in rows:
         made.add_row(*(Text(printable(str(cell)), style=_STATUS_STYLES.get(str(cell), "")) for cell in row))
     return made
@@ -59,17 +53,16 @@ def results_table(results: Sequence[Result]) -> Table:
 
 
 def _outcome_cells(result: Result) -> tuple[str, ...]:
-    figures = (
-        number(result.objective),
-        number(result.bound),
-        format_gap(result.gap),
-        f"{result.seconds:.2f} s",
-    )
+    figures = (number(result.objective), number(result.bound), format_gap(result.gap), f"{result.seconds:.2f} s")
     return result.status, *figures
 
 
 def solution_text(result: Result) -> str:
     solution, facts = result.solution, []
+    if "groups" in solution:
+        period, minute = result.options["period"], solution["schedule"]
+        turns = (f"at minute {minute[group[0]]:g}: {', '.join(group)}" for group in solution["groups"])
+        return printable(f"{result.problem}, every {period:g} minutes " + "; ".join(turns))
     if "communities" in solution:
         number_of_them = max(solution["communities"].values())
         facts.append("1 community" if number_of_them == 1 else f"{number_of_them} communities")
@@ -110,21 +103,12 @@ def standing_cells(standing: Standing) -> tuple[str, ...]:
 
 
 def district_table(result: Result, most: int = 20) -> Table:
-    districts = sorted(
-        result.solution["districts"], key=lambda each: (-(each["length"] or 0), -len(each["pipes"]))
-    )
+    districts = sorted(result.solution["districts"], key=lambda each: (-(each["length"] or 0), -len(each["pipes"])))
     rows = (
-        (
-            each["central_node"] or "-",
-            some(each["boundary"], 8),
-            len(each["pipes"]),
-            number(each["length"], 6),
-        )
+        (each["central_node"] or "-", some(each["boundary"], 8), len(each["pipes"]), number(each["length"], 6))
         for each in districts[:most]
     )
-    title = (
-        "Districts" if len(districts) <= most else f"The {most} longest districts; --out or --json gives all"
-    )
+    title = "Districts" if len(districts) <= most else f"The {most} longest districts; --out or --json gives all"
     return table(("central node", "boundary", "links", "length (m)"), rows, left=2, title=title)
 
 
@@ -133,12 +117,7 @@ def hypervolume_table(rows: Sequence[Mapping[str, Any]]) -> Table:
         return "-" if value is None else f"{value:.3%}"
 
     cells = (
-        (
-            row["method"],
-            number(row["hypervolume"]),
-            share(row["share_of_exact"]),
-            share(row["share_of_bounds"]),
-        )
+        (row["method"], number(row["hypervolume"]), share(row["share_of_exact"]), share(row["share_of_bounds"]))
         for row in rows
     )
     return table(("method", "hypervolume", "of the exact front's", "of the bounds'"), cells)
@@ -154,9 +133,7 @@ def front_views(labels: Sequence[str], results: Sequence[Result], knee: int | No
         )
         for label, result in zip(labels, results, strict=False)
     )
-    yield table(
-        ("point", *_OUTCOME, *parts), rows, left=2, title=f"{results[0].problem} by {results[0].method}"
-    )
+    yield table(("point", *_OUTCOME, *parts), rows, left=2, title=f"{results[0].problem} by {results[0].method}")
     for result in results:
         if knee is not None and count_of(result) == knee:
             yield f"At the knee: {solution_text(result)}"

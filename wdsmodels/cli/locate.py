@@ -1,0 +1,130 @@
+"""The `locate` command."""
+
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from wdsmodels.cli.flags import (
+    Instance,
+    OutputFlags,
+    PressureUnit,
+    Statuses,
+    Time,
+    Workers,
+    parse_statuses,
+    with_flag_groups,
+)
+from wdsmodels.errors import InputError
+
+if TYPE_CHECKING:
+    from wdsmodels.cli.job import Job
+
+
+@dataclass
+class SearchFlags:
+    leak_flow: Annotated[float | None, Option(metavar="L/s", help="Of all leaks together. [default: estimated]")] = None
+    leaks: Annotated[int | None, Option(metavar="N", help="The most leaking pipes. [default: 1; for sa, --units]")] = (
+        None
+    )
+    noise: Annotated[float, Option(metavar="METRES", help="A logger's standard deviation.")] = 0.005
+    demand_error: Annotated[float, Option(metavar="FRACTION", help="At each junction, and in common.")] = 0.1
+    roughness_error: Annotated[
+        float | None, Option(metavar="FRACTION", help="In each pipe, and in common. [default: 0.1; 0 in a trial]")
+    ] = None
+    units: Annotated[int, Option(metavar="N", help="sa and milp: the parts that the leak flow is split in.")] = 4
+    seeds: Annotated[int, Option(metavar="N", help="sa: the runs that vote.")] = 20
+    seed: Annotated[int, Option(metavar="N", help="The first of them, and that of a trial.")] = 0
+    workers: Workers = None
+    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For each search. [default: 300]")] = None
+    time: Time = "0:00"
+
+
+@dataclass
+class TrialFlags:
+    trial: Annotated[int | None, Option(metavar="CASES", help="Plant leaks, in place of --readings.")] = None
+    sensors: Annotated[str | None, Option(metavar="IDS|FILE", help="In a trial. [default: 10, by pcenter]")] = None
+    planted_flow: Annotated[
+        float | None, Option(metavar="L/s", help="In a trial; unlike --leak-flow, the search is not told it.")
+    ] = None
+    truth: Annotated[str, Option(metavar="epanet|wntr", help="In a trial: the simulator of the truth.")] = "epanet"
+
+
+@with_flag_groups
+def locate(
+    *,
+    instance: Instance,
+    readings: Annotated[Path | None, Option(metavar="FILE", help="A logger export: CSV or xlsx.")] = None,
+    baseline: Annotated[Path | None, Option(metavar="FILE", help="The same loggers before the leak.")] = None,
+    methods: Annotated[
+        list[str] | None, Option("--method", metavar="bayes|sa|milp", help="Repeat for several. [default: bayes]")
+    ] = None,
+    pressure_unit: PressureUnit = None,
+    search: SearchFlags,
+    status: Statuses = None,
+    planting: TrialFlags,
+    output: OutputFlags,
+) -> None:
+    """Rank the pipes that could be leaking."""
+    from wdsmodels.cli.job import job
+    from wdsmodels.methods.locating import leak_method, locate
+    from wdsmodels.reporting.estimation_views import leak_views
+
+    if (readings is None) == (planting.trial is None):
+        raise InputError("Give either --readings FILE, or --trial CASES to plant leaks.")
+    if readings is not None and planting.sensors is not None:
+        raise InputError("--sensors is for a trial: with --readings, the file says which sensors there are.")
+    with job(instance, output) as work:
+        names = list(dict.fromkeys(map(leak_method, methods or ["bayes"])))
+        if readings is None:
+            _trial(work, names, search, parse_statuses(status), planting)
+            return
+        given = {name: value for name, value in vars(search).items() if value is not None}
+        for name in names:
+            if not (work.results and work.results[-1].stopped_by == "interrupt"):
+                work.progress.begin(f"locating by {name}")
+                more = {
+                    "baseline": baseline,
+                    "method": name,
+                    "pressure_unit": pressure_unit,
+                    "status": parse_statuses(status),
+                }
+                work.results.append(locate(work.network, readings, **given | more))
+                work.views += leak_views(work.results[-1])
+
+
+def _trial(
+    work: "Job", methods: list[str], search: SearchFlags, status: dict[str, str] | None, planting: TrialFlags
+) -> None:
+    import numpy as np
+
+    from wdsmodels.estimation.leak_noise import Noise
+    from wdsmodels.evaluation import leak_trials
+    from wdsmodels.evaluation.layouts import trial_sensors
+    from wdsmodels.hydraulics.leaks import LeakModel
+    from wdsmodels.methods.leak_methods import LeakSettings
+    from wdsmodels.methods.locating import leak_clock
+    from wdsmodels.reporting.estimation_views import leak_trial_table
+
+    noise = Noise(search.noise, search.demand_error, search.roughness_error or 0.0, tank_level=0)
+    common = LeakSettings(
+        "sa", search.leak_flow, search.leaks, search.units, search.seeds, search.seed, search.workers, noise
+    )
+    every = [replace(common, method=method) for method in methods]
+    if planting.planted_flow is not None and not 0 < planting.planted_flow < np.inf:
+        raise InputError(f"The planted flow must be a positive number of L/s, not {planting.planted_flow}.")
+    clock = replace(leak_clock(search.time_limit), interrupt=work.watch.interrupt)
+    with LeakModel(work.network, search.time, status) as model:
+        model.watch(trial_sensors(work.network, planting.sensors, 10))
+        flow = planting.planted_flow or search.leak_flow or leak_trials.usual_leak(model)
+        planted = leak_trials.draw_pipes(
+            model, planting.trial or 0, search.leaks or 1, np.random.default_rng(search.seed)
+        )
+        work.more["sensors"], work.more["trials"] = ([work.network.junction_ids[each] for each in model.sensors], [])
+        for settings in every:
+            findings = leak_trials.run_trial(model, planted, flow, settings, planting.truth, clock, work.progress.begin)
+            summary, cases = leak_trials.summarise(findings), [asdict(finding) for finding in findings]
+            work.more["trials"].append({"method": settings.method, "flow": flow, "summary": summary, "cases": cases})
+        work.warnings += model.linear.warnings
+    work.views.append(leak_trial_table(work.more["trials"]))

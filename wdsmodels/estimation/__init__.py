@@ -1,0 +1,1 @@
+"""What readings say about a network: where it leaks, and what its demands are."""

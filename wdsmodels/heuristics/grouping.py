@@ -1,0 +1,104 @@
+"""Heuristics for grouping: the clustering of Yu et al. 2022, random groups, annealing and swaps."""
+
+import numpy as np
+from scipy.cluster.hierarchy import cut_tree, linkage
+from scipy.spatial.distance import squareform
+
+from wdsmodels.arrays import Floats, Ints
+from wdsmodels.compiled import kernel
+from wdsmodels.heuristics.cooling import Cooling
+from wdsmodels.problems.grouping import Grouping
+from wdsmodels.problems.search import Search
+
+
+def cluster(problem: Grouping, search: Search) -> None:
+    """Average linkage with the correlation as the distance (eq. 10), and then the paper's rebalancing.
+
+    A group that is too large is clustered again, and the smaller piece joins the nearest other group. The paper
+    does not say how this ends; here single sensors move once no piece fits.
+    """
+    labels, correlation = _clustered(problem.correlation, problem.groups), problem.correlation
+    while np.ptp(sizes := np.bincount(labels, minlength=problem.groups)) > 1:
+        members = np.flatnonzero(labels == sizes.argmax())
+        halves = _clustered(correlation[np.ix_(members, members)], 2)
+        pieces = [members[halves == np.bincount(halves).argmin()]]
+        if sizes.min() + len(pieces[0]) >= sizes.max():
+            pieces = list(members[:, None])
+        moves = [
+            (
+                correlation[np.ix_(piece, labels == group)].mean() - correlation[np.ix_(piece, members)].mean(),
+                index,
+                group,
+            )
+            for index, piece in enumerate(pieces)
+            for group in np.flatnonzero(sizes + len(piece) < sizes.max())
+        ]
+        _, index, group = min(moves)
+        labels[pieces[index]] = group
+        search.evaluations += len(moves)
+    search.evaluations += 1
+    search.offer(labels)
+
+
+def _clustered(correlation: Floats, groups: int) -> Ints:
+    if groups == len(correlation):
+        return np.arange(groups)
+    # A shift changes no average's rank, and SciPy wants distances of 0 or more.
+    tree = linkage(squareform(correlation + 2, checks=False), "average")
+    return cut_tree(tree, n_clusters=groups)[:, 0].astype(np.int64)
+
+
+def random_groups(problem: Grouping, search: Search) -> None:
+    """One draw, as the paper's baseline is."""
+    search.evaluations += 1
+    search.offer(problem.dealt(search.rng.permutation(len(problem.ids))))
+
+
+def anneal_groups(problem: Grouping, search: Search) -> None:
+    """Sousa's schedule, with the number of pairs for that of pipes. A move swaps two sensors' groups."""
+    random_groups(problem, search)
+    labels, cooling = search.best.copy(), Cooling(search.objective or 1.0)
+    pairs = len(labels) * (len(labels) - 1) // 2 + 1
+    while not cooling.frozen and not search.stopped:
+        moves = min(cooling.effort * pairs, 500_000)
+        sensors = search.rng.integers(len(labels), size=(moves, 2))
+        allowances = search.rng.exponential(cooling.temperature, moves)
+        best, accepted = _swap(problem.correlation, labels, problem.groups, sensors, allowances)
+        search.evaluations += moves
+        before = search.objective
+        search.offer(best)
+        cooling.next_level(accepted / moves, search.objective < before - 1e-12)
+
+
+@kernel
+def _swap(correlation: Floats, labels: Ints, groups: int, sensors: Ints, allowances: Floats) -> tuple[Ints, int]:
+    """Metropolis moves on `labels`. Returns the best seen, and how many moves changed the objective."""
+    pull, sizes = np.zeros((groups, len(labels))), np.zeros(groups, np.int64)
+    for sensor, group in enumerate(labels):
+        sizes[group] += 1
+        for other in range(len(labels)):
+            pull[group, other] += correlation[sensor, other]
+    best, value, least, accepted = labels.copy(), 0.0, 0.0, 0
+    for move in range(len(sensors)):
+        one, two = sensors[move, 0], sensors[move, 1]
+        first, second = labels[one], labels[two]
+        # From a larger group, a sensor may also go alone.
+        swaps = 0 if sizes[first] > sizes[second] and move % 2 else 1
+        rise = (
+            pull[second, one]
+            - pull[first, one]
+            + swaps * (pull[first, two] - pull[second, two] - 2 * correlation[one, two])
+        )
+        if first == second or rise > allowances[move]:
+            continue
+        labels[one], labels[two] = second, first if swaps else second
+        sizes[first], sizes[second] = sizes[first] - 1 + swaps, sizes[second] + 1 - swaps
+        for other in range(len(labels)):
+            change = swaps * correlation[two, other] - correlation[one, other]
+            pull[first, other] += change
+            pull[second, other] -= change
+        value += rise
+        accepted += abs(rise) > 1e-12
+        if value < least - 1e-12:
+            best, least = labels.copy(), value
+    return best, accepted

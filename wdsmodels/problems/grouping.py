@@ -1,0 +1,88 @@
+"""Grouping: sensors that say the same thing should report at different times (Yu et al. 2022, §2.3)."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from wdsmodels.arrays import Floats, Ints
+from wdsmodels.errors import CountError, InputError, counted, some
+from wdsmodels.hydraulics.linearisation import Linearisation
+from wdsmodels.hydraulics.snapshot import snapshot
+from wdsmodels.network.model import Network
+from wdsmodels.problems.base import Problem
+from wdsmodels.problems.modularity import numbered_from_one
+from wdsmodels.problems.options import STATE_OPTIONS, Options
+from wdsmodels.problems.sites import junction_indices
+
+
+class Grouping(Problem):
+    """Minimise the correlations within groups whose sizes differ by one at most. A solution is each sensor's group."""
+
+    name = "grouping"
+    sense = "min"
+    uses = STATE_OPTIONS | {"sensors", "groups", "period"}
+
+    def __init__(self, correlation: Floats, ids: Sequence[str], groups: int, period: float = 30.0) -> None:
+        """`period` is the minutes between two uploads of one sensor."""
+        super().__init__()
+        if not 1 <= groups <= len(ids):
+            raise CountError(f"Cannot make {counted(groups, 'group')} of {counted(len(ids), 'sensor')}.")
+        if not 0 < period < math.inf:
+            raise InputError(f"The upload period must be a positive number of minutes, not {period}.")
+        self.ids, self.groups, self.period = tuple(ids), groups, period
+        self.correlation = correlation - np.diag(correlation.diagonal())  # of pairs only
+        self.settled |= {"sensors": list(ids), "groups": groups, "period": period}
+
+    @classmethod
+    def from_network(cls, network: Network, options: Options) -> Self:
+        if options.sensors is None:
+            raise InputError("grouping splits the sensors that you have: name them with --sensors.")
+        junctions = network.junction_ids
+        sensors = junction_indices(options.sensors, junctions, network.node_ids[len(junctions) :])
+        linear = Linearisation(snapshot(network, options.one_time(cls.name), options.status))
+        rows = linear.rows("demand", sensors)
+        rows -= rows.mean(axis=1, keepdims=True)
+        size = np.linalg.norm(rows, axis=1, keepdims=True)
+        deaf = size[:, 0] <= 1e-9 * size.max(initial=0)
+        rows = np.divide(rows, size, out=np.zeros_like(rows), where=~deaf[:, None])
+        ids = [junctions[sensor] for sensor in sensors]
+        problem = cls(
+            rows @ rows.T,
+            ids,
+            2 if options.groups is None else options.groups,
+            30.0 if options.period is None else options.period,
+        )
+        problem.warnings += linear.warnings
+        if deaf.any():
+            names = some([name for name, is_deaf in zip(ids, deaf, strict=True) if is_deaf])
+            problem.warnings.append(
+                f"The sensor {names} has no sensitivity to demand, so its correlations are taken as 0."
+            )
+        return problem
+
+    def objective(self, solution: Ints) -> float:
+        return float(self.correlation.sum(where=solution[:, None] == solution) / 2)
+
+    def is_feasible(self, solution: Ints) -> bool:
+        sizes = np.bincount(solution, minlength=self.groups)
+        return len(solution) == len(self.ids) and len(sizes) == self.groups and bool(np.ptp(sizes) <= 1)
+
+    def with_count(self, count: int) -> Self:
+        other = type(self)(self.correlation, self.ids, count, self.period)
+        other.warnings = self.warnings
+        return other
+
+    def describe(self, solution: Ints) -> dict[str, Any]:
+        number = numbered_from_one(solution) - 1
+        return {
+            "groups": [
+                [self.ids[sensor] for sensor in np.flatnonzero(number == group)] for group in range(self.groups)
+            ],
+            "schedule": dict(zip(self.ids, (number * self.period / self.groups).tolist(), strict=True)),
+        }
+
+    def dealt(self, order: Ints) -> Ints:
+        """The solution that deals the sensors out in this order, like cards."""
+        return order.argsort() % self.groups
