@@ -15,7 +15,7 @@ SENSITIVITY = wdsmodels.sensitivity(NET, "demand").matrix
 
 def case(sensors, groups, seed):
     chosen = np.sort(np.random.default_rng(seed).choice(len(SENSITIVITY), sensors, replace=False))
-    correlation = np.triu(np.corrcoef(SENSITIVITY[chosen]), 1)
+    correlation = np.triu(np.atleast_2d(np.corrcoef(SENSITIVITY[chosen])), 1)
     labels = np.array(list(itertools.product(range(groups), repeat=sensors)))
     members = np.stack([labels == group for group in range(groups)]).astype(float)
     balanced = np.ptp(members.sum(axis=2), axis=0) <= 1

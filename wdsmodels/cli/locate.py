@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -84,7 +84,7 @@ def locate(
         for name in names:
             if not (work.results and work.results[-1].stopped_by == "interrupt"):
                 work.progress.begin(f"locating by {name}")
-                more = {
+                more: dict[str, Any] = {
                     "baseline": baseline,
                     "method": name,
                     "pressure_unit": pressure_unit,

@@ -46,7 +46,7 @@ class Belief:
         return precision @ innovation / np.sqrt(precision.diagonal())
 
     def given(self, jacobian: Floats, innovation: Floats, noise: Floats, lowest: Floats) -> "Belief":
-        """After readings that differ by `innovation` from those at the mean. The new mean is the mode above `lowest`."""
+        """After readings that differ by `innovation` from those at the mean. Its mean is the mode above `lowest`."""
         spread = self.times(jacobian.T)
         factor = np.linalg.cholesky(jacobian @ spread + np.diag(noise**2))
         gained = solve_triangular(factor, spread.T, lower=True).T

@@ -118,7 +118,7 @@ def _steps(readings: Readings, times: Ints, warnings: list[str]) -> Iterator[tup
     stamps = [readings.stamps[row] if readings.stamps else "the readings" for row in first.tolist()]
     if repeated := [stamp for stamp, counts in zip(stamps, count, strict=True) if counts.max(initial=0) > 1]:
         warnings.append(
-            f"{readings.source} repeats {counted(len(repeated), 'timestamp')} ({some(repeated, 3)}); those were averaged."
+            f"{readings.source} repeats {counted(len(repeated), 'timestamp')} ({some(repeated, 3)}); averaged."
         )
     return zip(moments.tolist(), stamps, total / np.where(count, count, np.nan), strict=True)
 

@@ -60,9 +60,8 @@ def screen(readings: Readings, linear: Linearisation, unit: str, flow_unit: str,
     absurd = (np.abs(pressure - expected) > 500) | ((raw == 0) & (np.abs(expected) > 5))
     absurd |= np.abs(pressure - _in_metres(typical, unit, network, junctions)) > np.maximum(2 * _FAR_OFF, expected)
     if absurd.any():
-        warnings.append(
-            f"{source} has {counted(int(absurd.sum()), 'impossible reading')}, of {some(names[absurd.any(axis=0)].tolist())}; skipped."
-        )
+        culprits = some(names[absurd.any(axis=0)].tolist())
+        warnings.append(f"{source} has {counted(int(absurd.sum()), 'impossible reading')}, of {culprits}; skipped.")
     pressure = np.ma.masked_array(pressure, absurd | np.isnan(pressure))
     off = np.abs(pressure.mean(axis=0) - expected).filled(np.inf)
     implausible = off > max(_FAR_OFF, 5 * np.median(np.minimum(off, 1e3)))

@@ -176,7 +176,7 @@ def _errors(
 
 
 class _Feed:
-    """The noisy readings. Every strategy sees the same, and all are told the pumps' true states."""
+    """The noisy readings. Every strategy sees the same, and all are told the true states of pumps and gates."""
 
     def __init__(self, trial: Trial, truth: Truth, rng: np.random.Generator) -> None:
         network, steps = trial.network, len(truth.head)
@@ -186,10 +186,12 @@ class _Feed:
         flows = truth.flow[:, meters] / LITRE + rng.normal(
             0, trial.settings.get("flow_noise", 1.0), (steps, len(meters))
         )
-        pumps = np.flatnonzero(network.link_kind == LinkKind.PUMP)
+        gates = (network.link_kind == LinkKind.PIPE) & (truth.is_open != truth.is_open[0]).any(axis=0)
+        gates[meters] = False  # a full tank shuts its own pipe
+        switched = np.flatnonzero(gates | (network.link_kind == LinkKind.PUMP))
         self.pressures = _named(network.node_ids, trial.sensors, pressures)
         self._flows = _named(network.link_ids, meters, flows)
-        self._status = _named(network.link_ids, pumps, np.where(truth.is_open[:, pumps], "open", "closed"))
+        self._status = _named(network.link_ids, switched, np.where(truth.is_open[:, switched], "open", "closed"))
 
     def at(self, row: int, reporting: list[str] | None) -> tuple[dict, dict, dict]:
         if reporting is None:

@@ -13,7 +13,8 @@ def generate(junctions: int, loops: int, length: float, demand: float, sources: 
     """The `.inp` of a planar network fed by tanks: `length` metres of pipe, and `demand` L/s in all.
 
     Streets are the shortest tree over scattered points, with loops closed between near neighbours,
-    dead ends first, and never round a single corner. Each pipe is sized for the demand that the shortest paths send through it.
+    dead ends first, and never round a single corner.
+    Each pipe is sized for the demand that the shortest paths send through it.
     """
     rng, nodes = np.random.default_rng(seed), junctions + sources
     points = rng.random((nodes, 2))
