@@ -1,6 +1,8 @@
 """Array types, and the checks that arrays of any size need."""
 
+import contextlib
 import os
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,12 +28,20 @@ def sum_by(labels: Ints, values: NDArray, size: int = 0) -> Floats:
     return np.asarray(np.bincount(labels, values, size), dtype=float)
 
 
-def require_memory(size: float, work: str, way_out: str) -> None:
-    """Refuse work of `size` bytes that would take over half of the machine's memory."""
+def machine_memory() -> float:
+    """In bytes, and within a container's limit where there is one."""
     try:
         memory: float = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError):
-        memory = _ASSUMED_MEMORY
+        return _ASSUMED_MEMORY
+    with contextlib.suppress(OSError, ValueError):
+        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return memory
+
+
+def require_memory(size: float, work: str, way_out: str) -> None:
+    """Refuse work of `size` bytes that would take over half of the machine's memory."""
+    memory = machine_memory()
     if size > memory / 2:
         raise InputError(
             f"{work} would need about {size / 1e9:,.0f} GB, "

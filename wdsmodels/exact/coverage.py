@@ -7,29 +7,38 @@ import pyomo.environ as pyo
 from scipy.sparse import coo_array
 
 from wdsmodels.arrays import Floats, Ints
+from wdsmodels.errors import InputError
 from wdsmodels.exact.choices import Choices, Pick
 from wdsmodels.exact.highs import Program
 from wdsmodels.exact.lagrangian import Lagrangian, starting_levels
+from wdsmodels.exact.streamed_coverage import solve_streamed
 from wdsmodels.exact.textbook import require_room, solve_sensor_model
 from wdsmodels.formulations.coverage import coverage_master, max_coverage
 from wdsmodels.heuristics.greedy import complete, head_start, improve
-from wdsmodels.problems.coverage import Coverage, strongest
+from wdsmodels.problems.coverage import Coverage, StreamedCoverage, strongest
 from wdsmodels.problems.search import Search
 
 _ROUNDS = 40
 
 
-def textbook_model(problem: Coverage) -> pyo.ConcreteModel:
+def textbook_model(problem: Coverage | StreamedCoverage) -> pyo.ConcreteModel:
+    if isinstance(problem, StreamedCoverage):
+        raise InputError("The network is too large for the textbook model of coverage. Use the scalable formulation.")
     require_room(len(problem.sensors(problem.sites.candidates)) * problem.response.shape[1], problem)
     return max_coverage(problem.response, problem.sites)
 
 
 def solve_textbook(problem: Coverage, search: Search, solver: str) -> None:
+    if isinstance(problem, StreamedCoverage):
+        textbook_model(problem)
     _start(problem, search)
     solve_sensor_model(problem, search, solver, lambda: textbook_model(problem))
 
 
-def solve_scalable(problem: Coverage, search: Search) -> None:
+def solve_scalable(problem: Coverage | StreamedCoverage, search: Search) -> None:
+    if isinstance(problem, StreamedCoverage):
+        solve_streamed(problem, search, solve_scalable)
+        return
     _start(problem, search)
     if problem.sites.most == 0:
         search.prove(search.objective)

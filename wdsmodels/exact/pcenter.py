@@ -60,21 +60,23 @@ class _Bisection:
                 self._least = max(self._least, radius * _ROUNDING**3)
 
     def _radii(self) -> Floats:
-        """The values that the hard junctions' radius can take, and the bound."""
-        return np.unique(np.concatenate((self._distance.ravel(), self._already[self._hard], [self._least])))
+        """The values from the bound to the best so far that the hard junctions' radius can take."""
+        distance = self._distance
+        open_values = distance[(distance * _ROUNDING >= self._least) & (distance <= self._search.objective)]
+        return np.unique(np.concatenate((open_values, self._already[self._hard], [self._least])))
 
     def _cover(self, radius: float) -> Ints | None:
         """A layout, perhaps partial, that has every hard junction within `radius`."""
         sites = self._problem.sites
-        covers = self._distance[self._already[self._hard] > radius] <= radius
+        unserved = self._already[self._hard] > radius
+        covers = (self._distance <= radius)[unserved]
         if not len(covers):
             return self._candidates[:0]
         if not covers.any(axis=1).all():
             return None
         cost = sites.cost[self._candidates]
         # Of sites that cover the same junctions, the one with most room to spare is the likeliest to serve.
-        spare = np.where(covers, self._distance[self._already[self._hard] > radius], 0).max(axis=0)
-        useful = _undominated(covers, cost, spare)
+        useful = _undominated(covers, cost, self._distance.max(axis=0, where=self._distance <= radius, initial=0))
         limit, scale = (sites.count, 1.0) if sites.count is not None else (sites.budget, cost.max() or 1.0)
         model = set_cover(
             [useful[row].tolist() for row in covers[:, useful]],
@@ -93,9 +95,9 @@ class _Bisection:
         nearest = problem.metric.nearest(problem.sensors(layout))
         self._note_hard(nearest.copy(), radius, most=max(len(layout), 1))
         while len(options := problem.sites.additions(layout)):
-            reach = problem.metric.to_junctions(np.array([nearest.argmax()]))[0]
+            reach = problem.metric.to_junctions(np.array([nearest.argmax()]), nearest.max())[0]
             layout = np.append(layout, options[reach[options].argmin()])
-            nearest = np.minimum(nearest, problem.metric.nearest(layout[-1:]))
+            nearest = np.minimum(nearest, problem.metric.nearest(layout[-1:], nearest.max()))
         self._search.offer(layout)
 
     def _note_hard(self, nearest: Floats, radius: float, most: int) -> None:
@@ -103,7 +105,7 @@ class _Bisection:
         nearest[self._hard] = -np.inf
         rows = [self._distance]
         while len(rows) <= most and nearest[junction := int(nearest.argmax())] > radius * _ROUNDING:
-            reach = self._problem.metric.to_junctions(np.array([junction]))[0]
+            reach = self._problem.metric.to_junctions(np.array([junction]), self._search.objective * _ROUNDING)[0]
             self._hard.append(junction)
             rows.append(reach[self._candidates][None])
             nearest[junction] = -np.inf

@@ -1,6 +1,7 @@
 """The hydraulic equations differentiated at a state (Klapcsik et al. 2018, eq. 10)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -8,13 +9,13 @@ from scipy.sparse.linalg import splu
 
 from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.errors import InputError, counted, some, unknown
+from wdsmodels.hydraulics.inverse_rows import InverseRows
 from wdsmodels.hydraulics.link_slopes import Law
 from wdsmodels.hydraulics.state import Snapshot, reached
 from wdsmodels.network.model import Network, NodeKind
 
 PARAMETERS = ("roughness", "demand")
 LITRE = 1e-3  # m³
-_BLOCK = 32  # right-hand sides at a time: few enough to stay in cache
 
 
 class Linearisation:
@@ -71,8 +72,7 @@ class Linearisation:
         """∂pressure/∂parameter, in m per unit of roughness of each pipe or per L/s at each junction."""
         junctions = np.arange(self._junctions) if junctions is None else junctions
         matrix = np.empty((len(junctions), len(column_ids(self.state.network, parameter))))
-        for start, block in self._row_blocks(parameter, junctions):
-            matrix[start : start + len(block)] = block
+        self.visit_rows(parameter, junctions, matrix.__setitem__)
         return matrix
 
     def by_outflow(self, unknowns: Ints) -> Floats:
@@ -86,12 +86,26 @@ class Linearisation:
         response[:, : self._junctions] *= self._free[: self._junctions]
         return response
 
-    def row_sums(self, parameter: str) -> Floats:
-        """Each junction's total absolute sensitivity, without holding the matrix."""
-        blocks = self._row_blocks(parameter, np.arange(self._junctions))
-        return np.concatenate([np.abs(block).sum(axis=1) for _, block in blocks])
+    def row_sizes(self, parameter: str) -> tuple[Floats, Floats]:
+        """The sum and the largest of each junction's absolute sensitivities, without holding the matrix."""
+        sums, largest = np.empty((2, self._junctions))
 
-    def _row_blocks(self, parameter: str, unknowns: Ints) -> Iterator[tuple[int, Floats]]:
+        def measure(place: slice, block: Floats) -> None:
+            np.abs(block, out=block)
+            sums[place], largest[place] = block.sum(axis=1), block.max(axis=1, initial=0)
+
+        self.visit_rows(parameter, np.arange(self._junctions), measure)
+        return sums, largest
+
+    def visit_rows(
+        self,
+        parameter: str,
+        junctions: Ints,
+        use: Callable[[slice, Floats], None],
+        stopped: Callable[[], bool] = lambda: False,
+        factor: float = 1.0,
+    ) -> bool:
+        """As `InverseRows.visit`, over these junctions' sensitivities times `factor`."""
         network = self.state.network
         if parameter == "roughness":
             equations = self._nodes + network.pipes
@@ -99,11 +113,11 @@ class Linearisation:
         else:
             equations = np.arange(self._junctions)
             scale = self.state.outflows.by_demand * self._free[: self._junctions]
-        for start in range(0, len(unknowns), _BLOCK):
-            wanted = unknowns[start : start + _BLOCK]
-            right = np.zeros((self._size, len(wanted)), order="F")
-            right[wanted, np.arange(len(wanted))] = 1
-            yield start, self._factors.solve(right, trans="T").T[:, equations] * scale + 0.0  # no -0
+        return self._inverse.visit(junctions, equations, scale * factor, use, stopped)
+
+    @cached_property
+    def _inverse(self) -> InverseRows:
+        return InverseRows(self._factors)
 
     def _anchored(self, sources: Mask) -> Mask:
         ends, law = self.state.network.ends, self.state.links.law

@@ -16,7 +16,7 @@ from wdsmodels.heuristics.leiden import leiden
 from wdsmodels.heuristics.sampling import random_search
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem
-from wdsmodels.problems.coverage import Coverage
+from wdsmodels.problems.coverage import Coverage, StreamedCoverage
 from wdsmodels.problems.design import AOptimal, DOptimal, VOptimal
 from wdsmodels.problems.dispersion import Dispersion
 from wdsmodels.problems.districts import Districts, PressureDma, Segmentation
@@ -109,7 +109,9 @@ def fits(problem: str, method: str) -> bool:
 
 
 def heuristics_for(problem: Problem) -> list[str]:
-    """The sensor heuristics need a number of devices, which districts may leave free."""
+    """The sensor heuristics need a number of devices, which districts may leave free, and a matrix that fits."""
+    if isinstance(problem, StreamedCoverage):
+        return []
     free = isinstance(problem, Districts) and problem.sites.count is None
     return [name for name in REGISTRY[problem.name].heuristics if not (free and name in _SENSOR_HEURISTICS)]
 

@@ -92,7 +92,8 @@ def run(task: Task, settings: Settings, watch: Watch, prepare: Callable[[Search]
     problem, entry = task.problem, find_problem(task.problem.name)
     settings = settings.checked(problem.name)
     if settings.method not in (EXACT, *heuristics_for(problem)):
-        raise InputError(f"{settings.method} needs a number of devices: give k, or use moga.")
+        need = "a number of devices: give k, or use moga" if heuristics_for(problem) else "more memory: use milp"
+        raise InputError(f"On this problem, {settings.method} needs {need}.")
     assert settings.time_limit is not None
     started = time.perf_counter() - task.seconds
     search = Search(

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.special import entr
 
-from wdsmodels.arrays import Floats, Ints
+from wdsmodels.arrays import Floats, Ints, require_memory
 from wdsmodels.compiled import kernel
 from wdsmodels.errors import InputError
 from wdsmodels.network.model import Network
-from wdsmodels.problems.coverage import Coverage, network_response, strongest
+from wdsmodels.problems.coverage import Coverage, network_response, response_shape, strongest
 from wdsmodels.problems.options import Options
 from wdsmodels.problems.sensors import SensorProblem, network_sites
 from wdsmodels.problems.sites import Sites
@@ -60,6 +60,8 @@ class CoverageEntropy(SensorProblem):
     @classmethod
     def from_network(cls, network: Network, options: Options) -> Self:
         sites, weights = network_sites(network, options), _checked(options.weights)
+        rows, columns = response_shape(network, options)
+        require_memory(32 * rows * columns, f"Entropy on a {rows:,} × {columns:,} matrix", "Solve coverage instead.")
         response, warnings, settled = network_response(network, options)
         outcomes = response.shape[1]
         if settled["parameter"] == "demand":  # the paper counts tanks and reservoirs too

@@ -16,7 +16,7 @@ _STILL = 1e-8  # m³/s: a link with less flow has no direction
 
 
 class Metric(ABC):
-    """A distance is infinite where there is no path."""
+    """A distance is infinite where there is no path; one beyond a `limit` may be given as infinite too."""
 
     shape: tuple[int, int]  # sites × junctions
 
@@ -28,10 +28,10 @@ class Metric(ABC):
         return self.table(np.arange(self.shape[0]))
 
     @abstractmethod
-    def to_junctions(self, junctions: Ints) -> Floats:
+    def to_junctions(self, junctions: Ints, limit: float = np.inf) -> Floats:
         """Columns of the matrix, each as a row."""
 
-    def nearest(self, sites: Ints) -> Floats:
+    def nearest(self, sites: Ints, limit: float = np.inf) -> Floats:
         """Each junction's distance from the nearest of `sites`."""
         return self.table(sites)[sites].min(axis=0, initial=np.inf)
 
@@ -48,7 +48,7 @@ class MatrixMetric(Metric):
     def table(self, sites: Ints) -> Floats:
         return self._distances
 
-    def to_junctions(self, junctions: Ints) -> Floats:
+    def to_junctions(self, junctions: Ints, limit: float = np.inf) -> Floats:
         return self._distances[:, junctions].T
 
 
@@ -75,17 +75,17 @@ class PathMetric(Metric):
             self._filled[missing] = True
         return self._table
 
-    def to_junctions(self, junctions: Ints) -> Floats:
-        return dijkstra(self._reverse, indices=junctions)[:, : self.shape[0]]
+    def to_junctions(self, junctions: Ints, limit: float = np.inf) -> Floats:
+        return dijkstra(self._reverse, indices=junctions, limit=limit)[:, : self.shape[0]]
 
-    def nearest(self, sites: Ints) -> Floats:
+    def nearest(self, sites: Ints, limit: float = np.inf) -> Floats:
         if not len(sites):
             return np.full(self.shape[1], np.inf)
         self._searches += 1
         # A heuristic asks so often that keeping the rows pays; the exact method does not.
         if self._table is not None or self.shape[0] <= 4 * self._searches <= 60_000:
             return super().nearest(sites)
-        return dijkstra(self.graph, indices=sites, min_only=True)[: self.shape[1]]
+        return dijkstra(self.graph, indices=sites, min_only=True, limit=limit)[: self.shape[1]]
 
     def all_pairs(self) -> Floats:
         self._require_room()

@@ -45,7 +45,7 @@ class Modularity(Problem):
             sites = allowed_sites(junctions, options, network.node_ids[len(junctions) :])
             parameter = options.parameter or "roughness"
             loadings = [Linearisation(snapshot(network, time, options.status)) for time in options.times()]
-            total = sum(_relative(loading.row_sums(parameter)) for loading in loadings)
+            total = sum(_relative(loading.row_sizes(parameter)[0]) for loading in loadings)
             problem.sites_by_sensitivity = sites[np.argsort(-np.round(total, 9)[sites], kind="stable")]
             problem.warnings += [warning for loading in loadings for warning in loading.warnings]
             problem.settled |= {"parameter": parameter, "model_times": [each.state.time for each in loadings]}

@@ -14,7 +14,9 @@ MATRIX_SUFFIXES = (".csv", ".npz")
 
 def write_matrix(path: Path, sensitivity: Sensitivity) -> None:
     if path.suffix.lower() == ".csv":
-        rows = ([name, *row.tolist()] for name, row in zip(sensitivity.junctions, sensitivity.matrix, strict=True))
+        rows = (
+            [name, *(row + 0.0).tolist()] for name, row in zip(sensitivity.junctions, sensitivity.matrix, strict=True)
+        )
         write_csv(path, chain([["junction", *sensitivity.columns]], rows))
         return
     with replacing(path) as scratch:

@@ -1,0 +1,1 @@
+"""Benchmark suites: their jobs, a store that survives being stopped, and the reports."""
