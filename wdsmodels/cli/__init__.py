@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from wdsmodels import __version__
-from wdsmodels.cli import analysis, assimilate, data, front, locate, placement
+from wdsmodels.cli import analysis, assimilate, benchmark, data, front, locate, placement
 from wdsmodels.errors import InputError, SolverError
 
 app = typer.Typer(
@@ -31,6 +31,7 @@ for command in (
     assimilate.assimilate,
     data.sensitivity,
     data.export,
+    benchmark.benchmark,
     data.instances,
 ):
     app.command()(command)

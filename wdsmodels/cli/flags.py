@@ -125,7 +125,16 @@ class SolverFlags:
 
 @dataclass
 class OutputFlags:
-    out: Annotated[Path | None, Option(metavar="DIR", help="Write result files to this folder.")] = None
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write JSON, CSV, GeoJSON, a map and a page to this folder.")
+    ] = None
+    crs: Annotated[
+        str | None,
+        Option(metavar="EPSG:N", help="The model's coordinate system, for GeoJSON in longitude and latitude."),
+    ] = None
+    tag_inp: Annotated[bool, Option("--tag-inp", help="Also write a copy of the model with the sensors tagged.")] = (
+        False
+    )
     as_json: AsJson = False
 
 

@@ -70,15 +70,16 @@ class Job:
 @contextmanager
 def job(instance: str, output: OutputFlags, stoppable: bool = True) -> Iterator[Job]:
     """If a later problem fails, the results of the earlier ones are still delivered."""
-    check_output(output)
     work = None
     try:
         with showing_progress() as progress:
             work = Job(instance, progress)
+            check_output(output, work.network)
             with stopping_on_ctrl_c(work.watch.interrupt) if stoppable else nullcontext():
                 yield work
     except (InputError, SolverError, KeyboardInterrupt):
         if work and work.results:
-            deliver(work.content(), [results_table(work.results), *map(solution_text, work.results)], output)
+            views: list[RenderableType] = [results_table(work.results), *map(solution_text, work.results)]
+            deliver(work.content(), views, output, work.network)
         raise
-    deliver(work.content(), work.views, output)
+    deliver(work.content(), work.views, output, work.network)

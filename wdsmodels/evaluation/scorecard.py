@@ -145,5 +145,6 @@ def _add_row(
             input_sha256=network.sha256,
             options=dict(criterion.settled or {}),
             versions=dict(versions()),
+            network=network,
         )
         card.results.append(result)

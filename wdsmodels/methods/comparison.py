@@ -68,6 +68,7 @@ def compare_tasks(
                 seed = "" if key[1].seed is None else f" with seed {key[1].seed}"
                 failures.append(f"{key[1].method} on {task.problem.name}{seed} failed: {outcome}")
             elif outcome is not None:
+                outcome = replace(outcome, network=task.network)
                 results.append(against(proof, outcome) if isinstance(proof, Result) else outcome)
     if skipped := len(tasks) + len(runs) - len(outcomes):
         failures.append(f"Interrupted with {skipped} runs not started.")
@@ -108,4 +109,4 @@ def standings(results: Sequence[Result]) -> list[Standing]:
 
 
 def _run_one(tasks: Sequence[Task], which: tuple[int, Settings], stop: threading.Event) -> Result:
-    return run(tasks[which[0]], which[1], Watch(stop))
+    return replace(run(tasks[which[0]], which[1], Watch(stop)), network=None)  # which need not travel back

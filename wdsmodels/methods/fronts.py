@@ -18,6 +18,7 @@ from wdsmodels.problems.entropy import CoverageEntropy
 from wdsmodels.problems.search import Search
 
 SECONDS_A_POINT = 10.0
+COUNTS = ("k", "communities", "groups")  # the options that a front can run along
 _MOST_DEFAULT_POINTS = 60
 
 Points = dict[str, Problem]  # by a label such as "k = 3"
@@ -130,7 +131,11 @@ def trace(
 
 
 def count_of(result: Result) -> int:
-    return next(int(result.options[name]) for name in ("k", "communities", "groups") if name in result.options)
+    return count_in(result.options)
+
+
+def count_in(options: Mapping[str, Any]) -> int:
+    return next(int(options[name]) for name in COUNTS if name in options)
 
 
 def knee(results: Sequence[Result]) -> int | None:

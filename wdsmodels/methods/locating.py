@@ -99,6 +99,7 @@ def locate(
         options={name: value for name, value in recorded.items() if value is not None},
         versions=dict(versions()),
         warnings=list(dict.fromkeys(warnings)),
+        network=network,
     )
 
 

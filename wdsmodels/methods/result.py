@@ -3,16 +3,21 @@
 import json
 import os
 import platform
-from dataclasses import asdict, dataclass, field, fields
+from base64 import b64encode
+from dataclasses import asdict, dataclass, field, fields, replace
 from enum import StrEnum
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from wdsmodels import __version__
 from wdsmodels.errors import InputError
+from wdsmodels.network.model import Network
 from wdsmodels.network.text import decode, read_bytes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 SCHEMA = 1
 RESULTS_FILE = "results.json"
@@ -47,6 +52,7 @@ class Result:
     options: dict[str, Any] = field(default_factory=dict, repr=False)
     versions: dict[str, str] = field(default_factory=dict, repr=False)
     warnings: list[str] = field(default_factory=list, repr=False)
+    network: Network | None = field(default=None, repr=False, compare=False)  # to draw on; it is not stored
 
     def summary(self) -> str:
         proof = "no bound" if self.bound is None else f"bound {self.bound:.7g}, gap {format_gap(self.gap)}"
@@ -58,7 +64,22 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """As it stands in JSON."""
-        return asdict(self) | {"status": str(self.status)}
+        stored = asdict(replace(self, network=None)) | {"status": str(self.status)}
+        del stored["network"]
+        return stored
+
+    def plot(self, network: Network | None = None) -> "Figure":
+        """The solution on a map. A result that was read from a file needs its `network` given."""
+        from wdsmodels.reporting.pictures.maps import draw_result
+
+        return draw_result(self, network or self.network)
+
+    def _repr_mimebundle_(self, **_: object) -> dict[str, Any]:
+        """What a notebook shows."""
+        from wdsmodels.reporting.pictures.plots import png
+
+        picture = {"image/png": b64encode(png(self.plot(), dpi=80)).decode()} if self.network else {}
+        return {"text/plain": self.summary()} | picture
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Result":

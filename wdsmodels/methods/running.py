@@ -156,6 +156,7 @@ def _result(task: Task, settings: Settings, search: Search) -> Result:
         options={name: value for name, value in recorded.items() if value is not None},
         versions=dict(versions()),
         warnings=list(dict.fromkeys(warnings)),
+        network=network,
     )
 
 

@@ -43,5 +43,6 @@ def read_inp(data: bytes, name: str) -> Network:
             flow_unit=units.flow_name,
             specific_gravity=project.call("getoption", EN.EN_SP_GRAVITY),
             inp=inp,
+            code_page=guessed_encoding,
             warnings=tuple(warnings),
         )

@@ -59,6 +59,7 @@ class Network:
     flow_unit: str = "L/s"
     specific_gravity: float = 1.0
     inp: str | None = None  # the EPANET input, for the hydraulics
+    code_page: str | None = None  # of its file, where that was not Unicode
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:

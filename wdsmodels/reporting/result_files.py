@@ -9,7 +9,7 @@ from wdsmodels.estimation.replay import Replay
 from wdsmodels.methods.result import RESULTS_FILE, SCHEMA, Result
 from wdsmodels.network.model import Network
 from wdsmodels.reporting.csv_tables import SERIES, csv_tables
-from wdsmodels.reporting.files import replacing, write_csv
+from wdsmodels.reporting.files import write_bytes, write_csv
 
 
 def document(
@@ -43,8 +43,7 @@ def replay_content(network: Network, done: Replay) -> dict[str, Any]:
 
 def write_results(folder: Path, content: dict[str, Any]) -> None:
     """The document, and what it holds as tables."""
-    with replacing(folder / RESULTS_FILE) as scratch:
-        scratch.write_text(to_json(content) + "\n", encoding="utf-8")
+    write_bytes(folder / RESULTS_FILE, (to_json(content) + "\n").encode())
     for name, rows in csv_tables(content).items():
         if len(rows) > 1:
             write_csv(folder / name, rows)

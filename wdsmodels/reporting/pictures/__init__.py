@@ -1,0 +1,1 @@
+"""Maps and plots: as pictures, as GIS files, and as a page."""
