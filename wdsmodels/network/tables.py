@@ -153,7 +153,7 @@ def read_table(path: Path) -> Table:
 
 def _delimiter(text: str) -> str:
     """The mark found on the most lines. A comma loses ties, since it may be a decimal one."""
-    lines = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in text.split("\n", 200)[:200]]
+    lines = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in text.split("\n", 200)[:200]]
     counts = {mark: sum(mark in line.strip("\t") for line in lines) for mark in _DELIMITERS}
     best = max(counts, key=counts.__getitem__)
     return best if counts[best] else ","

@@ -29,8 +29,8 @@ def parse_times(texts: Sequence[str], source: str) -> list[int]:
         try:
             moments = {text: _moment(text, day_first) for text in distinct}
             readings.append(_since_midnight([moments[text] for text in texts]))
-        except (ValueError, OverflowError, TypeError) as error:
-            failure = failure or str(error)
+        except (ValueError, ArithmeticError, TypeError) as error:
+            failure = failure or (str(error) if isinstance(error, ValueError) else "a timestamp cannot be read")
     if not readings:
         raise InputError(f"{source}: {failure}. Write timestamps as 2024-03-31 23:45.")
     # Read the wrong way round, the next day is a month away.

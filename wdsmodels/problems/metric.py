@@ -12,6 +12,7 @@ from wdsmodels.hydraulics.snapshot import snapshot
 from wdsmodels.network.model import Network
 from wdsmodels.problems.options import Options
 
+_ROUNDING = 1e-9  # m: a smaller head difference is the arithmetic's
 _STILL = 1e-8  # m³/s: a link with less flow has no direction
 
 
@@ -114,9 +115,12 @@ def head_loss_metric(network: Network, options: Options, problem: str) -> tuple[
         state = snapshot(network, time, options.status)
         ends, flow = network.ends[state.is_open], state.flow[state.is_open]
         lengths = np.abs(state.head[ends[:, 0]] - state.head[ends[:, 1]])
+        lengths[lengths < _ROUNDING] = 0
         forward = (flow > -_STILL) | (not options.directed)
         backward = (flow < _STILL) | (not options.directed)
         warnings, settled = list(state.warnings), {"time": time, "model_times": [state.time]}
+        if not lengths.any():
+            warnings.append(f"At {state.time}, no head is lost anywhere, so every layout is as good as another.")
     arcs = np.concatenate((ends[forward], ends[backward, ::-1]))
     lengths = np.concatenate((lengths[forward], lengths[backward]))
     return PathMetric(arcs, lengths, len(network.node_ids), len(network.junction_ids)), warnings, settled

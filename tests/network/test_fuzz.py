@@ -1,0 +1,89 @@
+"""Seeded property tests: damaged input is read or refused plainly, and a table's dialect changes nothing."""
+
+import contextlib
+import csv
+import io
+import random
+
+import numpy as np
+import pytest
+from support import LOOP, network
+
+from wdsmodels import InputError, load, read_results
+from wdsmodels.cli.flags import parse_counts
+from wdsmodels.hydraulics.clock import parse_clock
+from wdsmodels.network.ids import ID_HEADINGS, read_ids, read_values
+from wdsmodels.network.readings import read_readings
+from wdsmodels.network.timestamps import parse_times
+
+NETWORK = network(LOOP)
+PIECES = [*(bytes([byte]) for byte in b"\0\t\n\r \"',.-:;[]|/09eE\xff\xe9"), b"nan", b"1e999", b"9" * 30, "²٣".encode()]
+SAMPLES = {
+    "edges.csv": ("from,to,length\na,b,1.5\nb,c,20\n", load),
+    "ids.csv": ("id\nA\nB\n", lambda path: read_ids(path, NETWORK.node_ids)),
+    "costs.csv": ("id,cost\nA,1.5\nB,2\n", lambda path: read_values(path, ID_HEADINGS, ["cost"])),
+    "wide.csv": (
+        "time,A,B\n2024-03-31 23:45,1.5,2\n2024-04-01 00:00,1,\n",
+        lambda path: read_readings(path, NETWORK).times(),
+    ),
+    "long.csv": ("sensor,time,value\nA,0:00,1.5\nB,0:15,2\n", lambda path: read_readings(path, NETWORK).times()),
+    "results.json": ('{"schema": 1, "results": []}', read_results),
+    "model.inp": (LOOP, load),
+}
+
+
+def damaged(text, rng):
+    data = bytearray(text.encode())
+    for _ in range(rng.randint(1, 4)):
+        at = rng.randrange(len(data) + 1)
+        data[at : at + rng.choice([0, 0, 1, 1, 8])] = rng.choice([b"", *PIECES])
+    return bytes(data)
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_a_damaged_file_is_read_or_refused(tmp_path, name):
+    (text, read), rng, refused = SAMPLES[name], random.Random(name), 0
+    for _ in range(600):
+        (tmp_path / name).write_bytes(damaged(text, rng))
+        try:
+            read(tmp_path / name)
+        except InputError as error:
+            assert str(error)
+            refused += 1
+    assert 0 < refused < 600
+
+
+@pytest.mark.parametrize(
+    ("text", "parse"),
+    [
+        ("1:20:5,7", parse_counts),
+        ("12:30", parse_clock),
+        ("31/03/2024 11:45 pm", lambda text: parse_times([text], "f")),
+    ],
+)
+def test_a_damaged_value_gives_whole_numbers_or_is_refused(text, parse):
+    rng = random.Random(text)
+    for _ in range(1500):
+        with contextlib.suppress(InputError):
+            assert all(
+                isinstance(each, int)
+                for each in np.ravel(np.array(parse(damaged(text, rng).decode(errors="replace")), object))
+            )
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_any_dialect_gives_the_same_table(tmp_path, seed):
+    rng = random.Random(seed)
+    costs = {
+        name: round(rng.uniform(0, 5000), 2) for name in rng.sample(["007", "7", "é1", "a\u00a0b", "J-1", "1e3"], 4)
+    }
+    delimiter, text = rng.choice(",;\t|"), io.StringIO()
+    decimal = rng.choice(".,")
+    writer = csv.writer(
+        text, delimiter=delimiter, lineterminator=rng.choice(["\n", "\r\n", "\r"]), quoting=rng.choice([0, 1])
+    )
+    writer.writerows([["Prices"], []] * rng.randint(0, 1) + [[rng.choice(["id", "ID", "Node"]), "Cost (EUR)"]])
+    for name, cost in costs.items():
+        writer.writerows([[name, f"{cost:.2f}".replace(".", decimal)]] + [["", ""]] * rng.randint(0, 1))
+    (tmp_path / "costs.csv").write_bytes(text.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"])))
+    assert read_values(tmp_path / "costs.csv", ID_HEADINGS, ["cost"]) == costs

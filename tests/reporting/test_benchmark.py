@@ -1,0 +1,93 @@
+import csv
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from distributed import Client
+
+import wdsmodels
+
+SUITE = """
+seeds = {seeds}
+[[runs]]
+instances = ["net3", "data:absent.inp"]
+problems = ["pcenter"]
+methods = ["milp", "sa", "greedy"]
+options = {{ k = 4 }}
+"""
+
+
+def stored(folder):
+    records = map(json.loads, Path(folder, "runs.jsonl").read_text().splitlines())
+    return {each["id"]: (each["outcome"]["objective"], each["outcome"]["solution"]) for each in records}
+
+
+def test_a_stopped_benchmark_goes_on_and_its_report_has_the_runs(cli):
+    Path("mine.toml").write_text(SUITE.format(seeds=3))
+    command = "benchmark --suite mine.toml --workers 1 --best-known best.csv --json"
+    first = cli(command).json
+    assert first["done"] == 5
+    assert "absent.inp" in first["warnings"][0]
+    store, whole = Path("reports/mine/runs.jsonl"), stored("reports/mine")
+    lines = store.read_text().splitlines()
+    store.write_text("\n".join([*lines[:2], lines[2][:40]]))  # stopped in the middle of a line
+
+    assert cli(command).json["done"] == 5
+    kept, again = store.read_text().splitlines()[:2], store.read_text().splitlines()[3:]
+    assert (kept, len(again)) == (lines[:2], 3)
+    store.write_text("\n".join(kept + again))
+    assert stored("reports/mine") == whole
+
+    optimum = wdsmodels.solve("net3", "pcenter", k=4).objective
+    assert f"| {optimum:.7g} | proved |" in Path("reports/mine/gaps.md").read_text("utf-8")
+    (best,) = csv.DictReader(Path("best.csv").read_text().splitlines())
+    assert (float(best["objective"]), best["proved"]) == (pytest.approx(optimum), "True")
+
+
+def test_a_worse_run_does_not_replace_a_best_known_value(cli):
+    for method in ("milp", "random"):
+        Path("mine.toml").write_text(SUITE.format(seeds=1).replace('"milp", "sa", "greedy"', f'"{method}"'))
+        assert cli("benchmark --suite mine.toml --workers 1 --best-known best.csv").status == 0
+    (best,) = csv.DictReader(Path("best.csv").read_text().splitlines())
+    assert (best["method"], best["proved"]) == ("milp", "True")
+
+
+@pytest.mark.parametrize("text", ["runs = 3", "[[runs]]\nproblems = []", "nonsense", ""])
+def test_a_bad_suite(cli, text):
+    Path("mine.toml").write_text(text)
+    run = cli("benchmark --suite mine.toml")
+    assert run.status == 2
+    assert "mine.toml" in run.err
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(cli):
+    def start(*arguments):
+        return subprocess.Popen(
+            [sys.executable, "-m", *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+
+    Path("mine.toml").write_text(SUITE.format(seeds=40))
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    loopback += ["--scheduler-file", "cluster.json"]
+    processes = [start("dask", "scheduler", "--port", "0", *loopback)]
+    processes += [start("dask", "worker", "--nthreads", "1", "--no-nanny", *loopback) for _ in range(2)]
+    try:
+        with Client(scheduler_file="cluster.json", timeout=60) as client:
+            client.wait_for_workers(2, timeout=60)
+            address = client.scheduler.address
+        benchmark = start("wdsmodels", "benchmark", "--suite", "mine.toml", "--scheduler", address, "--out", "remote")
+        processes.append(benchmark)
+        while not Path("remote/runs.jsonl").exists() and benchmark.poll() is None:
+            time.sleep(0.01)
+        processes[1].kill()
+        assert Path("remote/runs.jsonl").read_text().count("\n") < 42
+        assert benchmark.wait(180) == 0
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+    assert cli("benchmark --suite mine.toml --workers 1 --out local").status == 0
+    assert stored("remote") == stored("local")
