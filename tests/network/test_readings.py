@@ -87,3 +87,10 @@ def test_timestamps_that_could_be_two_things_or_none():
         parse_times(["01/02/2024 00:00", "01/03/2024 00:00", "05/04/2024 00:00"], "r")
     with pytest.raises(InputError, match="not a date"):
         parse_times(["7", "8"], "r")
+
+
+def test_letter_case_and_a_column_of_remarks(tmp_path):
+    (tmp_path / "log.csv").write_text("time,b,Remarks,D\n0:00,41.5,checked,30\n")
+    readings = read_readings(tmp_path / "log.csv", network(LOOP))
+    assert (readings.sensors.tolist(), readings.values.tolist()) == ([1, 3], [[41.5, 30]])
+    assert "Remarks" in readings.warnings[0]

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from wdsmodels.errors import InputError
 from wdsmodels.network.model import LinkKind, Network, NodeKind
 from wdsmodels.network.tables import read_table
-from wdsmodels.network.text import read_bytes
+from wdsmodels.network.text import decode, guess_warnings, read_bytes
 
 _ENDS = {
     "from": ("from", "source", "start", "fromnode", "startnode", "node1"),
@@ -32,7 +33,11 @@ def read_edge_list(path: Path) -> Network:
         if length < 0:
             raise table.error(row, "the length is negative")
     nodes = list(dict.fromkeys(node for edge in edges for node in edge))
-    return _network(str(path), read_bytes(path), nodes, edges, lengths)
+    data = read_bytes(path)
+    code_page = decode(data)[1] if table.delimiter else None
+    return replace(
+        _network(str(path), data, nodes, edges, lengths), warnings=guess_warnings(str(path), code_page, nodes)
+    )
 
 
 def from_networkx(graph: Any) -> Network:

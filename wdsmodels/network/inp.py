@@ -7,7 +7,7 @@ from epanet_plus import EpanetConstants as EN
 
 from wdsmodels.errors import InputError
 from wdsmodels.network.model import Network, NodeKind
-from wdsmodels.network.text import decode
+from wdsmodels.network.text import decode, guess_warnings
 from wdsmodels.network.toolkit import Project
 
 
@@ -20,9 +20,6 @@ def read_inp(data: bytes, name: str) -> Network:
         node_kind = np.array([project.call("getnodetype", node) for node in nodes])
         if not (node_kind == NodeKind.JUNCTION).any():
             raise InputError(f"{name} has no junctions.")
-        warnings = []
-        if guessed_encoding and not "".join(node_ids + link_ids).isascii():
-            warnings.append(f"{name} was read as {guessed_encoding}. If its IDs look wrong, save it as UTF-8.")
         units = project.units
         return Network(
             name=name,
@@ -44,5 +41,5 @@ def read_inp(data: bytes, name: str) -> Network:
             specific_gravity=project.call("getoption", EN.EN_SP_GRAVITY),
             inp=inp,
             code_page=guessed_encoding,
-            warnings=tuple(warnings),
+            warnings=guess_warnings(name, guessed_encoding, node_ids + link_ids),
         )

@@ -2,8 +2,9 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -79,12 +80,18 @@ def read_readings(source: ReadingSource, network: Network) -> Readings:
 
 
 class _Finder:
-    """A heading is a node's ID, `flow:` and a link's, or a link's that no node has; a unit in brackets may follow."""
+    """A heading is a node's ID, `flow:` and a link's, or a link's that no node has; a unit in brackets may follow.
+
+    Letter case is ignored where that leaves only one ID that it could be.
+    """
 
     def __init__(self, network: Network) -> None:
         self.network = network
         self._nodes = {name: node for node, name in enumerate(network.node_ids)}
         self._links = {name: len(self._nodes) + link for link, name in enumerate(network.link_ids)}
+        self._alike: dict[str, list[int]] = {}
+        for name, sensor in (self._links | self._nodes).items():
+            self._alike.setdefault(_folded(name), []).append(sensor)
 
     def find(self, name: str) -> int | None:
         with_unit = _UNIT_MARK.fullmatch(name)
@@ -93,10 +100,15 @@ class _Finder:
                 return self._links.get(flow[1])
             if (found := self._nodes.get(spelling, self._links.get(spelling))) is not None:
                 return found
-        return None
+        alike = self._alike.get(_folded(with_unit[1] if with_unit else name), ())
+        return alike[0] if len(alike) == 1 else None
 
     def knows(self, name: str) -> bool:
         return self.find(name) is not None
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _long(name: str, finder: _Finder, whole: Table, body: Table, column: dict[str, int]) -> Readings:
@@ -133,13 +145,20 @@ def _wide(name: str, finder: _Finder, table: Table) -> Readings:
     }
     if rows and not any(re.search(r"\d", rows[0][column]) or is_gap(rows[0][column]) for column in columns):
         rows = rows[1:]  # a row of units
+    remarks = [
+        column
+        for column, cell in columns.items()
+        if not finder.knows(cell) and not any(re.search(r"\d", row[column]) for row in rows)
+    ]
+    skipped = [f"{name} has no numbers under '{columns.pop(column)}'; left out." for column in remarks]
     body = Table(table.path, tuple(rows), table.delimiter)
     for row in rows:
         if len(row.cells) > len(header.cells):
             raise body.error(row, "the row has more cells than the header")
     stamps = _stamps(header, body) or (None if 0 in columns else tuple(row[0] for row in rows))
     values = np.array(body.measurements(columns)).reshape(len(rows), len(columns))
-    return _tidy(name, finder, list(columns.values()), values, stamps)
+    readings = _tidy(name, finder, list(columns.values()), values, stamps)
+    return replace(readings, warnings=(*skipped, *readings.warnings))
 
 
 def _stamps(header: Row, body: Table) -> tuple[str, ...] | None:

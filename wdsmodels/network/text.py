@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from wdsmodels.errors import InputError
@@ -37,6 +38,12 @@ def decode(data: bytes) -> tuple[str, str | None]:
     text = data.decode(encoding, errors="replace")
     # Old editors pad a file with NULs or end it with Ctrl-Z.
     return re.sub(r"\r+\n|\r", "\n", text).rstrip("\0\x1a"), guess
+
+
+def guess_warnings(name: str, code_page: str | None, ids: Iterable[str]) -> tuple[str, ...]:
+    if code_page is None or "".join(ids).isascii():
+        return ()
+    return (f"{name} was read as {code_page}. If its IDs look wrong, save it as UTF-8.",)
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

@@ -31,7 +31,7 @@ def page(
     template, script = (files(__package__).joinpath(name).read_text("utf-8") for name in ("page.html", "page.js"))
     data = json.dumps(_map_data(network, shape, layers), separators=(",", ":"), allow_nan=False)
     plots = (
-        f'<img alt="{escape(words)}" src="data:image/png;base64,{base64.b64encode(png(figure, 110)).decode()}">'
+        f'<img alt="{escape(words)}" src="data:image/png;base64,{base64.b64encode(png(figure, 90)).decode()}">'
         for words, figure in plots_of(content)
     )
     facts = f"{len(network.node_ids):,} nodes, {len(network.link_ids):,} links"

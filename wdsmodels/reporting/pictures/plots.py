@@ -67,8 +67,9 @@ def draw_convergence(results: Results) -> Figure:
         labelled.add(method)
     if (bound := results[0]["bound"]) is not None:
         axes.axhline(bound, color="black", linestyle="--", linewidth=1, label="bound")
-    axes.set(title=results[0]["problem"], xlabel="seconds", ylabel="best objective", xscale="log")
-    axes.tick_params(which="minor", labelbottom=False)
+    axes.set(title=results[0]["problem"], xlabel="seconds", ylabel="best objective")
+    if axes.dataLim.x1 > 100 * axes.dataLim.x0:
+        axes.set_xscale("log")
     axes.legend(frameon=False, fontsize=8)
     return figure
 
