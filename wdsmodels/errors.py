@@ -12,6 +12,10 @@ class CountError(InputError):
     """Only the number of sensors is at fault, so a front can go on with the others."""
 
 
+class StillWaterError(InputError):
+    """No pressure responds to anything in this state, so a command can go on with its other problems."""
+
+
 class SolverError(RuntimeError):
     """A solver failed on valid input."""
 

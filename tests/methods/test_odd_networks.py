@@ -44,3 +44,18 @@ def test_two_runs_at_once_in_one_folder(tmp_path):
     assert [len(each["results"][0]["solution"]["sensors"]) for each in printed] == [3, 5]
     assert json.loads((tmp_path / "out/results.json").read_text()) in printed
     assert [path.name for path in tmp_path.rglob("*") if not path.name.startswith("results")] == ["out"]
+
+
+def test_the_default_problems_go_on_in_still_water(cli, tmp_path):
+    (tmp_path / "still.inp").write_text(ODD["no demand"])
+    content = cli("solve --instance still.inp --json").json
+    assert [result["problem"] for result in content["results"]] == ["modularity", "pcenter"]
+    assert any("coverage is left out" in warning for warning in content["warnings"])
+    assert cli("solve --instance still.inp --problem pcenter --problem coverage").status == 2
+
+
+def test_the_default_count_rises_to_the_number_of_zones(tmp_path):
+    (tmp_path / "pairs.csv").write_text("from,to\n" + "".join(f"a{n},b{n}\n" for n in range(12)))
+    result = wdsmodels.solve(tmp_path / "pairs.csv", "pcenter")
+    assert (len(result.solution["sensors"]), result.objective) == (12, 1)
+    assert "12 sensors" in result.warnings[0]

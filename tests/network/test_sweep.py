@@ -30,8 +30,9 @@ def epanet_solves(path):
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
 def test_a_file_that_epanet_solves(cli, path):
     run = cli("solve --time-limit 0.3 --json --instance", path)
-    if epanet_solves(path):
-        assert [result["problem"] for result in run.json["results"]] == ["modularity", "pcenter", "coverage"]
+    if epanet_solves(path) and "has no junctions" not in run.err:
+        wanted = ["modularity", "pcenter"] + ["coverage"] * ("depends on any roughness" not in run.err)
+        assert [result["problem"] for result in run.json["results"]] == wanted
     elif run.status:
         assert run.status == 2
         assert "EPANET" in run.err or "converge" in run.err or "no junctions" in run.err

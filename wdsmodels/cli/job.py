@@ -9,7 +9,7 @@ from rich.console import RenderableType
 from wdsmodels.cli.flags import OutputFlags
 from wdsmodels.cli.output import check_output, deliver
 from wdsmodels.cli.progress import Progress, showing_progress
-from wdsmodels.errors import InputError, SolverError
+from wdsmodels.errors import InputError, SolverError, StillWaterError
 from wdsmodels.exact.interrupts import stopping_on_ctrl_c
 from wdsmodels.methods.registry import default_problems, find_problem
 from wdsmodels.methods.result import Result
@@ -51,7 +51,12 @@ class Job:
         tasks = []
         for name in names:
             self.progress.begin(f"setting up {name}")
-            tasks.append(Task.of(self.network, name, options))
+            try:
+                tasks.append(Task.of(self.network, name, options))
+            except StillWaterError as reason:
+                if asked or not tasks:
+                    raise
+                self.warnings.append(f"{name} is left out. {reason}")
         return tasks
 
     def each(self, tasks: Sequence[Task]) -> Iterator[Task]:

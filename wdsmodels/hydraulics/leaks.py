@@ -31,7 +31,6 @@ class LeakModel:
             self._simulation.project.close()
             raise
         self.ends: list[list[int]] = network.ends[network.pipes].tolist()
-        self.solves = 0
         self.watch(np.empty(0, dtype=np.int64))
 
     def __enter__(self) -> Self:
@@ -58,7 +57,6 @@ class LeakModel:
         """Of the sensors' pressures, on full hydraulics. Infinite where those do not converge."""
         simulation = self._simulation
         simulation.set_extra_demand(self.outflow(leaks))
-        self.solves += 1
         try:
             simulation.solve_again()
         except InputError:

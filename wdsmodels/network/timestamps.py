@@ -1,6 +1,7 @@
 """Timestamps as loggers and spreadsheets write them."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -44,7 +45,8 @@ def _moment(text: str, day_first: bool) -> datetime:
     if not re.search(r"\d[-/. ]\w+[-/., ]+\d|[a-z]{3} \d|^\d{8}", text, re.IGNORECASE):
         raise ValueError(f"'{text}' is not a date and time")
     year_first = re.match(r"\d{4}", text) is not None
-    moment = parser.parse(text, dayfirst=day_first and not year_first, yearfirst=year_first)
+    with warnings.catch_warnings(action="ignore"):  # of a time zone's name, such as CEST: local time is what counts
+        moment = parser.parse(text, dayfirst=day_first and not year_first, yearfirst=year_first)
     # The parser swaps day and month, without a word, where the order asked for is impossible.
     numeric = None if year_first else re.match(r"(\d\d?)[-/.](\d\d?)[-/.]", text)
     if numeric and moment.day != int(numeric[1 if day_first else 2]):

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from wdsmodels.arrays import Floats, Ints, machine_memory
 from wdsmodels.compiled import kernel
-from wdsmodels.errors import InputError
+from wdsmodels.errors import StillWaterError
 from wdsmodels.hydraulics.linearisation import Linearisation, column_ids
 from wdsmodels.hydraulics.snapshot import snapshot
 from wdsmodels.network.model import Network
@@ -94,7 +94,7 @@ def network_response(network: Network, options: Options) -> tuple[Floats, list[s
         normalise(
             loading.rows(settled["parameter"]),
             f"At {loading.state.time}, no pressure in {network.name} depends on any {settled['parameter']}: "
-            "no water flows, or only in laminar flow. Try another time or the other parameter.",
+            "no water reaches a junction, or only in laminar flow. Try another time or the other parameter.",
         )
         for loading in loadings
     ]
@@ -112,7 +112,7 @@ def normalise(matrix: Floats, if_all_zero: str) -> Floats:
     """Absolute values over the largest of them, in place."""
     largest = np.abs(matrix, out=matrix).max(initial=0)
     if largest == 0:
-        raise InputError(if_all_zero)
+        raise StillWaterError(if_all_zero)
     matrix /= largest
     return matrix
 

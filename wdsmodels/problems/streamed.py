@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from wdsmodels.arrays import Floats, Ints
-from wdsmodels.errors import InputError
+from wdsmodels.errors import StillWaterError
 from wdsmodels.hydraulics.linearisation import Linearisation, column_ids
 
 
@@ -21,7 +21,7 @@ class StreamedResponse:
         for loading in loadings:  # the one pass that cannot wait: the objective is on the scale of its largest entry
             sums, largest = loading.row_sizes(parameter)
             if not largest.any():
-                raise InputError(f"At {loading.state.time}, no pressure depends on any {parameter}.")
+                raise StillWaterError(f"At {loading.state.time}, no pressure depends on any {parameter}.")
             self._largest.append(float(largest.max()))
             self.row_sums += sums / largest.max()
 
