@@ -31,7 +31,7 @@ def epanet_solves(path):
 def test_a_file_that_epanet_solves(cli, path):
     run = cli("solve --time-limit 0.3 --json --instance", path)
     if epanet_solves(path) and "has no junctions" not in run.err:
-        wanted = ["modularity", "pcenter"] + ["coverage"] * ("depends on any roughness" not in run.err)
+        wanted = ["modularity", "pcenter"] + ["coverage"] * ("coverage is left out" not in run.err)
         assert [result["problem"] for result in run.json["results"]] == wanted
     elif run.status:
         assert run.status == 2

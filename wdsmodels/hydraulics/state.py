@@ -35,6 +35,11 @@ class Snapshot:
         return format_time(self.seconds)
 
     @property
+    def is_still(self) -> bool:
+        """Whether all flow is the solver's rounding, which must not be scaled up into a result."""
+        return bool(np.abs(self.flow).max() < 1e-7)
+
+    @property
     def pressure(self) -> Floats:
         """In metres, at each junction."""
         return (self.head - self.network.elevation)[: len(self.demand)]

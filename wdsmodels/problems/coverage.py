@@ -103,8 +103,10 @@ def network_response(network: Network, options: Options) -> tuple[Floats, list[s
 
 def _loadings(network: Network, options: Options) -> tuple[list[Linearisation], list[str], dict[str, Any]]:
     loadings = [Linearisation(snapshot(network, time, options.status)) for time in options.times()]
-    settled = {"parameter": options.parameter or "roughness", "time": options.time or "0:00"}
+    settled: dict[str, Any] = {"parameter": options.parameter or "roughness", "time": options.time or "0:00"}
     settled["model_times"] = [loading.state.time for loading in loadings]
+    if still := [loading.state.time for loading in loadings if loading.state.is_still]:
+        raise StillWaterError(f"At {still[0]}, no water flows in {network.name}, so there is nothing to measure.")
     return loadings, [warning for loading in loadings for warning in loading.warnings], settled
 
 

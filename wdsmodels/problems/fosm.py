@@ -9,7 +9,7 @@ import numpy as np
 
 from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.compiled import kernel
-from wdsmodels.errors import InputError, counted, some
+from wdsmodels.errors import InputError, StillWaterError, counted, some
 from wdsmodels.hydraulics.linearisation import Linearisation
 from wdsmodels.hydraulics.loadings import choose_loadings
 from wdsmodels.hydraulics.snapshot import snapshot
@@ -69,6 +69,8 @@ class Fosm:
         else:
             raise InputError("Give either the times or a number of loadings, not both.")
 
+        if all(state.is_still for state in states.values()):
+            raise StillWaterError(f"No water flows in {network.name}, so no pressure depends on any roughness.")
         pipes, membership = network.pipes, groups.membership()
         blocks, warnings = [], []
         for name, state in states.items():
