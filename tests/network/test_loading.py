@@ -107,3 +107,11 @@ def test_a_networkx_graph():
 def test_unknown_sources(source, cause):
     with pytest.raises(InputError, match=cause):
         wdsmodels.load(source)
+
+
+def test_a_file_too_large_for_the_machine_is_refused_unread(tmp_path, monkeypatch):
+    monkeypatch.setattr("wdsmodels.arrays.machine_memory", lambda: 2e9)
+    with (tmp_path / "huge.inp").open("wb") as file:
+        file.truncate(50_000_000)
+    with pytest.raises(InputError, match="50 MB, would need about 2 GB"):
+        wdsmodels.load(tmp_path / "huge.inp")

@@ -32,7 +32,11 @@ def moga(problem: Districts, search: Search) -> None:
         search.memory["moga"] = _best_by_count(problem, search)
     found: dict[int, Ints] = search.memory["moga"]
     if (count := problem.sites.count) is not None:
-        search.offer(to_count(problem, search, found[min(found, key=lambda other: abs(other - count))]))
+        # Past its own peak a front is dominated, and the layouts seen there are poor: grow the best smaller one too.
+        nearest = found[min(found, key=lambda other: abs(other - count))]
+        smaller = max((layout for other, layout in found.items() if other <= count), key=problem.objective)
+        for start in (nearest, smaller):
+            search.offer(to_count(problem, search, start))
 
 
 def _best_by_count(problem: Districts, search: Search) -> dict[int, Ints]:

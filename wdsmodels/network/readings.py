@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from wdsmodels.arrays import Floats, Ints
+from wdsmodels.arrays import Floats, Ints, require_memory
 from wdsmodels.errors import InputError, counted, some, unknown
 from wdsmodels.network.ids import ID_HEADINGS
 from wdsmodels.network.model import Network
@@ -116,6 +116,7 @@ def _long(name: str, finder: _Finder, whole: Table, body: Table, column: dict[st
         if not row[column["sensor"]]:
             raise body.error(row, "the sensor is missing")
     sensors = list(dict.fromkeys(row[column["sensor"]] for row in body.rows))
+    require_memory(24 * len(body.rows) * len(sensors), f"The long table {name}", "Give each sensor a column.")
     values = np.full((len(body.rows), len(sensors)), np.nan)
     position = {sensor: place for place, sensor in enumerate(sensors)}
     measured = np.array(body.measurements({column["value"]: "the sensor"})).ravel()

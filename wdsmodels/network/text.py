@@ -5,8 +5,10 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from wdsmodels.arrays import require_memory
 from wdsmodels.errors import InputError
 
+_MEMORY_A_BYTE = 40  # once a file is held as text, rows and arrays
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -19,6 +21,10 @@ _ACCENTS_IN_A_WORD = re.compile(rb"[A-Za-z][\xc0-\xff]{2}[A-Za-z]")
 
 def read_bytes(path: Path) -> bytes:
     try:
+        size = path.stat().st_size
+        require_memory(
+            _MEMORY_A_BYTE * size, f"{path}, a file of {size / 1e6:,.0f} MB,", "Take a part of it, or a larger machine."
+        )
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None

@@ -1,5 +1,7 @@
 """The page that sets each paper's published results beside ours."""
 
+import math
+import statistics
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -112,33 +114,28 @@ def _simone(paper: Paper, evidence: Evidence) -> Iterator[str]:
             yield (
                 f"Of {len(leads)} meter counts on {instance}, the MOGA is behind the exact method at {behind} "
                 f"and ahead of it at {ahead}. Its largest shortfall is {max(*leads, 0):.4f}. "
-                f"It took {traced['moga']['seconds']:.0f} s, and the exact front {traced[EXACT]['seconds']:.0f} s."
+                f"It took {traced['moga']['seconds']:.0f} s, and the exact front {traced[EXACT]['seconds']:.0f} s, "
+                f"with a median gap of {format_gap(statistics.median(math.inf if gap is None else gap for gap in traced[EXACT]['gap']))}."
             )
 
 
 def _sousa(paper: Paper, evidence: Evidence) -> Iterator[str]:
     rows = [
-        (job["method"], f"one of {job['flow']:g} L/s", percent(paper["single"].get(str(job["flow"]))), outcome)
+        _protocol_cells(job["method"], f"one of {job['flow']:g} L/s", paper["single"].get(str(job["flow"])), outcome)
         for job, outcome in studies(evidence.records, "single_leaks")
     ]
-    paired = percent(paper["paired"]["found"] / paper["paired"]["planted"])
-    rows += [(job["method"], "pairs", paired, outcome) for job, outcome in studies(evidence.records, "leak_pairs")]
+    paired = paper["paired"]["found"] / paper["paired"]["planted"]
+    rows += [
+        _protocol_cells(job["method"], "pairs", paired, outcome)
+        for job, outcome in studies(evidence.records, "leak_pairs")
+    ]
     if rows:
         yield (
             "The paper's protocol, with exact readings and the flow known. Its network is not public, so this is "
-            "`night-100`, generated to the same size. The published shares are of annealing (`sa`)."
+            "`night-100`, generated to the same size. The published shares are of annealing. `sa` is not told the "
+            "number of leaks, as in the paper; `milp` and `bayes` are."
         )
-        cells = (
-            (
-                method,
-                leaks,
-                theirs if method == "sa" else "",
-                *leak_trial_cells(ours["summary"])[:5],
-                f"{ours['seconds']:.2f} s",
-            )
-            for method, leaks, theirs, ours in rows
-        )
-        yield markdown_table(("method", "planted", "published", *LEAK_TRIAL_HEADINGS[:5], "a case"), cells, left=2)
+        yield markdown_table(("method", "planted", "published rate", *LEAK_TRIAL_HEADINGS[:5], "a case"), rows, left=3)
     noisy: dict[str, list[Finding]] = {}
     for job, outcome in studies(evidence.records, "noisy_leaks"):
         label = f"{job['instance']}, {job['sensors']} sensors, {job['flow']:g} L/s"
@@ -155,6 +152,12 @@ def _sousa(paper: Paper, evidence: Evidence) -> Iterator[str]:
         )
         headings = ("pipe", "L/s", "milp: miss (m)", "bayes: miss (m)", "its L/s", "its area (m)", "in the area")
         yield markdown_table(headings, map(_burst_cells, outcome["bursts"]))
+
+
+def _protocol_cells(method: str, planted: str, published: float | None, ours: Mapping[str, Any]) -> tuple[str, ...]:
+    verdict = "reached" if ours["summary"]["on_the_pipe"] >= (published or 0) else "NOT reached"
+    rate = "" if published is None else f"{percent(published)}: {verdict}"
+    return method, planted, rate, *leak_trial_cells(ours["summary"])[:5], f"{ours['seconds']:.2f} s"
 
 
 def _burst_cells(burst: Mapping[str, Any]) -> tuple[str, ...]:
