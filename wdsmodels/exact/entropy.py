@@ -26,6 +26,7 @@ from wdsmodels.problems.entropy import CoverageEntropy
 from wdsmodels.problems.search import Search
 
 _ENUMERATED = 24  # calls of the scorer
+_ENTRIES_A_LOOK = 1e9  # of the matrix, that are gone over between two looks at the clock
 
 
 def textbook_model(problem: CoverageEntropy) -> pyo.ConcreteModel:
@@ -123,8 +124,9 @@ class _Tree:
         if np.isin(search.best, choices.sites).all() and len(choices.most) == 1:
             target = max(target, np.dot((a, b), problem.totals(search.best)))
         rows = np.arange(len(matrix))
-        for _ in range(3):
-            limit, pick = lagrangian.descend(matrix, rows, choices, target, steps // 3)
+        at_once = int(np.clip(_ENTRIES_A_LOOK / matrix.size, 1, steps // 3))
+        for _ in range(steps // at_once):
+            limit, pick = lagrangian.descend(matrix, rows, choices, target, at_once)
             if limit <= enough or search.stopped:
                 break
             # Aiming below what some layout reaches would make every step too long.

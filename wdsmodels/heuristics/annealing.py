@@ -16,7 +16,7 @@ from wdsmodels.problems.search import Search
 from wdsmodels.problems.sensors import SensorProblem
 
 _JUMPS = 4  # a run starts with some moves to anywhere, since pipes alone do not lead between zones
-_FIRST_BATCH = 16
+_FIRST_BATCH, _LARGEST_BATCH = 16, 256
 _SAME = 1e-9  # a smaller relative change is no change
 _AT, _BEST, _TRIED, _ACCEPTED, _LUCK = range(5)  # the counters of a run
 
@@ -58,7 +58,9 @@ class _Walk:
         while len(wanted := _walk(*self._neighbours, merit, jumps, temperature, self.moves, batch, counters)):
             merit[wanted] = problem.sign * problem.with_each(others, wanted)
             search.evaluations += len(wanted)
-            batch *= 2
+            batch = min(2 * batch, _LARGEST_BATCH)
+            if search.stopped:
+                break
         if merit[counters[_BEST]] > problem.sign * search.objective + _SAME * abs(search.objective):
             search.offer(np.append(others, counters[_BEST]))
         self._layout = np.append(others, counters[_AT])

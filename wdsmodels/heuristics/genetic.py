@@ -53,11 +53,13 @@ class _Layouts(Problem):
     def _evaluate(self, population: Ints, out: dict[str, Any], *_: Any, **__: Any) -> None:
         problem, search = self._problem, self._search
         layouts = [self._affordable(layout) for layout in problem.sites.candidates[population.astype(np.int64)]]
-        losses = [
-            -problem.sign * problem.objective(layout) if len(layout) >= problem.sites.fewest else np.inf
-            for layout in layouts
-        ]
-        search.evaluations += len(layouts)
+        losses = [np.inf] * len(layouts)
+        for place, layout in enumerate(layouts):
+            if len(layout) >= problem.sites.fewest:
+                losses[place] = -problem.sign * problem.objective(layout)
+            search.evaluations += 1
+            if losses[place] < np.inf and search.stopped:  # on a city, one generation can take seconds
+                break
         if -min(losses) > problem.sign * search.objective:
             search.offer(layouts[int(np.argmin(losses))])
         out["F"] = np.array(losses)

@@ -110,12 +110,13 @@ def _simone(paper: Paper, evidence: Evidence) -> Iterator[str]:
         yield figure_link(evidence.folder / name, draw_front(points), f"The fronts on {instance}")
         if EXACT in traced and "moga" in traced:
             leads = [a - b for a, b in zip(traced[EXACT]["objective"], traced["moga"]["objective"], strict=False)]
+            gap = statistics.median(math.inf if each is None else each for each in traced[EXACT]["gap"])
             behind, ahead = sum(lead > 1e-9 for lead in leads), sum(lead < -1e-9 for lead in leads)
             yield (
                 f"Of {len(leads)} meter counts on {instance}, the MOGA is behind the exact method at {behind} "
                 f"and ahead of it at {ahead}. Its largest shortfall is {max(*leads, 0):.4f}. "
                 f"It took {traced['moga']['seconds']:.0f} s, and the exact front {traced[EXACT]['seconds']:.0f} s, "
-                f"with a median gap of {format_gap(statistics.median(math.inf if gap is None else gap for gap in traced[EXACT]['gap']))}."
+                f"with a median gap of {format_gap(gap)}."
             )
 
 
