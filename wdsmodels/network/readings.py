@@ -101,7 +101,7 @@ class _Finder:
             if (found := self._nodes.get(spelling, self._links.get(spelling))) is not None:
                 return found
         alike = self._alike.get(_folded(with_unit[1] if with_unit else name), ())
-        return alike[0] if len(alike) == 1 else None
+        return alike[0] if len(alike) == 1 and heading(name) not in _TIME else None
 
     def knows(self, name: str) -> bool:
         return self.find(name) is not None
