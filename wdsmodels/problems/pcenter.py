@@ -35,8 +35,8 @@ class PCenter(SensorProblem):
     def from_network(cls, network: Network, options: Options) -> Self:
         sites = network_sites(network, options)
         metric, warnings, settled = head_loss_metric(network, options, cls.name)
-        zones = len(_cheapest_site_of_each_zone(metric, sites))
-        if options.k is None and sites.count is not None and zones > sites.count:
+        by_default = options.k is None and sites.count is not None
+        if by_default and (zones := len(_cheapest_site_of_each_zone(metric, sites))) > sites.most:
             warnings.append(f"pcenter places {zones} sensors, since so many zones each need their own.")
             sites = sites.with_count(zones)
         return cls(metric, sites).on(network, warnings, **settled)
