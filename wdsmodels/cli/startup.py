@@ -16,7 +16,7 @@ _UNUSED = ("scipy.stats", "scipy.integrate", "scipy.spatial")
 
 def start_lightly() -> None:
     """Loading the libraries takes as long as solving a town, and a third of that is needless."""
-    gc.set_threshold(100_000)  # they make a million objects, and next to no garbage
+    gc.set_threshold(500_000)  # they make some 300,000 objects, and next to no garbage
     atexit.register(gc.freeze)  # nor need those be searched on the way out
     # Pyomo loads these with SciPy, in case a model wants them. SciPy loads each by itself on first use.
     import_module("scipy")

@@ -26,6 +26,7 @@ _FRACTIONAL = 0.01  # a share nearer than this to 0 or 1 is whole, since the mas
 _NEARLY_BASIC = -0.05  # columns with a reduced cost above this go to the integer master; an edge has the value 1
 _ROOT_PATIENCE, _NODE_PATIENCE = 12, 4  # rounds of pricing between two looks at whether the bound has stalled
 _MOST_LOOKS = 50
+_ROUND_EVERY = 4  # rounds of pricing between two roundings of the master's solution
 _STALLED, _CONVERGED = 0.1, 0.2  # of the gap: the bound's last fall, and its distance from the master's value
 _MASTER_EVERY = 64  # the integer master is solved after 1, 2, 4... nodes, and then after every so many
 _MASTER_NODES, _MASTER_SECONDS, _MASTER_SHARE = 200, 2.0, 0.1  # its limits; the last is of the time spent so far
@@ -97,14 +98,17 @@ class BranchAndPrice:
                 return None
             self._meanwhile(pricer.plan.rows)
             bounds.append(min([bound, *bounds[-1:]]))
+            if len(bounds) % _ROUND_EVERY == 0:
+                self._round(modules, master)
+                if report(bound):
+                    return None
             if len(bounds) % patience:
                 continue
-            self._round(modules, master)
             lead = bounds[-1] - search.objective
             # While the restricted master lies far below the bound, columns are still missing.
             slack = bounds[-1] - modules.offset - modules.unit * _lagrangian_value(modules, master)
             stalled = bounds[-patience] - bounds[-1] < _STALLED * lead and abs(slack) < _CONVERGED * lead
-            if stalled or len(bounds) >= _MOST_LOOKS * patience or report(bound):
+            if stalled or len(bounds) >= _MOST_LOOKS * patience:
                 return master
         return None
 

@@ -1,5 +1,7 @@
 """Exact modularity: branch-and-price, or clique partitioning with triangles added as they are violated."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyomo.environ as pyo
 from scipy.sparse import triu
@@ -18,6 +20,7 @@ from wdsmodels.problems.modularity import Modularity
 from wdsmodels.problems.search import SIMPLE_BOUND, Search
 
 PROOF = branch_and_price.PROOF
+_FIRST_STARTS = 3  # exact pricing finds the rest sooner than more runs of Leiden would
 _STARTS = 12
 _MOST_TEXTBOOK_NODES = 400  # beyond this, a relaxed pricing proves more in any reasonable time
 
@@ -25,7 +28,7 @@ _MOST_TEXTBOOK_NODES = 400  # beyond this, a relaxed pricing proves more in any 
 def solve_scalable(problem: Modularity, search: Search) -> None:
     node_of = _leaves_merged(problem) if problem.communities is None else np.arange(len(problem.ids))
     graph = WeightedGraph.of(problem).merged(node_of)
-    starts = _start(problem, search, graph, node_of)
+    starts = _start(problem, search, graph, node_of, _FIRST_STARTS)
     if search.finished:
         return
 
@@ -41,6 +44,7 @@ def solve_scalable(problem: Modularity, search: Search) -> None:
     if pricer := exact_pricer(modules, search):
         BranchAndPrice(search, offer).run(modules, pricer, starts)
         return
+    starts = _start(problem, search, graph, node_of, _STARTS, starts)
     solve_root = BranchAndPrice(search, offer, may_branch=False).run
     if len(problem.ids) <= _MOST_TEXTBOOK_NODES or not solve_relaxations(modules, search, starts, solve_root):
         solve_with_triangles(problem, search, HIGHS)
@@ -52,14 +56,16 @@ def textbook_model(problem: Modularity) -> pyo.ConcreteModel:
 
 
 def solve_textbook(problem: Modularity, search: Search, solver: str) -> None:
-    _start(problem, search, WeightedGraph.of(problem), np.arange(len(problem.ids)))
+    _start(problem, search, WeightedGraph.of(problem), np.arange(len(problem.ids)), _STARTS)
     solve_with_triangles(problem, search, solver)
 
 
-def _start(problem: Modularity, search: Search, graph: WeightedGraph, node_of: Ints) -> list[Ints]:
-    """Some good partitions, the best first, and the bound in which every edge lies inside a community."""
-    starts: list[Ints] = []
-    while not starts or (len(starts) < _STARTS and not search.stopped):
+def _start(
+    problem: Modularity, search: Search, graph: WeightedGraph, node_of: Ints, count: int, known: Sequence[Ints] = ()
+) -> list[Ints]:
+    """`count` good partitions, the best first, and the bound in which every edge lies inside a community."""
+    starts = list(known)
+    while not starts or (len(starts) < count and not search.stopped):
         labels = find_partition(graph, search, problem.communities)
         starts.insert(0 if search.offer(labels[node_of]) else len(starts), labels)
     least_squares = float(problem.degree @ problem.degree) / (2 * len(problem.edges)) ** 2
