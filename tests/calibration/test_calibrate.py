@@ -73,6 +73,27 @@ def test_a_hydrant_test_is_a_known_demand():
         calibrate(survey(town()), hydrants=[tests[0] | {"id": "J330"}])
 
 
+def test_a_hydrant_test_that_does_not_fit_is_named():
+    drawn = "[PATTERNS]\ntest 0 0 0 1 0 0 0 0\n[DEMANDS]\nJ33 1.5 day\nJ33 20 test"
+    tests = [{"id": "J33", "start": "8:30", "end": "9:30", "flow (gpm)": 20}]
+    done = calibrate(
+        survey(town(more=drawn), hours=range(0, 72, 3))[:11], hydrants=tests, suspects=0, demand_error=0.02
+    )
+    assert any("are in hydrant tests" in each for each in done.warnings)
+
+
+@pytest.mark.parametrize(("leak", "is_said"), [(0, False), (3, True)])
+def test_a_leak_through_the_survey_shows_at_the_meter(leak, is_said):
+    real = town(more=f"[DEMANDS]\nJ10 2.5 day\nJ10 {leak} day")
+    done = calibrate(survey(real, [*LOGGERS, "flow:R-J00", "flow:V"]), suspects=0)
+    assert any("A leak would do that" in each for each in done.warnings) == is_said
+
+
+def test_a_fit_until_that_holds_nothing_back_is_said_to():
+    done = calibrate(survey(town()), suspects=0, fit_until="22:00")
+    assert any("No reading comes after --fit-until" in each for each in done.warnings)
+
+
 def test_a_hydrant_test_may_have_excels_numbers_for_stamps():
     log = survey(town()).set_axis(pd.date_range("2024-03-14", periods=8, freq="3h"))
     test = {"id": "J33", "start": 45365.354, "end": 45365.396, "flow": 10}

@@ -145,6 +145,13 @@ def test_a_poor_optimum_is_said_to_be_so(name, problem, complaint, mend):
     assert complaints(**mend) == []
 
 
+@pytest.mark.parametrize(("k", "idle"), [(2, 0), (3, 1), (4, 0)])
+def test_sensors_that_a_radius_does_not_need_are_named(k, idle):
+    two_pairs = np.abs(np.subtract.outer([0, 1, 10, 11], [0, 1, 10, 11]))
+    warnings = wdsmodels.solve(wdsmodels.PCenter.from_matrix(two_pairs, k=k)).warnings
+    assert sum("1 sensor that its radius does not need" in each for each in warnings) == idle
+
+
 def test_one_pipe_that_makes_up_much_of_the_coverage():
     pipes = "".join(f"P{i} J{i} J{i + 1} 10 300 130\n" for i in range(45))
     junctions = "".join(f"J{i} 0 0.1\n" for i in range(46))

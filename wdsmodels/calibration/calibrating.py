@@ -120,6 +120,10 @@ def calibrate(
     observed = observe(readings, network, reading, first=time)
     drawn, warnings = hydrant_flows(hydrants, observed, reading)
     seen_rows, clock = _seen_rows(observed, reading, fit_until), Clock(interrupt=interrupt or threading.Event())
+    if fit_until is not None and seen_rows.all():
+        warnings.append(
+            f"No reading comes after --fit-until, so all are fitted: the last is {observed.readings.stamp(-1)}."
+        )
 
     def attempt(observed: Observations) -> Calibration:
         with on_one_thread(), Replica(_holding_out(FieldData(observed, drawn, status), validate)) as replica:

@@ -18,9 +18,11 @@ ABSURD = 5.0  # m: of the typical logger's offset, or of the typical residual of
 _PINNED = 1e-3  # the slope of a roughness that is driven far past its limit
 _ATMOSPHERE = 10.3  # m
 _CLEAR_SWAP = 30.0  # of deviance that it saves
+_SURE_SWAP, _LIKELY_SWAP = 0.25, 0.5  # a shut link between two loggers puts each off by half of their difference
 _LEAST_SWAP = 0.5  # m between two loggers
 _NEAREST_UNIT = 1.25  # no two units of pressure are closer: psi and m are 1.42 apart
 _NEAREST_FLOW_UNIT = 2.0  # a smaller factor may as well be the model's error of demand
+_METER_MISS, _STEADY_METER_MISS = 0.1, 0.03  # of its mean flow; the second where the miss is twice its own scatter
 _METER_UNITS = ("L/s", "m3/h", "gpm", "L/min", "m3/d", "ML/d", "m3/s", "cfs", "mgd")
 
 
@@ -52,7 +54,15 @@ def check_meters(data: FieldData, modelled: Floats, flow_noise: float) -> None:
 
 
 def check_swaps(fitted: Fit) -> None:
-    """Two loggers each of which is off by just what it differs from the other."""
+    if pair := _swapped(fitted, _SURE_SWAP):
+        raise InputError(
+            f"The loggers {pair} look swapped: each reads what the model has at the other. Check where they stood; "
+            "--loggers FILE says which node each one is, or leaves one out."
+        )
+
+
+def _swapped(fitted: Fit, tolerance: float) -> str | None:
+    """Two loggers each of which is off by what it differs from the other, within this share of that."""
     target, data = fitted.target, fitted.target.replica.data
     scatter = fitted.scatter.with_usual_offsets()
     weights, place = scatter.weigh(fitted.innovations), np.full(target.used.shape, -1)
@@ -68,13 +78,9 @@ def check_swaps(fitted: Fit) -> None:
         pull = errors @ weights[readings]
         information = errors @ scatter.precision[np.ix_(readings, readings)] @ errors.T
         shares, saved = np.linalg.solve(information, pull), 2 * pull.sum() - information.sum()
-        if saved > _CLEAR_SWAP and np.abs(shares - 1).max() < 0.25:
+        if saved > _CLEAR_SWAP and np.abs(shares - 1).max() < tolerance:
             swaps[f"{data.names[one]} and {data.names[other]}"] = saved
-    if swaps:
-        raise InputError(
-            f"The loggers {max(swaps, key=swaps.__getitem__)} look swapped: each reads what the model has at the "
-            "other. Check where they stood; --loggers FILE says which node each one is, or leaves one out."
-        )
+    return max(swaps, key=swaps.__getitem__, default=None)
 
 
 def check_plausible(fitted: Fit, modelled: Floats) -> None:
@@ -146,9 +152,13 @@ def doubts(fitted: Fit) -> Iterator[str]:
         counts = np.bincount(target.sensor[outliers])
         culprits = [f"{names[each]} ({counts[each]})" for each in np.argsort(-counts) if counts[each]]
         yield f"The fit gives next to no weight to {counted(int(outliers.sum()), 'outlier')}: {some(culprits)}."
+        if 2 * (in_tests := data.is_test[target.rows[target.place[outliers]]].sum()) > outliers.sum() and in_tests > 1:
+            yield f"{in_tests} of the outliers are in hydrant tests: check the tests' flows, unit and times."
     if len(far := np.flatnonzero(allowance.datums)):
         listed = some([f"{names[each]} ({fitted.offsets[each]:+.2f} m)" for each in far])
         yield f"The offset of {listed} is more than --offset allows. Check the logger's height and its node."
+        if pair := _swapped(fitted, _LIKELY_SWAP):
+            yield f"The loggers {pair} may be swapped. If so, the fit is bent: say where they stood with --loggers."
     offsets = fitted.offsets[np.unique(target.sensor[target.is_pressure])]
     if len(offsets) > 2 and abs(offsets.mean()) > 3.5 * target.error.offset / np.sqrt(len(offsets)) > 0:
         yield (
@@ -165,7 +175,10 @@ def doubts(fitted: Fit) -> Iterator[str]:
         scatter = np.sqrt((left[target.is_pressure] ** 2).mean())
         yield f"The readings scatter by {scatter:.2g} m, far more than --noise allows: the deviations are too small."
     for sensor in np.unique(target.sensor[~target.is_pressure]):
-        read, miss = target.measured[target.sensor == sensor], left[target.sensor == sensor].mean()
-        if abs(miss) > max(0.1 * np.abs(read).mean(), 2 * target.error.flow_noise):
-            advice = "" if fitted.unknowns.zones else " If the model's demands are off, give --fit-demand."
+        read, misses = target.measured[target.sensor == sensor], left[target.sensor == sensor]
+        share = _STEADY_METER_MISS if abs(miss := misses.mean()) > 2 * misses.std() > 0 else _METER_MISS
+        if abs(miss) > max(share * np.abs(read).mean(), 2 * target.error.flow_noise):
+            advice = (
+                "" if fitted.unknowns.zones else " A leak would do that, or demands that are off: give --fit-demand."
+            )
             yield f"The meter {names[sensor]} stays {miss:+.3g} L/s from the calibrated model.{advice}"

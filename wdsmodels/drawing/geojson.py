@@ -53,7 +53,7 @@ def network_features(network: Network, shape: Geometry, layers: Sequence[Layer],
         for mark in layer.marks:
             (nodes[mark.node] if mark.link is None else links[mark.link])[layer.key] = mark.kind
         for link in layer.highlighted:
-            links[link][layer.key] = "search area"
+            links[link][layer.key] = layer.highlighted_as
         if shading := layer.shading:
             for record, value in zip(links if shading.on_links else nodes, shading.values.tolist(), strict=True):
                 if math.isfinite(value):

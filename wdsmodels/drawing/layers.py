@@ -16,6 +16,7 @@ from wdsmodels.network.model import Network
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#332288", "#999933", "#882255", "#44aa99")
 _CLASS_COLOURS = PALETTE[:6]  # without red and green, the others look like these
 _NAMED_PIPES, _LISTED_PIPES = 5, 10
+_SEARCH_NOTE = "The search area is the least length of pipe that holds 90%, so it may pass over a long, likelier pipe."
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,8 @@ class Layer:
     title: str = ""
     marks: Sequence[Mark] = ()
     shading: Shading | None = None
-    highlighted: Sequence[int] = ()  # the links of a search area
+    highlighted: Sequence[int] = ()  # links
+    highlighted_as: str = "search area"
     headline: bool = True  # whether the PNG and the GeoJSON have it, beside the page
     compared: bool = False  # whether the page also sets it side by side with the like
     caption: str = ""  # a line under the title
@@ -162,5 +164,5 @@ class Atlas:
             shading=self.shading(f"leak {column}", True, {row["pipe"]: row[column] for row in ranking}, unit=unit),
             highlighted=[self.link[name] for name in area],
             named={self.link[row["pipe"]]: f"{row['pipe']}: {unit.text(row[column], 2)}" for row in suspects},
-            table=MapTable(headings, rows, left=3),
+            table=MapTable(headings, rows, 3, _SEARCH_NOTE * (not by_flow)),
         )

@@ -223,7 +223,7 @@ function legendOf(layer) {
     ...Object.entries(layer.styles).map(([kind, style]) => symbol(kind, ...style)),
     ...data.symbols.map(([kind, colour]) => symbol(kind, kind, colour)),
   ];
-  if (layer.area.length) entries.push(entry(18, band(Array(6).fill(HALO)), "", "search area"));
+  if (layer.area.length) entries.push(entry(18, band(Array(6).fill(HALO)), "", layer.areaName));
   if (layer.scale) {
     const [low, high] = ["≤ ", "≥ "].map((sign, end) => (layer.beyond[end] ? sign : "") + rounded(layer.scale[end]));
     entries.push(entry(72, band(data.ramp), `${layer.name}: ${low}`, high));

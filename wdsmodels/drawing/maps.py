@@ -113,7 +113,9 @@ def _draw_layer(axes: Axes, plan: Plan, layer: Layer, room: Floats) -> None:
     width = float(np.clip(40 / math.sqrt(in_view or 1), 0.45, 2.0))
     if len(layer.highlighted):
         area = [shape.paths[link] for link in layer.highlighted]
-        axes.add_collection(LineCollection(area, color=HALO, lw=3 * width + 5, capstyle="round", label="search area"))
+        axes.add_collection(
+            LineCollection(area, color=HALO, lw=3 * width + 5, capstyle="round", label=layer.highlighted_as)
+        )
     axes.add_collection(LineCollection(shape.paths, color=GREY, linewidths=width))
     if in_view <= 150:
         _dots(axes, shape.nodes, s=5 * width**2, color=GREY, linewidths=0, zorder=2)

@@ -128,6 +128,7 @@ def _map_data(plan: Plan, layers: Sequence[Layer], units: DisplayUnits, course: 
             "marks": [[mark.name, mark.kind, *on_grid(mark_place(network, shape, mark))] for mark in layer.marks],
             "styles": {mark.kind: mark_style(mark.kind) for mark in layer.marks},
             "area": list(layer.highlighted),
+            "areaName": layer.highlighted_as,
             "named": [[text, *on_grid(plan.middle(link))] for link, text in layer.named.items()],
             "closeUp": None if close is None else on_grid(close),
             "table": _table_data(layer.table or _plain_table(plan, layer)),

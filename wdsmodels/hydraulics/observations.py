@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
-from epanet_plus import EpanetConstants as EN
 
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.errors import InputError
 from wdsmodels.hydraulics.clock import ModelClock, Moment, format_time, parse_clock, resolve_time, wall_time
 from wdsmodels.hydraulics.linearisation import LITRE, Linearisation
 from wdsmodels.hydraulics.overrides import parse_overrides
-from wdsmodels.hydraulics.screening import screen
+from wdsmodels.hydraulics.screening import possible_range, screen
 from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.hydraulics.snapshot import capture
 from wdsmodels.hydraulics.timeline import around, by_stamps, origin_of, starting_at, within_window
@@ -99,13 +98,10 @@ def observe(
                 starting_at(seconds, timeline, readings) if at is None else around(seconds, timeline, readings, clock)
             )
         simulation.advance(int(timeline.seconds[0]))
-        limits = np.full(len(network.node_ids), np.inf)
-        limits[simulation.tanks] = (
-            simulation.project.node_values(EN.EN_MAXLEVEL)[simulation.tanks] * simulation.project.units.length
-        )
         linear = Linearisation(capture(simulation))
+        possible = possible_range(simulation, linear)
         expected = usual_values(simulation, timeline.seconds)[readings.sensors]
-        readings = screen(readings, linear, expected, settings.pressure_unit is not None, limits)
+        readings = screen(readings, linear, expected, settings.pressure_unit is not None, possible)
     if not len(readings.sensors):
         raise InputError("No usable logger is left. " + " ".join(readings.warnings))
     start = f"{format_time(int(timeline.seconds[0]))} in the model's run"

@@ -3,28 +3,62 @@
 from dataclasses import replace
 
 import numpy as np
+from epanet_plus import EpanetConstants as EN
 
 from wdsmodels.arrays import Floats, Mask
 from wdsmodels.errors import InputError, counted, some
 from wdsmodels.hydraulics.linearisation import LITRE, Linearisation
+from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.network.model import LinkKind, Network, sensor_name
 from wdsmodels.network.reading_units import USUAL_PRESSURE_UNITS, of_pressure
 from wdsmodels.network.readings import Readings
 
-IS_FAR = "is far from the model's pressure"
+IS_FAR, IMPOSSIBLE = "is far from the model's pressure", "impossible reading"
 LOOKS_LIKE, CHECK_TIME = "looks like", "Check the time and the unit."  # in doubts about a whole file
 _FAR_OFF = 15.0  # m from the model: more than any leak or model error that could still be fitted
 _SAME_UNIT = 3.0  # m from the model
 _STUCK_ROWS = 5
 _FASTEST = 15.0  # m/s: no main carries more
+_MOST_PUMPED = (
+    2.0  # times the flow at which a pump's curve runs out of head: the curve may be old, or of one of several
+)
+
+
+def possible_range(simulation: Simulation, linear: Linearisation) -> Floats:
+    """The least and the most of each node's level (m) and each link's flow (L/s): 2 × nodes and links.
+
+    In particular, no made-up number may start or stop a pump.
+    """
+    network, project = simulation.network, simulation.project
+    levels = np.repeat([[-np.inf], [np.inf]], len(network.node_ids), axis=1)
+    levels[0, len(network.junction_ids) :] = -0.5
+    highest = project.node_values(EN.EN_MAXLEVEL)[simulation.tanks] * project.units.length
+    levels[1, simulation.tanks] = 1.1 * highest + 0.5
+    largest = max(np.abs(linear.state.flow).max(), np.abs(network.base_demand).sum()) / LITRE
+    flows = np.outer([-1, 1], np.maximum(_FASTEST * np.pi / 4 * network.diameter**2 / LITRE, 5 * largest))
+    for pump in np.flatnonzero(network.link_kind == LinkKind.PUMP).tolist():
+        flows[:, pump] = -0.05 * largest - 1, min(50 * largest, _MOST_PUMPED * _run_out(simulation, pump))
+    return np.hstack((levels, flows))
+
+
+def _run_out(simulation: Simulation, pump: int) -> float:
+    """The flow (L/s) at which a pump gains no head, or a little more."""
+    project = simulation.project
+    if project.call("getpumptype", pump + 1) == EN.EN_CONST_HP:
+        return np.inf
+    points = project.curve(project.call("getheadcurveindex", pump + 1))
+    flow, head = points[-1]
+    more = flow if len(points) == 1 else head * (flow - points[-2, 0]) / (points[-2, 1] - head)
+    speed = max(project.call("getlinkvalue", pump + 1, EN.EN_SETTING), 1)
+    return float(speed * (flow + max(more, 0)) * project.units.flow / LITRE)
 
 
 def screen(
-    readings: Readings, linear: Linearisation, expected: Floats, unit_was_given: bool, limits: Floats
+    readings: Readings, linear: Linearisation, expected: Floats, unit_was_given: bool, possible: Floats
 ) -> Readings:
     """Without the readings and the loggers that cannot be right.
 
-    `expected` has the model's median at each sensor, and `limits` each node's highest level.
+    `expected` has the model's median at each sensor, and `possible` is from `possible_range`.
     The values are changed in place, since a year of them is large.
     """
     network, sensors, source, values = linear.state.network, readings.sensors, readings.source, readings.values
@@ -40,22 +74,20 @@ def screen(
 
     impossible = np.zeros(len(sensors), dtype=np.int64)
     for place, (sensor, column) in enumerate(zip(sensors.tolist(), values.T, strict=True)):
+        absurd = (column < possible[0, sensor]) | (column > possible[1, sensor])
         if sensor >= len(network.node_ids):
-            absurd = _absurd_flows(network, sensor - len(network.node_ids), column, linear.state.flow)
             # Where a live meter is mostly impossible, its other readings are only the smallest of the wrong ones.
             if absurd.sum() > np.isfinite(column).sum() / 2 and np.ptp(column[absurd]):
                 absurd = np.isfinite(column)
                 warnings.append(f"In {source}, the meter {names[place]} is left out: check its unit and its sign.")
-        elif sensor >= len(network.junction_ids):
-            absurd = (column < -0.5) | (column > 1.1 * limits[sensor] + 0.5)
-        else:  # loggers write 0 when they have nothing
+        elif sensor < len(network.junction_ids):  # loggers write 0 when they have nothing
             usual = expected[place] if compared[place] else typical[place]
             absurd = (np.abs(column - usual) > 500) | ((column == readings.conversions[place].shift) & (abs(usual) > 5))
             absurd |= np.abs(column - typical[place]) > max(2 * _FAR_OFF, usual)
         column[absurd], impossible[place] = np.nan, absurd.sum() + readings.placeholders[sensor]
     if impossible.any():
         culprits = some(names[impossible > 0].tolist())
-        warnings.append(f"{source} has {counted(int(impossible.sum()), 'impossible reading')}, at {culprits}; skipped.")
+        warnings.append(f"{source} has {counted(int(impossible.sum()), IMPOSSIBLE)}, at {culprits}; skipped.")
 
     count = np.array([np.count_nonzero(~np.isnan(column)) for column in values.T])
     implausible, stuck = np.zeros((2, len(sensors)), dtype=bool)
@@ -118,11 +150,3 @@ def _misses_by_unit(
         scale, shift = np.array([of_pressure(network, node, unit)[1:3] for node in readings.sensors[among]]).T
         misses[unit] = float(np.median(np.abs(raw * scale + shift - expected[among])))
     return misses
-
-
-def _absurd_flows(network: Network, link: int, flows: Floats, modelled: Floats) -> Mask:
-    """In particular, no made-up number may start or stop a pump."""
-    largest = max(np.abs(modelled).max(), np.abs(network.base_demand).sum()) / LITRE
-    if network.link_kind[link] == LinkKind.PUMP:
-        return (flows > 50 * largest) | (flows < -0.05 * largest - 1)
-    return np.abs(flows) > max(_FASTEST * np.pi / 4 * network.diameter[link] ** 2 / LITRE, 5 * largest)

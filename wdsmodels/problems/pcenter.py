@@ -18,6 +18,8 @@ from wdsmodels.problems.sensors import SensorProblem, matrix_and_sites
 from wdsmodels.problems.sites import Sites
 from wdsmodels.problems.siting import network_sites
 
+_MOST_TRIED = 2_000_000  # sensors × points, up to which each sensor is tried without
+
 
 class PCenter(SensorProblem):
     """Minimise the largest distance from a junction to its nearest sensor.
@@ -80,6 +82,16 @@ class PCenter(SensorProblem):
     def score_additions(self, layout: Ints, sites: Ints) -> Floats:
         sensors = self.sensors(layout)
         return _radii_of_additions(self.metric.table(np.append(sensors, sites)), sensors, sites)
+
+    def weaknesses(self, solution: Ints) -> list[str]:
+        found, radius, kept = super().weaknesses(solution), self.objective(solution), solution
+        for site in solution if len(solution) * self.metric.shape[1] <= _MOST_TRIED else ():
+            if len(self.sensors(others := kept[kept != site])) and self.objective(others) <= radius:
+                kept = others
+        if idle := [self.ids[site] for site in np.setdiff1d(solution, kept)]:
+            rule = ", though a rule may" * bool(self.sites.rules)
+            found.append(f"has {counted(len(idle), 'sensor')} that its radius does not need{rule}: {some(idle)}.")
+        return found
 
     @property
     def point_ids(self) -> Sequence[str]:

@@ -20,6 +20,7 @@ from wdsmodels.tables.listing import Listing
 MODEL_FILE, LOGGERS_FILE, PLOT_FILE = "calibrated.inp", "calibrated-loggers.csv", "calibrated.png"
 _CHECKS = {"fitted": "fitted", "times": "unseen times", "loggers": "unseen loggers", "held_out": "held-out loggers"}
 _STRAINED = 0.25  # of the pipes at a limit: no longer a few odd ones
+_CUT = 0.9  # of the error before
 _WHERE = {
     "held_out": "at the loggers that were held out of the fit",
     "times": "at times that the fit did not see",
@@ -73,9 +74,11 @@ def _summary(done: Calibration, units: DisplayUnits) -> Iterator[str]:
     for key in [key for key in _WHERE if done.validation[key]][:1]:
         check = done.validation[key] or {}
         before, after = (check[when]["rmse"] for when in ("before", "after"))
+        effect = "does not help: it takes" if not check["helps"] else "cuts" if after < _CUT * before else "barely cuts"
+        digits = 2 + (pressure.number(before, 2) == pressure.number(after, 2))
         yield (
-            f"Calibration {'cuts' if check['helps'] else 'does not help: it takes'} the typical (rms) error of "
-            f"pressure from {pressure.number(before, 2)} to {pressure.text(after, 2)}, {_WHERE[key]}."
+            f"Calibration {effect} the typical (rms) error of pressure from {pressure.number(before, digits)} to "
+            f"{pressure.text(after, digits)}, {_WHERE[key]}."
             + " No link looks shut, throttled or wrongly open."
             * bool(was_searched and not (done.suspects or is_strained))
         )
@@ -139,7 +142,8 @@ def _views(done: Calibration, units: DisplayUnits) -> Iterator[Table | str]:
 def _sensor_cells(record: Mapping[str, Any], units: DisplayUnits) -> tuple[str, ...]:
     unit = units.pressure if record["unit"] == "m" else units.flow
     columns = "offset", "offset_deviation", "before", "after", "left_out"
-    return record["sensor"], unit.full_name, *(unit.fixed(record[key], 2) for key in columns)
+    name = record["sensor"] + " (held out)" * (not record["fitted"])
+    return name, unit.full_name, *(unit.fixed(record[key], 2) for key in columns)
 
 
 def _error_cells(errors: Mapping[str, Any], unit: Unit) -> tuple[str, ...]:
@@ -198,7 +202,7 @@ def _layers(done: Calibration, units: DisplayUnits) -> Iterator[Layer]:
         values = number(each["before"], 3), number(each["after"], 3), f"{change[each['pipe']]:+z.0f}"
         rows.append(
             Row(
-                (each["pipe"], "determined" if each["determined"] else "follows its group", *values),
+                (each["pipe"], "determined" if each["determined"] else "not determined", *values),
                 link=atlas.link[each["pipe"]],
             )
         )
@@ -209,13 +213,14 @@ def _layers(done: Calibration, units: DisplayUnits) -> Iterator[Layer]:
         marks,
         atlas.shading("size of change (%)", True, sizes),
         [atlas.link[link] for link, _ in suspected],
+        highlighted_as="suspect",
         named={atlas.link[each["link"]]: f"{each['link']}: {each['state']}?" for each in done.suspects},
         table=MapTable(("link", "finding", "before", "after", "change (%)"), rows, 2, note),
     )
-    cells = [_sensor_cells(each, units) for each in loggers]
+    cells = {each["sensor"]: _sensor_cells(each, units) for each in loggers}
     errors = MapTable(
         ("logger", "offset", "±", "rms before", "after", "if left out"),
-        [Row((name, *values), atlas.node[name]) for name, _, *values in cells],
+        [Row((name, *values), atlas.node[sensor]) for sensor, (name, _, *values) in cells.items()],
         note=f"In {units.pressure.full_name}. An offset is the logger's reading less the true pressure.",
     )
     shading = atlas.shading("standard deviation (%)", True, doubt)

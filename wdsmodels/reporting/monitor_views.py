@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from wdsmodels.drawing.layers import Atlas, Layer, MapTable, Mark, Row
-from wdsmodels.drawing.units import DisplayUnits
+from wdsmodels.drawing.units import DisplayUnits, Unit
 from wdsmodels.errors import counted, printable, some
 from wdsmodels.leaks.monitoring.monitor import Monitor
 from wdsmodels.network.model import Network
@@ -16,7 +16,7 @@ from wdsmodels.tables.listing import Listing
 
 _COLUMNS = ("id", "kind", "start", "detected", "end", "flow", "volume", "growing", "leak", "sensor", "fault", "offset")
 _NOUNS = {"leak": "leak", "repair": "repair", "logger": "logger fault", "unexplained": "unexplained change"}
-_FAULTS = {"slip": "slipped", "drift": "drifts", "stuck": "is stuck", "silent": "is silent"}
+_FAULTS = {"slip": "slipped", "drift": "drifts", "erratic": "is erratic", "stuck": "is stuck", "silent": "is silent"}
 _WIDE = 1.5  # the ratio of a flow's range from which it is worth saying
 _MOST_VALUES = 400_000  # in the maps of the page, of which each has one for each link
 Event = Mapping[str, Any]
@@ -64,11 +64,16 @@ def _least_flows(span: Mapping[str, Any], units: DisplayUnits) -> str:
 
 
 def _flow(leak: Event, units: DisplayUnits) -> str:
+    return _with_range(leak, leak["flow"], units.flow, 2)
+
+
+def _with_range(leak: Event, amount: float, unit: Unit, *digits: int) -> str:
+    """Of an amount that goes with the leak's flow."""
     low, high = leak.get("flow_range", (0, 0))
-    doubt = (
-        f" ({units.flow.number(low, 2)} to {units.flow.number(high, 2)}, by its place)" if high > _WIDE * low else ""
-    )
-    return units.flow.text(leak["flow"], 2) + doubt
+    if high <= _WIDE * low:
+        return unit.text(amount, *digits)
+    least, most = (unit.number(amount * each / leak["flow"], 2) for each in (low, high))
+    return f"{unit.text(amount, *digits)} ({least} to {most}, by its place)"
 
 
 def _losses(events: Sequence[Event], units: DisplayUnits) -> str:
@@ -94,7 +99,8 @@ def _words(event: Event, network: Network, units: DisplayUnits) -> str:
     if event["kind"] == "repair":
         return f"of leak {event['leak']}, {where}" if event["leak"] else f"of a leak from before, {where}"
     area = f"search {units.length.text(event['search_area']['length'])} of pipe"
-    return f"{'grew to ' * event['growing']}{where}; {area}; {units.volume.text(event['volume'])} lost{ended}"
+    lost = _with_range(event, event["volume"], units.volume)
+    return f"{'grew to ' * event['growing']}{where}; {area}; lost {lost}{ended}"
 
 
 def _tables(events: Sequence[Event]) -> dict[str, Listing]:

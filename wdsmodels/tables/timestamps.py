@@ -216,7 +216,7 @@ def _on_local_clock(
     """People draw water by the clock on the wall, so a stamp's own offset matters only to convert it."""
     named = list(dict.fromkeys(filter(None, zones)))
     if not named:
-        unused = "names no zone, so its times are taken as local already, and --timezone changes nothing"
+        unused = "names no zone, so its times are taken as local already, and --timezone does not move them"
         return Times(seconds, Axis.DATED, warning=unused if local else None)
     offsets = [_offset_in(zone) for zone in named]
     if local is None:

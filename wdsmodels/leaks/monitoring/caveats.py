@@ -2,13 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 
-from wdsmodels.errors import some
+import numpy as np
+
+from wdsmodels.errors import counted, some
 from wdsmodels.leaks.monitoring.consumption import rise_of_demand
 from wdsmodels.leaks.monitoring.events import Event
 from wdsmodels.leaks.monitoring.history import History
 from wdsmodels.leaks.monitoring.intake import Intake
 from wdsmodels.leaks.monitoring.twin import Twin
+from wdsmodels.network.model import sensor_name
 
+_MANY_SPIKES, _SPIKY = 5, 0.01  # hours, and their share of all
+_NOISY, _NOISY_FLOW = 1.5, 0.15  # m, and a share of the usual demand
 _RIVALS = {
     "leak": "a fault of the nearest logger",
     "repair": "the end of another leak, or a logger's fault,",
@@ -20,6 +25,7 @@ _RIVALS = {
 def caveats(history: History, events: Sequence[Event], intake: Intake, starts: Sequence[int]) -> Iterator[str]:
     """`starts` has the wall time of each hour's first row."""
     yield from _of_sensors(history.twin, events)
+    yield from _of_scatter(history)
     resumed = {last for _, last in intake.gaps}
     for number, event in enumerate(events, 1):
         if starts[event.start] in resumed:
@@ -44,9 +50,29 @@ def _of_sensors(twin: Twin, events: Sequence[Event]) -> Iterator[str]:
             f"No level is given for {some(unmeasured)}. A leak that mainly drains a tank cannot be told from more "
             "demand, and may be missed however long it runs, so add any level that you have."
         )
+    for meter, hours in twin.hours_denied.items():
+        yield (
+            f"In {counted(hours, 'hour')}, {sensor_name(twin.network, meter)} has its link running or not, and the "
+            "pressures say otherwise; passed over. Check that meter: such hours can raise false events."
+        )
     stuck = [event.sensors[0] for event in events if event.facts.get("fault") == "stuck" and event.end is None]
     if twin.is_pressure[stuck].sum() == twin.is_pressure.sum() > 1:
         yield "Every pressure logger is stuck, so the feed may have frozen. No leak can be placed until it moves."
+
+
+def _of_scatter(history: History) -> Iterator[str]:
+    twin = history.twin
+    names = [sensor_name(twin.network, sensor) for sensor in twin.sensors.tolist()]
+    if len(spiky := np.flatnonzero(history.spikes >= max(_MANY_SPIKES, _SPIKY * history.count))):
+        hours = some([f"{names[each]} ({history.spikes[each]} hours)" for each in spiky])
+        yield f"The readings of {hours} leap far from what the other sensors say, and are passed over there."
+    scatter = history.normal.precision.diagonal() ** -0.5
+    is_noisy = scatter > np.where(twin.is_pressure, _NOISY, _NOISY_FLOW * twin.usual_demand)
+    if len(noisy := np.flatnonzero(is_noisy & ~twin.is_level & ~history.aside)):
+        sizes = some(
+            [f"{names[each]} ({scatter[each]:.3g} {'m' if twin.is_pressure[each] else 'L/s'})" for each in noisy]
+        )
+        yield f"The readings of {sizes} scatter so much from hour to hour that they tell little. Look for dropouts."
 
 
 def _of_causes(events: Sequence[Event]) -> Iterator[str]:

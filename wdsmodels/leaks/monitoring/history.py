@@ -20,7 +20,7 @@ _BLOCK = 96  # hours with one level: too few for a growing leak to pass for scat
 _APART, _WHOLE_DAY = (2, 3, 4), 20  # days between two whose means are compared, and the hours that each must have
 _FEWEST_SOUND = 1 / 6  # of a stretch's hours: with so many in which no tank is stranded, the others are left out
 _HELD = 0.6  # of yesterday's estimate of wandering demands, where today's is lower: each is rough
-_SPIKE = 8.0  # deviations of one sensor from what the others say
+SPIKE = 8.0  # deviations of one sensor from what the others say
 _LEAST_NOISE, _LEAST_FLOW_NOISE = 0.002, 0.002  # m, and a share of the usual demand
 _ARRAYS = ("residual", "left", "reading", "features", "state", "present", "unknown", "is_stranded")
 
@@ -58,6 +58,7 @@ class History:
         self.left = np.zeros(self.residual.shape)
         self.offset, self.aside = np.zeros(len(twin.sensors)), np.zeros(len(twin.sensors), dtype=bool)
         self._spiked = np.zeros(len(twin.sensors), dtype=bool)
+        self.spikes = np.zeros(len(twin.sensors), dtype=np.int64)  # hours of each sensor that were passed over as such
         for _ in range(3):
             self.learn(0, self.count)
             level = self.left.mean(axis=0)
@@ -78,9 +79,10 @@ class History:
         level = self._level(row)
         pull = self.normal.precision @ self.normal.filled(self.left[row] - level, self.present[row])
         surprise = np.abs(pull) / np.sqrt(self.normal.precision.diagonal())
-        spiked = (surprise > _SPIKE) & (surprise == surprise.max())
+        spiked = (surprise > SPIKE) & (surprise == surprise.max())
         self.present[row] &= ~spiked | self._spiked  # if it lasts, it is no spike
-        self._spiked = surprise > _SPIKE / 2
+        self.spikes += spiked & ~self._spiked
+        self._spiked = surprise > SPIKE / 2
         self._fill(row, level)
 
     @property

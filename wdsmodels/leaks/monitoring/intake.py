@@ -6,7 +6,6 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
-from epanet_plus import EpanetConstants as EN
 from pandas import DataFrame
 
 from wdsmodels.arrays import Floats, Ints
@@ -14,7 +13,7 @@ from wdsmodels.errors import InputError, counted, some
 from wdsmodels.hydraulics.clock import DAY, WEEK, ModelClock, PatternedDemand, format_time
 from wdsmodels.hydraulics.linearisation import Linearisation
 from wdsmodels.hydraulics.observations import usual_values
-from wdsmodels.hydraulics.screening import screen
+from wdsmodels.hydraulics.screening import IMPOSSIBLE, possible_range, screen
 from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.hydraulics.snapshot import capture
 from wdsmodels.hydraulics.timeline import by_stamps, within_window
@@ -138,20 +137,25 @@ class Intake:
             if self._settings.model_start is None and usable.any():
                 self._find_weekday(simulation, waiting.of_rows(rows).of_sensors(usable))
             simulation.advance(self.first - self.origin)
-            highest, tanks = np.full(len(network.node_ids), np.inf), simulation.tanks
-            highest[tanks] = simulation.project.node_values(EN.EN_MAXLEVEL)[tanks] * simulation.project.units.length
-            learning = waiting.of_rows(rows).of_sensors(usable)
+            learning, linear = waiting.of_rows(rows).of_sensors(usable), Linearisation(capture(simulation))
+            possible = possible_range(simulation, linear)
             if usable.any():
-                linear = Linearisation(capture(simulation))
                 expected = usual_values(simulation, learning.wall - self.origin)[learning.sensors]
-                learning = screen(learning, linear, expected, self._settings.pressure_unit is not None, highest)
-        self._notes |= dict.fromkeys(learning.warnings)
+                learning = self._screened(learning, linear, expected, possible)
         if not len(learning.sensors):
             raise InputError("No usable logger is left. " + " ".join(self.warnings()))
         self.sensors, self._waiting = learning.sensors, waiting.of_sensors(np.isin(waiting.sensors, learning.sensors))
         self._waiting.values[rows] = learning.values
-        self._set_limits(learning, highest)
+        self._set_limits(learning, possible[:, self.sensors])
         return learning.values
+
+    def _screened(self, learning: Readings, linear: Linearisation, expected: Floats, possible: Floats) -> Readings:
+        """What is impossible here is counted with what is so later."""
+        was_read = ~np.isnan(learning.values)
+        screened = screen(learning, linear, expected, self._settings.pressure_unit is not None, possible)
+        self._impossible.update(learning.sensors[(was_read & np.isnan(learning.values)).nonzero()[1]].tolist())
+        self._notes |= dict.fromkeys(each for each in screened.warnings if IMPOSSIBLE not in each)
+        return screened
 
     def _find_weekday(self, simulation: Simulation, learning: Readings) -> None:
         demands = PatternedDemand(simulation.project, len(self._network.junction_ids))
@@ -163,18 +167,14 @@ class Intake:
                 "week best. Give --model-start if you know better."
             )
 
-    def _set_limits(self, learning: Readings, highest: Floats) -> None:
-        low, high, sensors = np.nanmin(learning.values, axis=0), np.nanmax(learning.values, axis=0), self.sensors
-        is_pressure, is_flow = sensors < len(self._network.junction_ids), sensors >= len(highest)
-        reach = np.where(is_pressure, _FAR_OFF, 1.0)
-        if is_flow.any():
-            reach[is_flow] = 10 * max(
-                np.abs(learning.values[:, is_flow][~np.isnan(learning.values[:, is_flow])]).max(), 5
-            )
-        top = np.where(is_pressure | is_flow, high, highest[np.minimum(sensors, len(highest) - 1)])
+    def _set_limits(self, learning: Readings, possible: Floats) -> None:
+        low, high, network = np.nanmin(learning.values, axis=0), np.nanmax(learning.values, axis=0), self._network
+        is_pressure, is_flow = self.sensors < len(network.junction_ids), self.sensors >= len(network.node_ids)
+        most_flow = np.abs([low[is_flow], high[is_flow]]).max(initial=5)
+        reach = np.select((is_pressure, is_flow), (_FAR_OFF, 10 * most_flow), np.inf)
         # Loggers write 0 when they have nothing.
         blank = np.where(is_pressure & (low > 5), [each.shift for each in learning.conversions], np.nan)
-        self._limits = np.where(is_pressure | is_flow, low, 0) - reach, top + reach, blank
+        self._limits = np.maximum(low - reach, possible[0]), np.minimum(high + reach, possible[1]), blank
 
     def hours(self, until: int | None = None) -> Iterator[tuple[Ints, Floats, int, float]]:
         """Each whole hour's times and rows, the time of the row that ended it, and the share that is done."""

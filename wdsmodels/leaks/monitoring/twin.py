@@ -16,6 +16,7 @@ from wdsmodels.hydraulics.snapshot import capture
 from wdsmodels.hydraulics.uncertainty import ErrorModel
 from wdsmodels.leaks.model import Gauges, pipe_responses
 from wdsmodels.leaks.monitoring.probe import Probe, gauged
+from wdsmodels.leaks.monitoring.pump_check import PumpCheck
 from wdsmodels.leaks.monitoring.unwatched import CUT_OFF, Unwatched
 from wdsmodels.leaks.switching import switchable
 from wdsmodels.network.model import LinkKind, Network
@@ -96,6 +97,7 @@ class Twin:
         self._must_run = max(kinds, default=0) >= EN.EN_TIMER or len(project.indices(EN.EN_RULECOUNT)) > 0
         self._settings = _valve_settings(simulation, self._switches)
         self._running = np.full(self.is_switch.sum(), np.nan)
+        self._pump_check, self.hours_denied = PumpCheck(len(self._running)), Counter[int]()
         self._last_row = np.array([-DAY]), np.full((1, len(sensors)), np.nan)
 
     def close(self) -> None:
@@ -123,7 +125,7 @@ class Twin:
         inflow, between = self._tank_inflows(times[run], rows[run]), _between(times[run])
         run = run[run > 0]
         measured, now = mean_of(rows[run]), int(times[run[len(run) // 2]])
-        simulation = self._stand_at(now, measured, running)
+        simulation = self._stand_as_believed(now, measured, running)
         demands = self._demands.at(np.concatenate((times[run], between, [now]))) / LITRE
         demand, drawn = demands[: len(run)].mean(axis=0), demands[len(run) : -1].mean(axis=0)
         is_open = self._regime()
@@ -179,6 +181,21 @@ class Twin:
                 if ends.min() > self._low[tank] + _BRIM and ends.max() < self._high[tank] - _BRIM and span >= HOUR / 4:
                     inflows[tank] = (ends[1] - ends[0]) * self._area[tank] / span / LITRE
         return inflows
+
+    def _stand_as_believed(self, now: int, measured: Floats, running: Floats) -> Simulation:
+        """A meter that the pressures deny is taken out of `measured`."""
+
+        switches = np.flatnonzero(self.is_switch)
+
+        def residual_with(states: Floats) -> Floats:
+            believed = measured.copy()
+            believed[switches[np.abs(states - running) > 0]] = np.nan
+            return (believed - gauged(self._stand_at(now, believed, states), self._gauges))[self.is_pressure]
+
+        denied = switches[self._pump_check.denied(running, residual_with)]
+        measured[denied] = np.nan
+        self.hours_denied.update(self.sensors[denied].tolist())
+        return self._simulation
 
     def _stand_at(self, now: int, measured: Floats, running: Floats) -> Simulation:
         simulation, nodes = self._simulation, len(self.network.node_ids)
