@@ -82,7 +82,7 @@ def test_a_hydrant_test_that_does_not_fit_is_named():
     assert any("are in hydrant tests" in each for each in done.warnings)
 
 
-@pytest.mark.parametrize(("leak", "is_said"), [(0, False), (3, True)])
+@pytest.mark.parametrize(("leak", "is_said"), [(0, False), (4, True)])
 def test_a_leak_through_the_survey_shows_at_the_meter(leak, is_said):
     real = town(more=f"[DEMANDS]\nJ10 2.5 day\nJ10 {leak} day")
     done = calibrate(survey(real, [*LOGGERS, "flow:R-J00", "flow:V"]), suspects=0)

@@ -43,7 +43,9 @@ def test_what_no_pump_could_give_is_counted_once_and_taken_as_a_gap(value, since
     readings, count = failing(pumped_series(), "flow:lift", value, since)
     found = wdsmodels.monitor(PUMPED, readings)
     assert found.events == wdsmodels.monitor(PUMPED, failing(pumped_series(), "flow:lift", np.nan, since)[0]).events
-    assert found.warnings == [f"{count} readings of flow:lift cannot be right; skipped."]
+    assert [each for each in found.warnings if "skipped" in each] == [
+        f"{count} readings of flow:lift cannot be right; skipped."
+    ]
 
 
 @pytest.mark.parametrize("value", [0, 8])

@@ -22,7 +22,7 @@ _SURE_SWAP, _LIKELY_SWAP = 0.25, 0.5  # a shut link between two loggers puts eac
 _LEAST_SWAP = 0.5  # m between two loggers
 _NEAREST_UNIT = 1.25  # no two units of pressure are closer: psi and m are 1.42 apart
 _NEAREST_FLOW_UNIT = 2.0  # a smaller factor may as well be the model's error of demand
-_METER_MISS, _STEADY_METER_MISS = 0.1, 0.03  # of its mean flow; the second where the miss is twice its own scatter
+_METER_MISS, _STEADY_METER_MISS = 0.1, 0.03  # of its mean flow; the second where the miss is above its own scatter
 _METER_UNITS = ("L/s", "m3/h", "gpm", "L/min", "m3/d", "ML/d", "m3/s", "cfs", "mgd")
 
 
@@ -176,7 +176,7 @@ def doubts(fitted: Fit) -> Iterator[str]:
         yield f"The readings scatter by {scatter:.2g} m, far more than --noise allows: the deviations are too small."
     for sensor in np.unique(target.sensor[~target.is_pressure]):
         read, misses = target.measured[target.sensor == sensor], left[target.sensor == sensor]
-        share = _STEADY_METER_MISS if abs(miss := misses.mean()) > 2 * misses.std() > 0 else _METER_MISS
+        share = _STEADY_METER_MISS if abs(miss := misses.mean()) > misses.std() > 0 else _METER_MISS
         if abs(miss) > max(share * np.abs(read).mean(), 2 * target.error.flow_noise):
             advice = (
                 "" if fitted.unknowns.zones else " A leak would do that, or demands that are off: give --fit-demand."
