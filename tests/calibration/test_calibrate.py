@@ -73,6 +73,13 @@ def test_a_hydrant_test_is_a_known_demand():
         calibrate(survey(town()), hydrants=[tests[0] | {"id": "J330"}])
 
 
+@pytest.mark.parametrize("heading", ["flow (m3/h)", "Flow [m³/h]", "flow\uff08m3/h\uff09"])
+def test_a_hydrants_unit_is_read_from_its_heading(heading):
+    test = {"id": "J33", "start": "8:30", "end": "9:30", heading: 36}
+    flows = hydrant_flows([test], observe(survey(town()), network(town())), ReadingSettings())[0]
+    assert flows.sum() == pytest.approx(0.01)
+
+
 def test_a_hydrant_test_that_does_not_fit_is_named():
     drawn = "[PATTERNS]\ntest 0 0 0 1 0 0 0 0\n[DEMANDS]\nJ33 1.5 day\nJ33 20 test"
     tests = [{"id": "J33", "start": "8:30", "end": "9:30", "flow (gpm)": 20}]

@@ -19,9 +19,7 @@ _FAR_OFF = 15.0  # m from the model: more than any leak or model error that coul
 _SAME_UNIT = 3.0  # m from the model
 _STUCK_ROWS = 5
 _FASTEST = 15.0  # m/s: no main carries more
-_MOST_PUMPED = (
-    2.0  # times the flow at which a pump's curve runs out of head: the curve may be old, or of one of several
-)
+_MOST_PUMPED = 2.0  # times a pump's run-out flow: its curve may be old, or its meter that of several pumps
 
 
 def possible_range(simulation: Simulation, linear: Linearisation) -> Floats:

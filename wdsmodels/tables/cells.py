@@ -15,6 +15,7 @@ from wdsmodels.tables.text import decode, read_bytes
 from wdsmodels.tables.workbooks import cell_text, is_workbook, read_workbook
 
 _DELIMITERS = "\t;,|"
+BRACKETS = re.compile(r"[(\[\uff08]([^)\]\uff09]*)[)\]\uff09]")  # also the full-width ones of East Asian keyboards
 _SPACES = " \t\u00a0\u202f\u200b\ufeff"
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _ESCAPED_FORMULA = re.compile(r"^'(?=[-=+@])")  # as our own CSV files write such an ID
@@ -117,7 +118,7 @@ def trimmed(cell: str) -> str:
 
 def heading(cell: str) -> str:
     """A heading as it is compared: `From Node (id)` is `fromnode`."""
-    return re.sub(r"[(\[].*?[)\]]|[\W_]", "", cell.casefold())
+    return re.sub(r"[\W_]", "", BRACKETS.sub("", cell.casefold()))
 
 
 def read_table(path: Path) -> Table:

@@ -1,13 +1,12 @@
 """The table that says where each of a utility's loggers is."""
 
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from wdsmodels.errors import InputError
-from wdsmodels.tables.cells import Row, Table, heading, read_table, rows_of
+from wdsmodels.tables.cells import BRACKETS, Row, Table, heading, read_table, rows_of
 from wdsmodels.tables.sensor_names import Logger, SensorNames
 from wdsmodels.tables.vocabulary import unit_named
 from wdsmodels.tables.workbooks import cell_text
@@ -60,9 +59,9 @@ def _metres(table: Table, header: Row, body: list[Row], words: tuple[str, ...], 
     column = next((column for column, cell in enumerate(header.cells) if heading(cell) in words), None)
     if column is None:
         return {}
-    stated = header[column].lower().rstrip(")] ")
+    stated = [header[column], *BRACKETS.findall(header[column])][-1].lower().strip()
     scale = _FOOT if stated.endswith(("ft", "feet")) else 1.0 if stated.endswith("m") else length_unit
-    if unit_named(re.split(r"[(\[]", stated)[-1]) not in (None, "m", "ft"):
+    if unit_named(stated) not in (None, "m", "ft"):
         raise table.error(header, f"give the {words[0]} in m or ft")
     given = Table(table.path, tuple(row for row in body if row[column]), table.delimiter)
     return {row.line: each * scale for row, each in zip(given.rows, given.numbers(column, words[0]), strict=True)}

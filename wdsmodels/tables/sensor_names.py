@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from wdsmodels.tables import vocabulary
+from wdsmodels.tables.cells import BRACKETS
 from wdsmodels.tables.vocabulary import FLOW_UNIT_NAMES, QUANTITIES, unit_named, words_of
 
 # The code pages in which two files can hold one ID and still not agree on it.
 _CODE_PAGES = ("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "gbk", "cp932", "cp949")
 _TOKEN = re.compile(r"[一-鿿]+|[^一-鿿\s_.:;,/\\|()\[\]=-]+")  # Chinese words stand beside an ID with no space
-_BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _MOST_TOKENS = 12
 
 
@@ -124,7 +124,7 @@ class SensorNames:
         """Each ID in a text, the longest first, and the rest of the text."""
         tokens = list(_TOKEN.finditer(text))[:_MOST_TOKENS]
         spans = [(first.start(), last.end()) for place, first in enumerate(tokens) for last in tokens[place:]]
-        spans += [(0, len(text[: unit.start()].rstrip())) for unit in _BRACKETS.finditer(text) if unit.start()]
+        spans += [(0, len(text[: unit.start()].rstrip())) for unit in BRACKETS.finditer(text) if unit.start()]
         for start, end in sorted(dict.fromkeys(spans), key=lambda span: span[0] - span[1]):
             if (found := self._whole(text[start:end])).is_named:
                 yield found, f"{text[:start]} {text[end:]}"
@@ -142,7 +142,7 @@ class _Meaning(NamedTuple):
 def _meaning(text: str) -> _Meaning:
     unit = None
     tail = [text[space.end() :] for space in re.finditer(r"[\s_.,/-]+", text)]
-    for piece in (text, *_BRACKETS.findall(text), *tail, *re.split(r"[\s_]+", text)):
+    for piece in (text, *BRACKETS.findall(text), *tail, *re.split(r"[\s_]+", text)):
         if unit := unit_named(piece):
             text = " ".join(text.rsplit(piece, 1))
             break

@@ -184,7 +184,6 @@ class Twin:
 
     def _stand_as_believed(self, now: int, measured: Floats, running: Floats) -> Simulation:
         """A meter that the pressures deny is taken out of `measured`."""
-
         switches = np.flatnonzero(self.is_switch)
 
         def residual_with(states: Floats) -> Floats:
