@@ -77,6 +77,7 @@ def planted(name: str) -> dict[str, str]:
         "Median delay": median([each.hours for each in seen], "h", 1),
         "Median miss": median([each.miss for each in seen], "m"),
         "Median error of flow": median([abs(each.event["flow"] / each.leak.flow - 1) * 100 for each in seen], "%"),
+        "Nominal flow within `flow_range`": share([each.holds_flow for each in seen]),
         "Growing leaks detected before 5 L/s": f"{len(grown)} of {len(growing)}",
         "... and placed within 300 m in the end": share([each.miss <= REACH for each in growing]),
         "Median flow at their alarm": median([e.leak.flow_at(day_of(e.event["detected"])) for e in grown], "L/s", 1),

@@ -37,6 +37,7 @@ def series(name: str, label: str, days: int, seed: int, leaks=(), step: int = 90
         return pd.read_pickle(path)
     readings = simulate(*town(name), days, seed, leaks, step, **wander)
     if folder:
+        path.parent.mkdir(parents=True, exist_ok=True)
         readings.to_pickle(path)
     return readings
 

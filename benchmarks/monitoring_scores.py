@@ -22,6 +22,7 @@ class Outcome:
     named: float = np.inf  # and of that at the end
     miss: float = np.inf  # of the likeliest pipe, at the end
     is_inside: bool = False  # the search area; a leak at a junction is found from any pipe that meets there
+    holds_flow: bool = False  # whether the event's range does
 
 
 def outcomes(network, events: list[dict], leaks: list[Planted]) -> list[Outcome]:
@@ -43,6 +44,7 @@ def outcomes(network, events: list[dict], leaks: list[Planted]) -> list[Outcome]
         each.event, each.hours = event, 24 * (day - each.leak.start)
         each.first, each.miss = away[each.leak][event["first_pipe"]], away[each.leak][pipe]
         each.named = away[each.leak][event["pipe"]]
+        each.holds_flow = event["flow_range"][0] <= each.leak.flow <= event["flow_range"][1]
         outlets = {node for node, share in each.leak.shares(network).items() if share}
         searched = (network.ends[network.link_ids.index(pipe)] for pipe in event["search_area"]["pipes"])
         each.is_inside = any(outlets <= set(ends.tolist()) for ends in searched)

@@ -160,7 +160,8 @@ def run_page(page, cluster, hurried=True):
             assert jobs and not warnings
         elif example.startswith("logger,"):
             Path("loggers.csv").write_text(example, "utf-8")
-            assert loggers_of(wdsmodels.load("town.inp"), ReadingSettings("loggers.csv"))
+            loggers, warnings = loggers_of(wdsmodels.load("town.inp"), ReadingSettings("loggers.csv"))
+            assert loggers and not warnings
         else:
             pytest.fail(f"nothing runs this block of {language}: {example}")
 

@@ -102,7 +102,8 @@ def test_a_rival_with_less_time_is_left_out_and_grouping_is_measured_against_cha
         'heuristic_time_limit = 0\n[[runs]]\ninstances = ["net1"]\nproblems = ["grouping"]\n'
         'methods = ["milp", "random"]\noptions = { sensors = ["11", "12", "22", "31"] }'
     )
-    assert "left out of the reports" in cli("benchmark --suite mine.toml --workers 1 --best-known best.csv").err
+    warnings = " ".join(cli("benchmark --suite mine.toml --workers 1 --best-known best.csv").err.split())
+    assert "left out of the reports: ga on modularity of net3." in warnings
     rows = list(csv.DictReader(Path("reports/mine/standings.csv").read_text().splitlines()))
     assert [row["method"] for row in rows] == ["milp", "random", "milp"]
     problem = wdsmodels.build_problem("net1", "grouping", sensors=["11", "12", "22", "31"])
@@ -120,6 +121,17 @@ def test_a_line_without_a_schema_is_passed_over_with_a_warning(cli, tmp_path):
     assert run.status == 0
     assert "Passed over 2 lines" in run.err
     assert "(1, 3)" in run.err
+
+
+def test_unknown_keys_are_named_and_a_heuristic_that_ended_in_time_is_not(cli):
+    Path("mine.toml").write_text(
+        'seed = 1\n[[runs]]\ninstances = ["net1"]\nproblems = ["pcenter"]\nmethods = ["milp", "greedy"]\n'
+        "timelimit = 5\nheuristic_time_limit = 20"
+    )
+    assert json.loads(cli("benchmark --suite mine.toml --workers 1 --json").out)["warnings"] == [
+        "Unknown key 'seed'. Did you mean 'seeds'? It is in mine.toml, and is not used.",
+        "Unknown key 'timelimit'. Did you mean 'time_limit'? It is in block 1 of [[runs]], and is not used.",
+    ]
 
 
 def test_runs_that_finished_out_of_order_stand_together():

@@ -261,3 +261,15 @@ def test_the_contests_score():
     found = score(TOWN, events, [Planted("E00", 1.0, 5.0)], 16)
     assert (found["hits"], found["false"]) == ({0: events[1]}, 3)
     assert found["euros"] == pytest.approx(0.8 * 864 - 250 - 1500)
+
+
+def test_the_range_of_a_flow_widens_with_the_noise():
+    readings = series(11, BURSTS[:1])
+    noisy = readings + np.random.default_rng(0).normal(0, 1, readings.shape) * ([0.1] * 10 + [2])
+    calm, rough = (wdsmodels.monitor(TOWN, each).events[0]["flow_range"] for each in (readings, noisy))
+    assert rough[1] / rough[0] > 1.2 * calm[1] / calm[0]
+
+
+def test_the_range_of_a_flow_allows_for_wrong_roughness():
+    (event,) = wdsmodels.monitor(TOWN, series(11, BURSTS[:1]), roughness_error=0.2).events
+    assert event["flow_range"][0] < BURSTS[0].flow < event["flow_range"][1]

@@ -1,4 +1,4 @@
-"""`monitor` on flow meters that fail."""
+"""`monitor` on flow meters that fail, and on sound ones at pumps."""
 
 import functools
 
@@ -73,3 +73,60 @@ def test_spikes_are_counted():
     readings.loc[readings.index[180::12], "flow:in"] = 99.9
     found = wdsmodels.monitor(TOWN, readings)
     assert (found.events, "flow:in (9 hours) leap" in found.warnings[0]) == ([], True)
+
+
+BOOSTED = network("""[RESERVOIRS]
+R 50
+[TANKS]
+T 45 3 0 8 25 0
+[JUNCTIONS]
+suction 0 0
+outlet 38 0
+A 0 20 day
+B 5 20 day
+[PIPES]
+in R suction 100 400 120
+bypass suction outlet 20 150 120
+main outlet A 3000 200 120
+AB A B 500 250 120
+BT B T 300 250 120
+[PUMPS]
+lift suction outlet HEAD curve
+[CURVES]
+curve 60 60
+[PATTERNS]
+day 0.5 0.5 1.3 1.4 1.2 1.1
+[CONTROLS]
+LINK lift OPEN IF NODE T BELOW 2
+LINK bypass CLOSED IF NODE T BELOW 2
+LINK lift CLOSED IF NODE T ABOVE 3.5
+LINK bypass OPEN IF NODE T ABOVE 3.5
+[TIMES]
+Pattern Timestep 4:00
+[OPTIONS]
+Units LPS
+""")
+
+
+@functools.cache
+def boosted_series(*leaks):
+    return simulate(BOOSTED, ["outlet", "A", "B", "T", "flow:lift"], 13, 7, leaks, 1800)
+
+
+def test_a_bypass_follows_the_meter_of_its_pump():
+    assert wdsmodels.monitor(BOOSTED, boosted_series().drop(columns=["outlet", "A"])).events == []
+
+
+def test_a_logger_that_a_pump_moves_far_is_neither_far_from_the_model_nor_impossible():
+    found = wdsmodels.monitor(BOOSTED, boosted_series())
+    assert np.ptp(boosted_series()["outlet"]) > 50
+    assert ("outlet" in found.span["sensors"], found.events) == (True, [])
+    assert not any("left out" in warning or "skipped" in warning for warning in found.warnings)
+
+
+def test_a_leak_beside_a_pump_casts_doubt_on_a_later_fault_of_its_meter():
+    readings = boosted_series(Planted("main", 10.0, 7.8, place=0)).copy()
+    readings.loc[at(11) :, "flow:lift"] *= 1.6
+    found = wdsmodels.monitor(BOOSTED, readings)
+    assert [event.get("sensor") for event in found.events] == [None, "flow:lift"]
+    assert found.warnings[-1].startswith("Event 2 may be an effect of leak 1")

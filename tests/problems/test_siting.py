@@ -80,7 +80,7 @@ def test_installable_sites():
     assert result.status == "optimal"
     assert re.search(r"reaches 1 junction \(H\)", " ".join(result.warnings))
     assert wdsmodels.verify(result).findings[0].bound_holds
-    with pytest.raises(InputError, match=r"only 3 sites .* --installable leaves out 6"):
+    with pytest.raises(InputError, match=r"only 3 sites .* Left out 6 sites, which --no-installable"):
         wdsmodels.solve(TOWN, "coverage", k=4, installable=True)
 
 

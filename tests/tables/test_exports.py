@@ -255,6 +255,13 @@ def test_loggers_by_their_own_names_units_and_elevations(saved):
         seen(CLEAN.add_prefix("PT-"))
 
 
+def test_what_a_table_of_loggers_has_too_much_or_too_little_is_named(saved):
+    table = saved("logger,id,elevaton,remarks\nPT-1,J2,13.5,\nPT-2,J4,,,x\nPT-3,J5")
+    unused, lacking = seen(CLEAN.set_axis(["PT-1", "PT-2", "PT-3", "PT-4"], axis=1), loggers=table).warnings
+    assert "the column 'elevaton', number 5 is not used" in unused
+    assert "PT-4" in lacking and "a row in the table" in lacking and "J4" not in lacking
+
+
 @pytest.mark.parametrize(
     ("page", "word"), [("cp1251", "Узел"), ("cp1251", "УЗЕЛ"), ("cp1250", "Węzeł"), ("cp932", "節点")]
 )

@@ -8,6 +8,7 @@ from typing import Any
 
 from wdsmodels.benchmark.store import Record
 from wdsmodels.benchmark.suites import OUTSIDE
+from wdsmodels.errors import some
 from wdsmodels.methods.comparison import against
 from wdsmodels.methods.registry import EXACT
 from wdsmodels.methods.result import Result
@@ -76,6 +77,18 @@ def contests(records: Sequence[Record]) -> list[Contest]:
             Contest(instance, results[0].problem, json.loads(options), group[0]["outcome"]["nodes"], results, explicit)
         )
     return sorted(found, key=lambda contest: contest.nodes)
+
+
+def unfair(records: Sequence[Record]) -> list[str]:
+    """A warning, if the reports leave out some heuristics."""
+    short = [
+        f"{method} on {contest.problem} of {contest.label}"
+        for contest in contests(records)
+        for method in dict.fromkeys(result.method for result in contest.results)
+        if not contest.fair().of(method)
+    ]
+    warning = f"Stopped sooner than the exact method ended, and so left out of the reports: {some(short, 3)}."
+    return [f"{warning} Give a longer heuristic_time_limit."] if short else []
 
 
 def studies(records: Sequence[Record], kind: str) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:

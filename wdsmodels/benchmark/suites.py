@@ -3,7 +3,6 @@
 import hashlib
 import itertools
 import json
-import math
 import os
 import tomllib
 from collections.abc import Iterator
@@ -19,6 +18,8 @@ from wdsmodels.tables.text import decode, read_bytes
 
 Job = dict[str, Any]
 OUTSIDE = "data:"  # marks a path in the folder of outside data
+_SUITE_KEYS = ("seeds", "runs", "studies")
+_RUN_KEYS = ("instances", "problems", "methods", "options", "settings", "seeds", "time_limit", "heuristic_time_limit")
 
 
 def job_id(job: Job) -> str:
@@ -32,7 +33,7 @@ def resolve(source: str) -> str:
 
 
 def read_suite(name: str) -> tuple[list[Job], list[str]]:
-    """The jobs of a suite or of a suite file, and a warning for each outside file that is missing."""
+    """The jobs of a suite or of a suite file, and a warning for each missing outside file and unknown key."""
     known = {path.stem: path for path in (INSTANCES / "suites").glob("*.toml")}
     if name not in known and not name.endswith(".toml"):
         raise unknown("suite", name, sorted(known))
@@ -52,11 +53,15 @@ def read_suite(name: str) -> tuple[list[Job], list[str]]:
     if not jobs:
         raise InputError(f"The suite {name} has nothing to run.")
     warnings = [f"Left out {source}: set WDSMODELS_TEST_DATA to the folder that holds it." for source in missing]
-    if any(
-        block.get("heuristic_time_limit", math.inf) < block.get("time_limit", 300) for block in suite.get("runs", ())
-    ):
-        warnings.append("A heuristic that is stopped sooner than the exact method is left out of the reports.")
+    warnings += _unused_keys(suite, _SUITE_KEYS, path.name)
+    for number, block in enumerate(suite.get("runs", ()), 1):
+        warnings += _unused_keys(block, _RUN_KEYS, f"block {number} of [[runs]]")
     return list({job_id(job): job for job in jobs}.values()), warnings
+
+
+def _unused_keys(table: dict[str, Any], known: tuple[str, ...], place: str) -> list[str]:
+    """Warnings and not errors, since suites with keys of their own have always run."""
+    return [str(unknown("key", key, known, f"It is in {place}, and is not used.")) for key in table if key not in known]
 
 
 def _runs(block: dict[str, Any]) -> Iterator[Job]:

@@ -128,7 +128,7 @@ def calibrate(
     def attempt(observed: Observations) -> Calibration:
         with on_one_thread(), Replica(_holding_out(FieldData(observed, drawn, status), validate)) as replica:
             outcome = calibrated(replica, settings, seen_rows, suspects, clock, progress)
-            done = findings(outcome, loggers_of(network, reading))
+            done = findings(outcome, loggers_of(network, reading)[0])
             if ga is not None:
                 from wdsmodels.calibration.genetic import compare_genetic  # pymoo takes long to load
 

@@ -23,7 +23,7 @@ def benchmark(
     import threading
 
     from wdsmodels.benchmark.best_known import read_best_known, update_best_known
-    from wdsmodels.benchmark.contests import contests
+    from wdsmodels.benchmark.contests import contests, unfair
     from wdsmodels.benchmark.report import write_report
     from wdsmodels.benchmark.runner import run_suite
     from wdsmodels.benchmark.store import Store
@@ -51,6 +51,6 @@ def benchmark(
             update_best_known(best_known, contests(records))
     more = {"folder": str(folder), "jobs": len(jobs), "done": len(records)}
     message = f"{len(records):,} of {len(jobs):,} jobs are done." + f" The reports are in {folder}." * bool(records)
-    deliver(Report(None, warnings + failures, [message], more), OutputFlags(as_json=as_json))
+    deliver(Report(None, warnings + unfair(records) + failures, [message], more), OutputFlags(as_json=as_json))
     if len(records) < len(jobs):
         raise SolverError("The suite is not finished.")

@@ -14,7 +14,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
-from matplotlib.offsetbox import AnchoredText
+from matplotlib.offsetbox import AnchoredOffsetbox, AnchoredText
 from matplotlib.patches import Rectangle
 from matplotlib.textpath import text_to_path
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
@@ -217,7 +217,14 @@ def _label(axes: Axes, names: Sequence[tuple[Floats, str, bool]], obstacles: Flo
 
 
 def _aside(axes: Axes, words: str, corner: str) -> None:
-    axes.add_artist(AnchoredText(words, corner, prop={"size": 7, "color": INK}, frameon=False, borderpad=0))
+    _on_top(axes, AnchoredText(words, corner, prop={"size": 7, "color": INK}, borderpad=0.1))
+
+
+def _on_top(axes: Axes, note: AnchoredOffsetbox) -> None:
+    """In a close-up, pipes run through every corner."""
+    note.patch.set(alpha=0.85, linewidth=0)
+    note.set_zorder(8)
+    axes.add_artist(note)
 
 
 def _scale_bar(axes: Axes, plan: Plan, unit: Unit) -> None:
@@ -227,6 +234,4 @@ def _scale_bar(axes: Axes, plan: Plan, unit: Unit) -> None:
     most = unit.of(np.ptp(axes.get_xlim()) * plan.metres) / 4
     length = max(each for step in (1, 2, 5) if (each := step * 10.0 ** math.floor(math.log10(most))) <= most * 1.001)
     size, text = length * unit.size / plan.metres, "roughly " * plan.is_rough + unit.text(length * unit.size)
-    axes.add_artist(
-        AnchoredSizeBar(axes.transData, size, text, "lower left", color=INK, frameon=False, fontproperties=_LABEL)
-    )
+    _on_top(axes, AnchoredSizeBar(axes.transData, size, text, "lower left", color=INK, fontproperties=_LABEL))

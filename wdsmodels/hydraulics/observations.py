@@ -100,8 +100,8 @@ def observe(
         simulation.advance(int(timeline.seconds[0]))
         linear = Linearisation(capture(simulation))
         possible = possible_range(simulation, linear)
-        expected = usual_values(simulation, timeline.seconds)[readings.sensors]
-        readings = screen(readings, linear, expected, settings.pressure_unit is not None, possible)
+        first_day = first_day_values(simulation, timeline.seconds)[:, readings.sensors]
+        readings = screen(readings, linear, first_day, settings.pressure_unit is not None, possible)
     if not len(readings.sensors):
         raise InputError("No usable logger is left. " + " ".join(readings.warnings))
     start = f"{format_time(int(timeline.seconds[0]))} in the model's run"
@@ -125,12 +125,12 @@ def observe(
     )
 
 
-def usual_values(simulation: Simulation, seconds: Ints) -> Floats:
-    """The median over the first day of readings, since the state at one time can be metres from it."""
+def first_day_values(simulation: Simulation, seconds: Ints) -> Floats:
+    """Some times of the readings' first day × nodes and links, since the state at one time can be metres from usual."""
     first_day, values = seconds[seconds < seconds[0] + DAY], [simulation.everywhere()]
     with suppress(InputError):  # hydraulics that fail are for the caller to report
         for moment in first_day[:: -(-len(first_day) // _SAMPLES)][1:].tolist():
             simulation.advance(moment)
             simulation.solve()
             values.append(simulation.everywhere())
-    return np.median(values, axis=0)
+    return np.array(values)

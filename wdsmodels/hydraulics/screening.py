@@ -16,6 +16,7 @@ from wdsmodels.network.readings import Readings
 IS_FAR, IMPOSSIBLE = "is far from the model's pressure", "impossible reading"
 LOOKS_LIKE, CHECK_TIME = "looks like", "Check the time and the unit."  # in doubts about a whole file
 _FAR_OFF = 15.0  # m from the model: more than any leak or model error that could still be fitted
+_MODEL_ERROR = 5.0  # m beyond what the model gives at some time of day
 _SAME_UNIT = 3.0  # m from the model
 _STUCK_ROWS = 5
 _FASTEST = 15.0  # m/s: no main carries more
@@ -52,15 +53,18 @@ def _run_out(simulation: Simulation, pump: int) -> float:
 
 
 def screen(
-    readings: Readings, linear: Linearisation, expected: Floats, unit_was_given: bool, possible: Floats
+    readings: Readings, linear: Linearisation, first_day: Floats, unit_was_given: bool, possible: Floats
 ) -> Readings:
     """Without the readings and the loggers that cannot be right.
 
-    `expected` has the model's median at each sensor, and `possible` is from `possible_range`.
+    `first_day` has the model's values, by time and sensor, and `possible` is from `possible_range`.
     The values are changed in place, since a year of them is large.
     """
     network, sensors, source, values = linear.state.network, readings.sensors, readings.source, readings.values
     names = np.array([sensor_name(network, sensor) for sensor in sensors.tolist()])
+    expected = np.median(first_day, axis=0)
+    # A pump can move a logger by tens of metres, and need not run when the model's does.
+    least, most = first_day.min(axis=0) - _MODEL_ERROR, first_day.max(axis=0) + _MODEL_ERROR
     present = np.array([not np.isnan(column).all() for column in values.T])
     at_junction = (sensors < len(network.junction_ids)) & present
     typical = np.array(
@@ -81,7 +85,8 @@ def screen(
         elif sensor < len(network.junction_ids):  # loggers write 0 when they have nothing
             usual = expected[place] if compared[place] else typical[place]
             absurd = (np.abs(column - usual) > 500) | ((column == readings.conversions[place].shift) & (abs(usual) > 5))
-            absurd |= np.abs(column - typical[place]) > max(2 * _FAR_OFF, usual)
+            is_beyond = (column < least[place]) | (column > most[place]) | ~compared[place]
+            absurd |= is_beyond & (np.abs(column - typical[place]) > max(2 * _FAR_OFF, usual))
         column[absurd], impossible[place] = np.nan, absurd.sum() + readings.placeholders[sensor]
     if impossible.any():
         culprits = some(names[impossible > 0].tolist())
@@ -90,8 +95,9 @@ def screen(
     count = np.array([np.count_nonzero(~np.isnan(column)) for column in values.T])
     implausible, stuck = np.zeros((2, len(sensors)), dtype=bool)
     if (compared := compared & (count > 0)).any():
-        off = np.abs(np.array([np.nanmean(values[:, each]) for each in np.flatnonzero(compared)]) - expected[compared])
-        implausible[compared] = off > max(_FAR_OFF, 5 * np.median(off))
+        mean = np.array([np.nanmean(values[:, each]) for each in np.flatnonzero(compared)])
+        off, is_beyond = np.abs(mean - expected[compared]), (mean < least[compared]) | (mean > most[compared])
+        implausible[compared] = is_beyond & (off > max(_FAR_OFF, 5 * np.median(off)))
         spread = (np.fmax.reduce(values) - np.fmin.reduce(values))[compared]
         # Behind a regulating valve a pressure does stand still, so a logger is stuck only where the model moves.
         lively = np.abs(linear.respond(outflow=linear.state.demand[:, None] / LITRE)[0][sensors[compared], 0])

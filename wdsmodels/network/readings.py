@@ -84,10 +84,10 @@ def each_source(sources: ReadingSource) -> list[Any]:
     return list(sources) if isinstance(sources, list | tuple) else [sources]
 
 
-def loggers_of(network: Network, settings: ReadingSettings) -> dict[str, Logger]:
-    """The user's table of loggers, by their names."""
+def loggers_of(network: Network, settings: ReadingSettings) -> tuple[dict[str, Logger], list[str]]:
+    """The user's table of loggers, by their names, and the warnings about it."""
     if settings.loggers is None:
-        return {}
+        return {}, []
     names = SensorNames(network.node_ids, network.link_ids, network.code_page, {})
     return read_loggers(settings.loggers, names, length_unit_of(network))
 
@@ -97,8 +97,8 @@ def read_readings(sources: ReadingSource, network: Network, settings: ReadingSet
     settings = settings or ReadingSettings()
     units = pressure_unit_of(network, settings.pressure_unit), flow_unit_of(network, settings.flow_unit)
     times = TimeSettings(settings.timezone, settings.time_format)
-    names = SensorNames(network.node_ids, network.link_ids, network.code_page, loggers_of(network, settings))
-    logs, warnings = [], []
+    loggers, warnings = loggers_of(network, settings)
+    names, logs = SensorNames(network.node_ids, network.link_ids, network.code_page, loggers), []
     for source in each_source(sources):
         own = (
             [_of_mapping(source, names)]
@@ -159,12 +159,12 @@ def _choose_channels(log: Log, names: SensorNames, network: Network) -> list[str
         )
     )
     renamed = {name: target for name in strangers[:50] if (target := names.renamed(name))}
-    advice = "Say which node or link each logger is with --loggers FILE, a table of logger,id"
-    advice += (
-        f", such as: {some([f'{name},{target}' for name, target in renamed.items()], 4).replace(', ', '; ')}."
-        if renamed
-        else "."
-    )
+    if names.has_loggers:  # whose names follow no rule, or there would be no need of that table
+        advice = "Give each logger a row in the table of --loggers; an empty id leaves it out."
+    else:
+        guesses = some([f"{name},{target}" for name, target in renamed.items()], 4).replace(", ", "; ")
+        advice = "Say which node or link each logger is with --loggers FILE, a table of logger,id."
+        advice += f" By their names alone, it might be: {guesses}." * bool(renamed)
     if not log.series and not strangers:
         if others := [each.name for each in left_out if each.is_named and each.is_other]:
             raise InputError(f"{log.name} has only {some(others, 4)}: no gauge pressure, level or flow.")
@@ -177,7 +177,7 @@ def _choose_channels(log: Log, names: SensorNames, network: Network) -> list[str
             raise unknown("sensor", name, network.node_ids, f"It is in {log.name}, and not in {network.name}. {advice}")
     if others := list(dict.fromkeys(each.name for each in left_out if not each.is_unwanted)):
         left = f"In {log.name}, {some(others, 8)}: no pressure, level or flow of the model; left out."
-        return [*log.warnings, left + (f" {advice}" if renamed else "")]
+        return [*log.warnings, left + (f" {advice}" if renamed or (strangers and names.has_loggers) else "")]
     return log.warnings
 
 

@@ -65,9 +65,12 @@ def _without_unfit(
     allowed = np.setdiff1d(allowed_sites(ids, options, others), existing)
     warnings = []
     if barred := [site for site in allowed.tolist() if site in unfit]:
-        warnings.append(f"--installable leaves out {counted(len(barred), 'site')}: {_reasons(barred, unfit, ids)}.")
+        reasons = _reasons(barred, unfit, ids)
+        warnings.append(f"Left out {counted(len(barred), 'site')}, which --no-installable would allow: {reasons}.")
     if staying := [site for site in existing.tolist() if site in unfit]:
-        warnings.append(f"Existing sensors stay, although they fail --installable: {_reasons(staying, unfit, ids)}.")
+        warnings.append(
+            f"Existing sensors stay, although a new one would not go there: {_reasons(staying, unfit, ids)}."
+        )
     fit = np.setdiff1d(allowed, barred)
     return options | {"exclude": [ids[site] for site in np.setdiff1d(np.arange(len(ids)), fit)]}, warnings
 

@@ -28,7 +28,8 @@ _WHERE = {
     "fitted": "on the readings that were fitted, which flatter it",
 }
 _WEAK = " The evidence is weak, and nothing may be wrong there: --suspects 0 gives the model with no suspect."
-_MOST_ROWS = 30
+_MOST_ROWS, _NAMED_ALIKE = 30, 4
+_NOTABLE = 1.0  # per cent of a roughness
 _LIKELY = 2.0  # of evidence for a closure, which noise alone often gives: from this it is worth a mention
 _MOST_LIKELY = 10
 
@@ -76,9 +77,12 @@ def _summary(done: Calibration, units: DisplayUnits) -> Iterator[str]:
         before, after = (check[when]["rmse"] for when in ("before", "after"))
         effect = "does not help: it takes" if not check["helps"] else "cuts" if after < _CUT * before else "barely cuts"
         digits = 2 + (pressure.number(before, 2) == pressure.number(after, 2))
+        course = f"from {pressure.number(before, digits)} to"
+        if pressure.number(before, digits) == pressure.number(after, digits):
+            effect, course = "leaves", "at"
         yield (
-            f"Calibration {effect} the typical (rms) error of pressure from {pressure.number(before, digits)} to "
-            f"{pressure.text(after, digits)}, {_WHERE[key]}."
+            f"Calibration {effect} the typical (rms) error of pressure {course} {pressure.text(after, digits)}, "
+            f"{_WHERE[key]}."
             + " No link looks shut, throttled or wrongly open."
             * bool(was_searched and not (done.suspects or is_strained))
         )
@@ -211,10 +215,15 @@ def _layers(done: Calibration, units: DisplayUnits) -> Iterator[Layer]:
         "change",
         "Suspect links, and the change of roughness" if suspected else "The change of roughness",
         marks,
-        atlas.shading("size of change (%)", True, sizes),
+        atlas.shading("size of change (%)", True, sizes, label="size of change, up or down (%)"),
         [atlas.link[link] for link, _ in suspected],
         highlighted_as="suspect",
-        named={atlas.link[each["link"]]: f"{each['link']}: {each['state']}?" for each in done.suspects},
+        named={
+            atlas.link[link]: f"{link}: {each['state']}?" if link == each["link"] else f"or {link}"
+            for each in done.suspects
+            for link in (each["link"], *each["alike"][:_NAMED_ALIKE])
+        },
+        caption=_direction(change, done.fit["roughness"]),
         table=MapTable(("link", "finding", "before", "after", "change (%)"), rows, 2, note),
     )
     cells = {each["sensor"]: _sensor_cells(each, units) for each in loggers}
@@ -227,6 +236,12 @@ def _layers(done: Calibration, units: DisplayUnits) -> Iterator[Layer]:
     yield Layer("deviation", "The doubt that is left about roughness", marks, shading, table=errors)
     if done.closures:
         yield _closure_layer(done, atlas, marks, units.pressure)
+
+
+def _direction(change: Mapping[str, float], roughness: str) -> str:
+    """The shading has only the size of each change."""
+    up, down = (sum(sign * each >= _NOTABLE for each in change.values()) for sign in (1, -1))
+    return f"{roughness}: up in {counted(up, 'pipe')} and down in {down:,}, by {_NOTABLE:g}% or more"
 
 
 def _closure_layer(done: Calibration, atlas: Atlas, marks: list[Mark], unit: Unit) -> Layer:

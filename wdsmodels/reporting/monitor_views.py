@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from wdsmodels.drawing.layers import Atlas, Layer, MapTable, Mark, Row
-from wdsmodels.drawing.units import DisplayUnits, Unit
+from wdsmodels.drawing.units import DisplayUnits
 from wdsmodels.errors import counted, printable, some
 from wdsmodels.leaks.monitoring.monitor import Monitor
 from wdsmodels.network.model import Network
@@ -17,7 +17,6 @@ from wdsmodels.tables.listing import Listing
 _COLUMNS = ("id", "kind", "start", "detected", "end", "flow", "volume", "growing", "leak", "sensor", "fault", "offset")
 _NOUNS = {"leak": "leak", "repair": "repair", "logger": "logger fault", "unexplained": "unexplained change"}
 _FAULTS = {"slip": "slipped", "drift": "drifts", "erratic": "is erratic", "stuck": "is stuck", "silent": "is silent"}
-_WIDE = 1.5  # the ratio of a flow's range from which it is worth saying
 _MOST_VALUES = 400_000  # in the maps of the page, of which each has one for each link
 Event = Mapping[str, Any]
 
@@ -63,17 +62,9 @@ def _least_flows(span: Mapping[str, Any], units: DisplayUnits) -> str:
     return f"{half}, and {units.flow.text(span['least_flow_90'], 1)} on nine tenths."
 
 
-def _flow(leak: Event, units: DisplayUnits) -> str:
-    return _with_range(leak, leak["flow"], units.flow, 2)
-
-
-def _with_range(leak: Event, amount: float, unit: Unit, *digits: int) -> str:
-    """Of an amount that goes with the leak's flow."""
-    low, high = leak.get("flow_range", (0, 0))
-    if high <= _WIDE * low:
-        return unit.text(amount, *digits)
-    least, most = (unit.number(amount * each / leak["flow"], 2) for each in (low, high))
-    return f"{unit.text(amount, *digits)} ({least} to {most}, by its place)"
+def _flow(event: Event, units: DisplayUnits) -> str:
+    ends = " to ".join(units.flow.number(end, 2) for end in event.get("flow_range", ()))
+    return units.flow.text(event["flow"], 2) + f" ({ends})" * bool(ends)
 
 
 def _losses(events: Sequence[Event], units: DisplayUnits) -> str:
@@ -99,8 +90,8 @@ def _words(event: Event, network: Network, units: DisplayUnits) -> str:
     if event["kind"] == "repair":
         return f"of leak {event['leak']}, {where}" if event["leak"] else f"of a leak from before, {where}"
     area = f"search {units.length.text(event['search_area']['length'])} of pipe"
-    lost = _with_range(event, event["volume"], units.volume)
-    return f"{'grew to ' * event['growing']}{where}; {area}; lost {lost}{ended}"
+    lost = units.volume.text(event["volume"], 2)
+    return f"{'grew to ' * event['growing']}{where}; {area}; lost about {lost}{ended}"
 
 
 def _tables(events: Sequence[Event]) -> dict[str, Listing]:

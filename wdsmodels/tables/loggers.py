@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from wdsmodels.errors import InputError
+from wdsmodels.errors import InputError, some
 from wdsmodels.tables.cells import BRACKETS, Row, Table, heading, read_table, rows_of
 from wdsmodels.tables.sensor_names import Logger, SensorNames
 from wdsmodels.tables.vocabulary import unit_named
@@ -26,18 +26,26 @@ _NAME: tuple[str, ...] = (
 _NAME += ("serial", "serialnumber", "device", "deviceid")
 _TARGET = ("node", "nodeid", "junction", "junctionid", "modelid", "element", "target", "id", "tank")
 _LINK = ("link", "linkid", "pipe", "pipeid", "pump")
+_UNIT = ("unit", "units")
 _ELEVATION = ("elevation", "elev", "elevationm", "elevationft", "z", "height", "altitude")
 _OFFSET = ("offset", "offsetm", "offsetft")
 _FOOT = 0.3048
 
 
-def read_loggers(source: Any, names: SensorNames, length_unit: float) -> dict[str, Logger]:
-    """From a file, a DataFrame or a mapping. Lengths are in `length_unit` metres, unless their heading has a unit."""
+def read_loggers(source: Any, names: SensorNames, length_unit: float) -> tuple[dict[str, Logger], list[str]]:
+    """From a file, a DataFrame or a mapping, with a warning of the columns that are not used.
+
+    Lengths are in `length_unit` metres, unless their heading has a unit.
+    """
     table = _table(source)
     header, body, name, targets = _columns(table, names)
     headings = [heading(cell) for cell in header.cells]
-    unit = next((column for column, word in enumerate(headings) if word in ("unit", "units")), None)
-    elevations, offsets = (_metres(table, header, body, words, length_unit) for words in (_ELEVATION, _OFFSET))
+    unit, elevation, offset = (
+        next((column for column, word in enumerate(headings) if word in words), None)
+        for words in (_UNIT, _ELEVATION, _OFFSET)
+    )
+    elevations = _metres(table, header, body, elevation, "elevation", length_unit)
+    offsets = _metres(table, header, body, offset, "offset", length_unit)
     loggers: dict[str, Logger] = {}
     for row in body:
         target = next((prefix + row[column] for column, prefix in targets.items() if row[column]), "")
@@ -51,20 +59,29 @@ def read_loggers(source: Any, names: SensorNames, length_unit: float) -> dict[st
         loggers[row[name]] = Logger(target, own, elevations.get(row.line), offsets.get(row.line, 0.0))
         if loggers[row[name]].offset and target and names.of_model(target).node is None:
             raise table.error(row, "an offset is for a pressure or a level, and this is a flow")
-    return loggers
+    return loggers, _unused(table, header, body, {name, *targets, unit, elevation, offset})
 
 
-def _metres(table: Table, header: Row, body: list[Row], words: tuple[str, ...], length_unit: float) -> dict[int, float]:
-    """The column that is headed by one of these words, by line."""
-    column = next((column for column, cell in enumerate(header.cells) if heading(cell) in words), None)
+def _unused(table: Table, header: Row, body: list[Row], used: set[int | None]) -> list[str]:
+    columns = sorted({column for row in body for column, cell in enumerate(row.cells) if cell} - used)
+    if not columns:
+        return []
+    names = some([f"'{header[column]}'" if header[column] else f"number {column + 1}" for column in columns])
+    return [f"In {table.path}, the column {names} is not used. Only logger, id, unit, elevation and offset are."]
+
+
+def _metres(
+    table: Table, header: Row, body: list[Row], column: int | None, noun: str, length_unit: float
+) -> dict[int, float]:
+    """By line."""
     if column is None:
         return {}
     stated = [header[column], *BRACKETS.findall(header[column])][-1].lower().strip()
     scale = _FOOT if stated.endswith(("ft", "feet")) else 1.0 if stated.endswith("m") else length_unit
     if unit_named(stated) not in (None, "m", "ft"):
-        raise table.error(header, f"give the {words[0]} in m or ft")
+        raise table.error(header, f"give the {noun} in m or ft")
     given = Table(table.path, tuple(row for row in body if row[column]), table.delimiter)
-    return {row.line: each * scale for row, each in zip(given.rows, given.numbers(column, words[0]), strict=True)}
+    return {row.line: each * scale for row, each in zip(given.rows, given.numbers(column, noun), strict=True)}
 
 
 def _table(source: Any) -> Table:

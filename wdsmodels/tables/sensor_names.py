@@ -59,7 +59,7 @@ class SensorNames:
     def __init__(
         self, nodes: Sequence[str], links: Sequence[str], code_page: str | None, loggers: Mapping[str, Logger]
     ) -> None:
-        self.nodes, self.links = nodes, links
+        self.nodes, self.links, self.has_loggers = nodes, links, bool(loggers)
         self._nodes = _Spellings(nodes, code_page)
         self._links = _Spellings(links, code_page, first=len(nodes))
         self._loggers, self._logger_names = list(loggers.values()), _Spellings(list(loggers), None)

@@ -31,6 +31,7 @@ def caveats(history: History, events: Sequence[Event], intake: Intake, starts: S
         if starts[event.start] in resumed:
             yield f"Event {number} may have begun at any time in the gap before its start."
     yield from _of_causes(events)
+    yield from _of_pump_meters(history.twin, events)
     if rise := rise_of_demand(history):
         yield (
             f"From about {intake.stamp(starts[rise.start])} on, the readings fit {rise.share:.0%} more demand than "
@@ -89,3 +90,12 @@ def _of_causes(events: Sequence[Event]) -> Iterator[str]:
             )
         elif changed and "offset" in event.facts:
             yield f"Event {number} may be an effect of event {changed}, whose change the model lacks."
+
+
+def _of_pump_meters(twin: Twin, events: Sequence[Event]) -> Iterator[str]:
+    """A leak's flow is taken to be the same whichever pumps run. Beside a pump, it is not."""
+    for number, event in enumerate(events, 1):
+        if event.facts.get("fault") in ("slip", "drift", "erratic") and twin.is_switch[meter := event.sensors[0]]:
+            for other, leak in enumerate(events[:number], 1):
+                if leak.kind == "leak" and meter in leak.sensors and (leak.end is None or leak.end > event.start):
+                    yield f"Event {number} may be an effect of leak {other}, if that loses more while the pump runs."

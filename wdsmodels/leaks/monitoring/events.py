@@ -33,6 +33,7 @@ class Leak:
     probability: Floats = field(init=False)  # of each pipe
     bend: Floats = field(init=False)  # what the linear responses miss of its effect
     placed_by: float = 0.0  # the change of flow that its place was fitted to
+    flow_error: float = 0.0  # the deviation of its flow in a known place, as a share of that flow
     is_burst: bool = False  # whether it clearly came at once
     growing_since: int | None = None  # while its flow is followed day by day
     _effects: dict[int, Floats] = field(default_factory=dict)

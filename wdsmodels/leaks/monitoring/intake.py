@@ -12,7 +12,7 @@ from wdsmodels.arrays import Floats, Ints
 from wdsmodels.errors import InputError, counted, some
 from wdsmodels.hydraulics.clock import DAY, WEEK, ModelClock, PatternedDemand, format_time
 from wdsmodels.hydraulics.linearisation import Linearisation
-from wdsmodels.hydraulics.observations import usual_values
+from wdsmodels.hydraulics.observations import first_day_values
 from wdsmodels.hydraulics.screening import IMPOSSIBLE, possible_range, screen
 from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.hydraulics.snapshot import capture
@@ -140,8 +140,8 @@ class Intake:
             learning, linear = waiting.of_rows(rows).of_sensors(usable), Linearisation(capture(simulation))
             possible = possible_range(simulation, linear)
             if usable.any():
-                expected = usual_values(simulation, learning.wall - self.origin)[learning.sensors]
-                learning = self._screened(learning, linear, expected, possible)
+                first_day = first_day_values(simulation, learning.wall - self.origin)[:, learning.sensors]
+                learning = self._screened(learning, linear, first_day, possible)
         if not len(learning.sensors):
             raise InputError("No usable logger is left. " + " ".join(self.warnings()))
         self.sensors, self._waiting = learning.sensors, waiting.of_sensors(np.isin(waiting.sensors, learning.sensors))
@@ -149,10 +149,10 @@ class Intake:
         self._set_limits(learning, possible[:, self.sensors])
         return learning.values
 
-    def _screened(self, learning: Readings, linear: Linearisation, expected: Floats, possible: Floats) -> Readings:
+    def _screened(self, learning: Readings, linear: Linearisation, first_day: Floats, possible: Floats) -> Readings:
         """What is impossible here is counted with what is so later."""
         was_read = ~np.isnan(learning.values)
-        screened = screen(learning, linear, expected, self._settings.pressure_unit is not None, possible)
+        screened = screen(learning, linear, first_day, self._settings.pressure_unit is not None, possible)
         self._impossible.update(learning.sensors[(was_read & np.isnan(learning.values)).nonzero()[1]].tolist())
         self._notes |= dict.fromkeys(each for each in screened.warnings if IMPOSSIBLE not in each)
         return screened

@@ -70,6 +70,8 @@ class Ledger:
     def _place(self, leak: Leak, change: Change, found: Place) -> None:
         """From a baseline before it began."""
         leak.place(found.probability, found.bend, found.facts, flow := found.flow)
+        by_scatter = change.deviation_of(leak) / (flow or np.inf)
+        leak.flow_error = np.hypot(by_scatter, self._history.twin.errors.roughness)  # a pipe's flow goes with its C
         if leak.growing_since is None:
             leak.hours, leak.flows = [leak.event.start - 1.0, float(leak.event.start)], [0.0, flow]
         elif (held := leak.flow_at(middle(change.after))) > 0:  # its course stays, at the size that its new place gives

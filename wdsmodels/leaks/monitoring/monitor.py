@@ -16,7 +16,7 @@ from wdsmodels.hydraulics.uncertainty import ErrorModel
 from wdsmodels.leaks.monitoring.caveats import caveats
 from wdsmodels.leaks.monitoring.change import Change
 from wdsmodels.leaks.monitoring.detector import Detector
-from wdsmodels.leaks.monitoring.events import Event
+from wdsmodels.leaks.monitoring.events import Event, Leak
 from wdsmodels.leaks.monitoring.history import History
 from wdsmodels.leaks.monitoring.intake import FEWEST_LEARNT_HOURS, Intake
 from wdsmodels.leaks.monitoring.loggers import LoggerWatch
@@ -25,7 +25,7 @@ from wdsmodels.network.loading import NetworkSource, load
 from wdsmodels.network.model import require_hydraulics, sensor_name
 from wdsmodels.network.reading_settings import LoggerSource, ReadingSettings, ReadingSource, Stamp
 
-_FLOW_RANGE = (0.05, 0.95)  # quantiles over the pipes that a leak may be on
+_FLOW_RANGE, _DEVIATIONS = (0.05, 0.95), 1.645  # quantiles, and the same of a normal distribution
 
 
 class Monitor:
@@ -213,7 +213,7 @@ class Monitor:
                 seconds = np.diff([*self._starts[event.start :], self._known[-1]])
                 described["flow"] = float(leak.flow if event.end is None else leak.flow_at(event.end - 1))
                 described["volume"] = float(flows @ seconds / 1e3)
-                described["flow_range"] = [described["flow"] * ratio for ratio in _flow_ratios(event.facts["ranking"])]
+                described["flow_range"] = [described["flow"] * ratio for ratio in _flow_ratios(leak)]
         return described | copy.deepcopy(event.facts)
 
     def _timeline(self) -> dict[str, Any]:
@@ -240,11 +240,12 @@ class Monitor:
         }
 
 
-def _flow_ratios(ranking: list[dict[str, Any]]) -> tuple[float, float]:
-    """How much less and more a leak would lose on the other pipes than on the likeliest, to have the same effect."""
-    flows, chances = np.array([(row["flow"], row["probability"]) for row in ranking]).T
-    low, high = np.quantile(flows / (flows[0] or 1), _FLOW_RANGE, weights=chances, method="inverted_cdf").tolist()
-    return min(low, 1.0), max(high, 1.0)
+def _flow_ratios(leak: Leak) -> tuple[float, float]:
+    """How much less and more it may lose: on other pipes than the likeliest, and by the doubt of its fit."""
+    flows, chances = np.array([(row["flow"], row["probability"]) for row in leak.event.facts["ranking"]]).T
+    by_place = np.quantile(flows / (flows[0] or 1), _FLOW_RANGE, weights=chances, method="inverted_cdf")
+    less, more = np.hypot(np.maximum((by_place - 1) * (-1, 1), 0), _DEVIATIONS * leak.flow_error).tolist()
+    return max(1 - less, 0.0), 1 + more
 
 
 def monitor(

@@ -197,7 +197,7 @@ class Twin:
         return self._simulation
 
     def _stand_at(self, now: int, measured: Floats, running: Floats) -> Simulation:
-        simulation, nodes = self._simulation, len(self.network.node_ids)
+        simulation = self._simulation
         if self._must_run:
             simulation.advance(now)
         else:
@@ -211,16 +211,23 @@ class Twin:
         self.unwatched.keep_open()
         if not np.array_equal(running, self._running, equal_nan=True) or self.unwatched.is_switched:
             self._running = running
-            simulation.follow_meters({})  # which lets go of those that were held
-            for link, runs in zip((self.sensors[self.is_switch] - nodes).tolist(), running.tolist(), strict=True):
-                if runs == 0 or (runs == 1 and link not in self._settings):
-                    simulation.force(link, bool(runs))
-                elif runs == 1 and not simulation.project.call("getlinkvalue", link + 1, EN.EN_SETTING):
-                    simulation.project.call("setlinkvalue", link + 1, EN.EN_SETTING, self._settings[link])
+            self._hold_switches(running)
         if not simulation.project.balance(1e-3, 40) and not simulation.project.balance(1e-2, 200):
             raise InputError("the model has no solution")
         self.unwatched.switch(measured)
         return simulation
+
+    def _hold_switches(self, running: Floats) -> None:
+        """As their meters say. A pump takes its bypass with it, unless that has a reading too."""
+        simulation, links = self._simulation, self.sensors[self.is_switch] - len(self.network.node_ids)
+        read = {link: bool(runs) for link, runs in zip(links.tolist(), running, strict=True) if not np.isnan(runs)}
+        implied = {each: state for link in read for each, state in simulation.switched_with(link, read[link]).items()}
+        simulation.follow_meters({})  # which lets go of those that were held
+        for link, runs in (implied | read).items():
+            if not runs or link not in self._settings:
+                simulation.force(link, runs)
+            elif not simulation.project.call("getlinkvalue", link + 1, EN.EN_SETTING):
+                simulation.project.call("setlinkvalue", link + 1, EN.EN_SETTING, self._settings[link])
 
     def _state(self, is_open: Mask, share: float) -> int:
         key = is_open.tobytes(), round(np.log(max(share, 0.05)) / _BAND)
