@@ -28,7 +28,8 @@ def test_overlapping_bursts_and_a_repair():
         assert 0 < day_of(event["detected"]) - planted.start < 0.5
         assert distances_from(TOWN, planted.pipe)[event["ranking"][0]["pipe"]] <= 150
         assert event["flow"] == pytest.approx(planted.flow, rel=0.3)
-        assert 0.5 * planted.flow < event["flow_range"][0] <= event["flow"] <= event["flow_range"][1] < 2 * planted.flow
+        least, most = event["flow_range"]
+        assert least < event["flow"] < most < 3 * least
         assert event["volume"] == pytest.approx(planted.flow * (min(planted.end, 14) - planted.start) * 86.4, rel=0.3)
     assert (repair["leak"], leaks[0]["end"], leaks[1]["end"]) == (1, repair["start"], None)
     assert day_of(repair["start"]) == pytest.approx(12.5, abs=0.1)

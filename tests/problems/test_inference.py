@@ -143,7 +143,7 @@ def test_it_is_said_where_the_doubt_that_is_left_lies_at_unfit_junctions():
         ("localisation --flow-meters nowhere", "Unknown link 'nowhere'"),
         ("calibration --tank-levels 10", "Only a tank"),
         ("calibration --demand-error 0 --roughness-error 0", "nothing to calibrate"),
-        ("calibration -k 9", "--installable"),
+        ("calibration -k 9", "--no-installable"),
     ],
 )
 def test_bad_input(flags, cause, cli):
