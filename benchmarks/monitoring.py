@@ -25,7 +25,7 @@ from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.leaks.monitoring.trial import REACH, Planted, day_of, distances_from, score
 from wdsmodels.reporting.markdown import markdown_table, write_page
 
-SEEDS, QUIET_DAYS, TOWNS = range(900, 910), 45, ("L-Town", "C-Town")
+SEEDS, QUIET_DAYS, TOWNS = range(4200, 4210), 45, ("L-Town", "C-Town")
 HARDER = 5  # seeds that also have a leak-free series without the pumps' meters
 COMMAND = "-m wdsmodels monitor --instance l-town --flow-unit L/s --json --readings"
 # A small process starts the command, since a child's peak of memory begins at its parent's.
