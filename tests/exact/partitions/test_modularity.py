@@ -6,7 +6,7 @@ import pytest
 from support import all_partitions, assert_bound_holds, assert_proved, random_edges
 
 import wdsmodels
-from wdsmodels.exact.partitions import branch_and_price, narrowing
+from wdsmodels.exact.partitions import branch_and_price, narrowing, pricing
 from wdsmodels.exact.partitions import modularity as exact_modularity
 from wdsmodels.exact.partitions.elimination import plan_elimination
 from wdsmodels.exact.partitions.pricing import Pricer, Terms
@@ -81,11 +81,49 @@ def test_a_wide_and_large_graph_still_gets_a_valid_bound(monkeypatch):
     optimum = wdsmodels.solve("ky3", "modularity").objective
     monkeypatch.setattr(exact_modularity, "_MOST_TEXTBOOK_NODES", 0)
     monkeypatch.setattr(narrowing, "_row_limit", lambda modules: 3.5 * modules.size)
-    monkeypatch.setattr(narrowing, "_WIDENINGS", (1, 1.2))
+    monkeypatch.setattr(narrowing, "_WIDENING", 1.2)
     result = wdsmodels.solve("ky3", "modularity")
     assert any("treewidth is too large" in warning for warning in result.warnings)
     assert result.status == "feasible"
     assert optimum < result.bound < 1.1 * optimum
+
+
+@pytest.mark.parametrize(("memory", "relaxations"), [(1e12, 2), (1e6, 1)])
+def test_a_wider_relaxation_is_tried_only_where_it_fits_the_memory(monkeypatch, memory, relaxations):
+    solved = []
+    monkeypatch.setattr(branch_and_price.BranchAndPrice, "run", lambda _, modules, *rest: solved.append(modules))
+    monkeypatch.setattr(narrowing, "_MOST_ROWS", 5000)
+    monkeypatch.setattr(narrowing, "machine_memory", lambda: memory)
+    wdsmodels.solve(nx.convert_node_labels_to_integers(nx.grid_2d_graph(21, 21)), "modularity")
+    assert len({len(modules.edges) for modules in solved}) == len(solved) == relaxations
+
+
+def rising_values(rng, side):
+    """A lattice on which light nodes are worth more for their weight, so that the hulls are long."""
+    edges = np.array(nx.convert_node_labels_to_integers(nx.grid_2d_graph(*side)).edges)
+    weight = rng.integers(1, 30, np.prod(side)).astype(float)
+    return edges, Terms(np.sqrt(weight), weight, rng.normal(0, 0.1, (len(edges), 3)), rng.choice([0, 2e-4, 2e-3]))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_pricing_joins_long_hulls_exactly_however_little_room_it_starts_with(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    edges, terms = rising_values(rng, (4, 4))
+    sets = np.arange(1, 2**16)[:, None] >> np.arange(16) & 1
+    weight, held = sets @ terms.node_weight, sets[:, edges[:, 0]] + 2 * sets[:, edges[:, 1]]
+    value = sets @ terms.node_value - terms.curvature * weight**2
+    value += np.column_stack((np.zeros(len(edges)), terms.edge_value))[np.arange(len(edges)), held].sum(axis=1)
+
+    monkeypatch.setattr(pricing, "_STAGE_ROWS", 8)
+    pricer = Pricer(plan_elimination(16, edges, rng, 20, lambda: False))
+    pricer._points, pricer._scratch = np.empty((1, 4)), np.empty((2, 2, 4))
+    assert pricer.price(terms, connected=False, stopped=lambda: True) is None
+    found = pricer.price(terms, connected=False)
+    for price in np.linspace(0, 1, 40):
+        best = (found.value - price * found.weight).argmax()
+        row = (1 << pricer.members(found.point[[best]])[1]).sum() - 1
+        assert (weight[row], value[row]) == pytest.approx((found.weight[best], found.value[best]))
+        assert value[row] - price * weight[row] == pytest.approx((value - price * weight).max())
 
 
 @pytest.mark.parametrize("seed", range(10))

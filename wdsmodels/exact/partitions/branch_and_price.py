@@ -91,7 +91,7 @@ class BranchAndPrice:
         search, patience = self._search, _ROOT_PATIENCE if at_root else _NODE_PATIENCE
         bounds: list[float] = []
         while not search.finished:
-            master, bound = next_round(modules, pricer, master, search.rng)
+            master, bound = next_round(modules, pricer, master, search)
             if at_root:
                 search.carried_over(_Root).master = master
             if report(bound):

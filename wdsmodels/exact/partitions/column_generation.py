@@ -16,6 +16,7 @@ from wdsmodels.arrays import Floats, Ints, sum_by
 from wdsmodels.compiled import kernel_in_place
 from wdsmodels.exact.partitions.modules import BOTH, Modules
 from wdsmodels.exact.partitions.pricing import Found, Pricer
+from wdsmodels.problems.search import Search
 from wdsmodels.random_states import below, next_state
 
 # Set by trial on the catalogue's networks. They change the number of rounds, and never a bound's validity.
@@ -88,11 +89,12 @@ def _shared_out(modules: Modules, sets: csr_array, value: Floats) -> Floats:
     return prices + stake * (sets.T @ ((value - sets @ prices) / np.maximum(sets @ stake, 1e-300)))
 
 
-def next_round(modules: Modules, pricer: Pricer, master: Master, rng: np.random.Generator) -> tuple[Master, float]:
+def next_round(modules: Modules, pricer: Pricer, master: Master, search: Search) -> tuple[Master, float]:
     """Move the prices, then add the columns that pay at them. Returns a bound on the objective too."""
-    master = _move_prices(modules, master, rng)
+    master = _move_prices(modules, master, search.rng)
     terms, constant = modules.reduced(master.dual_prices[:-1], master.dual_prices[-1])
-    found = pricer.price(terms, modules.connected)
+    if (found := pricer.price(terms, modules.connected, lambda: search.stopped)) is None:
+        return master, np.inf
     found = found._replace(value=found.value + constant)
     paid = master.dual_prices[:-1].sum() + master.dual_prices[-1] * modules.total
     bound = modules.offset + modules.unit * (paid + _most_profit(modules, found))

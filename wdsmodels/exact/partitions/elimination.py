@@ -94,12 +94,12 @@ def _plan(order: list[int], separators: list[set[int]], edges: Ints, signed: lis
     root = order[-1]
     bags = [[node, *sorted(separator, key=position.__getitem__)] for node, separator in enumerate(separators)]
     children: list[list[int]] = [[] for _ in order]
-    bit_in_parent = []
-    for node, (_, *separator) in enumerate(bags):
-        parent = separator[0] if separator else root
-        bit_in_parent.append([bags[parent].index(other) for other in separator])
-        if node != root:
-            children[parent].append(node)
+    parents = [bag[1] if len(bag) > 1 else root for bag in bags]
+    bit_in_parent = [
+        [bags[parent].index(other) for other in bag[1:]] for bag, parent in zip(bags, parents, strict=True)
+    ]
+    for node in sorted(order[:-1], key=lambda node: len(bags[node])):  # small tables are the cheaper to join first
+        children[parents[node]].append(node)
     owned: list[list[tuple[int, int, int]]] = [[] for _ in order]
     for edge, ends in enumerate(edges.tolist()):
         side = int(position[ends[1]] < position[ends[0]])

@@ -4,15 +4,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from wdsmodels.arrays import Floats, Ints, Mask, sum_by
+from wdsmodels.arrays import Floats, Ints, Mask, machine_memory, sum_by
 from wdsmodels.exact.partitions.elimination import Plan, plan_elimination
 from wdsmodels.exact.partitions.modules import Modules
-from wdsmodels.exact.partitions.pricing import Pricer
+from wdsmodels.exact.partitions.pricing import BYTES_PER_ROW, Pricer
 from wdsmodels.problems.search import Search
 
-_MOST_ROWS = 150_000  # about a second and a few hundred MB for one pricing pass
+_MOST_ROWS = 150_000  # under a second and a few hundred MB for one pricing pass
 _WIDEST = 60
-_WIDENINGS = (1, 4)  # of the row limit, for one relaxation after the other; the second takes up to 2 GB
+_WIDENING = 6  # of the row limit, for a second relaxation, which takes up to 2 GB
 _LEAST_HARM = 0.2  # of dropping an edge that no good partition cuts, since that makes a cut there cheaper
 
 
@@ -39,13 +39,15 @@ def solve_relaxations(
     """
     first, second = modules.edges.T
     harm = _LEAST_HARM + np.mean([labels[first] != labels[second] for labels in starts], axis=0)
-    for widening in _WIDENINGS:
-        narrow, kept, limit = modules, np.arange(len(harm)), widening * _row_limit(modules)
+    usual = _row_limit(modules)
+    wider = min(_WIDENING * usual, machine_memory() / 2 / BYTES_PER_ROW)
+    for limit in (usual, wider) if wider > usual else (usual,):
+        narrow, kept = modules, np.arange(len(harm))
         while (plan := _plan(narrow, search)) and plan.rows > limit:
             dropped = _costliest_edges(plan, harm[kept], max(0.9 * limit, plan.rows / 8))
             narrow, kept = narrow.without_edges(dropped), kept[~dropped]
         if plan is None:
-            return search.stopped or widening > 1
+            return search.stopped or limit > usual
         solve(narrow, Pricer(plan), starts)
         if search.finished:
             break

@@ -7,6 +7,7 @@ in its weight. So only the rising part of the points' upper hull can ever win, a
 Nothing is rounded, and the lists stay short. See docs/methods/branch-and-price.md.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,11 @@ from wdsmodels.exact.partitions.elimination import Plan
 # A point's columns. LEFT and RIGHT are the two points that it was made of, or NOTHING, or ~node - 1.
 _WEIGHT, _VALUE, _LEFT, _RIGHT = range(4)
 _NOTHING = -1
-_OF_POINTS, _OF_SCRATCH = 1, 2  # a shortage
+_OF_POINTS, _OF_SCRATCH = -1, -2  # a shortage
+_TIE = 1e-9  # rates as near as this are equal, so that rounding drops no union
+_POINTS_PER_ROW = 48  # seldom outgrown, and room that is never written takes no memory
+BYTES_PER_ROW = 32 * _POINTS_PER_ROW
+_STAGE_ROWS = 50_000  # table rows between two looks at the clock
 
 
 class Terms(NamedTuple):
@@ -46,24 +51,34 @@ class Found(NamedTuple):
 class Pricer:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self._points = np.empty((16 * int(plan.rows) + 1024, 4))
-        self._longest = 256
-        self._table_start = np.append(0, (1 << np.diff(plan.separator_start)).cumsum())
+        self._points = np.empty((_POINTS_PER_ROW * int(plan.rows) + 4096, 4))
+        self._scratch = np.empty((2, 512, 4))
+        rows = 1 << np.diff(plan.separator_start)
+        self._table_start = np.append(0, rows.cumsum())
         self._tables = np.zeros((self._table_start[-1], 2), np.int64)  # each row's range of points
+        self._stages = np.split(plan.order, np.flatnonzero(np.diff(rows[plan.order].cumsum() // _STAGE_ROWS)) + 1)
 
-    def price(self, terms: Terms, connected: bool) -> Found:
-        """With `connected`, sets that are not connected may be left out, which is much faster."""
+    def price(self, terms: Terms, connected: bool, stopped: Callable[[], bool] = lambda: False) -> Found | None:
+        """None if time runs out. With `connected`, sets that are not may be left out, which is much faster."""
+        complete, used = np.empty((len(self.plan.order), 2, 2), np.int64), 0
+        for nodes in self._stages:
+            if used and stopped():
+                return None
+            used = self._fill(nodes, terms, connected, used, complete)
+        return self._found(complete[self.plan.order])
+
+    def _fill(self, nodes: Ints, terms: Terms, connected: bool, used: int, complete: Ints) -> int:
+        """Make these nodes' tables, with more room for as long as they lack it."""
         while True:
-            scratch, ranges = np.empty((3, 2 * self._longest, 4)), np.empty((len(self.plan.order), 2, 2), np.int64)
-            shortage = _tabulate(
-                self.plan, terms, connected, self._table_start, self._tables, self._points, scratch, ranges
-            )
-            if not shortage:
-                return self._found(ranges[self.plan.order])
-            if shortage == _OF_POINTS:
-                self._points = np.empty((2 * len(self._points), 4))
+            storage = self._table_start, self._tables, self._points, self._scratch
+            end = _tabulate(self.plan, nodes, terms, connected, *storage, used, complete)
+            if end == _OF_POINTS:
+                filled, self._points = self._points[:used], np.empty((2 * len(self._points), 4))
+                self._points[:used] = filled
+            elif end == _OF_SCRATCH:
+                self._scratch = np.empty((2, 4 * self._scratch.shape[1], 4))
             else:
-                self._longest *= 4
+                return end
 
     def _found(self, ranges: Ints) -> Found:
         first, sizes = ranges[..., 0].ravel(), (ranges[..., 1] - ranges[..., 0]).ravel()
@@ -81,18 +96,23 @@ class Pricer:
 @kernel_in_place
 def _tabulate(
     plan: Plan,
+    nodes: Ints,
     terms: Terms,
     connected: bool,
     table_start: Ints,
     tables: Ints,
     points: Floats,
     scratch: Floats,
+    used: int,
     complete: Ints,
 ) -> int:
-    """Fills `complete` with the ranges of the sets that end at each node, with it and without. Returns any shortage."""
+    """Fills `complete` with the ranges of the sets that end at each node, with it and without.
+
+    Returns how many points are now used, or a shortage.
+    """
     longest = scratch.shape[1] // 2
-    used = 0
-    for node in plan.order:
+    for node in nodes:
+        children = plan.children[plan.child_start[node] : plan.child_start[node + 1]]
         for row in range(table_start[node + 1] - table_start[node]):
             out_first = out_last = first = last = 0
             for inside in range(2):
@@ -101,20 +121,24 @@ def _tabulate(
                 out_first, out_last, first, last = first, last, used, used
                 if value == -np.inf:
                     continue
-                if used + (plan.child_start[node + 1] - plan.child_start[node] + 4) * longest > len(points):
+                if used + (len(children) + 8) * longest > len(points):
                     return _OF_POINTS
                 _put(points, used, weight, value, ~node - 1 if inside else _NOTHING, _NOTHING)
                 last = used = used + 1
-                for child in plan.children[plan.child_start[node] : plan.child_start[node + 1]]:
+                for child in children:
                     child_row = 0
                     for slot in range(plan.separator_start[child + 1] - plan.separator_start[child]):
                         child_row |= (pattern >> plan.bit_in_parent[plan.separator_start[child] + slot] & 1) << slot
                     if child_row or not connected:
                         other_first, other_last = tables[table_start[child] + child_row]
-                        size = _combine(points, first, last, other_first, other_last, terms.curvature, used, scratch)
+                        # The last unions are only copied into the row's hull, so they go to spare room at the end.
+                        passing = row > 0 and child == children[-1]
+                        to = len(points) - 2 * longest * (1 + inside) if passing else used
+                        size = _combine(points, first, last, other_first, other_last, terms.curvature, to, scratch)
                         if size < 0:
                             return _OF_SCRATCH
-                        first, last, used = used, used + size, used + size
+                        first, last = to, to + size
+                        used += 0 if passing else size
             if row == 0:  # nothing above can join these sets
                 complete[node, 0, 0], complete[node, 0, 1] = first, last
                 complete[node, 1, 0], complete[node, 1, 1] = out_first, out_last
@@ -123,7 +147,7 @@ def _tabulate(
                 return _OF_SCRATCH
             tables[table_start[node] + row, 0], tables[table_start[node] + row, 1] = used, used + size
             used += size
-    return 0
+    return used
 
 
 @subroutine
@@ -150,28 +174,46 @@ def _own_terms(plan: Plan, terms: Terms, node: int, pattern: int) -> tuple[float
 def _combine(
     points: Floats, first: int, last: int, other_first: int, other_last: int, curvature: float, to: int, scratch: Floats
 ) -> int:
-    """Write at `to` the hull of the unions of a point from each range; return its size, or -1 if too long."""
+    """Write at `to` the hull of the unions of a point from each range; return its size, or -1 if too long.
+
+    In a union that can win, each point is the best of its range given the other. So they share a rate, as few do.
+    """
     if last - first > other_last - other_first:
         first, last, other_first, other_last = other_first, other_last, first, last
-    size, unions = 0, scratch[2]
+    count, unions, rates = 0, scratch[0], scratch[1]
+    for other in range(other_first, other_last):
+        rates[other - other_first, 0], rates[other - other_first, 1] = (
+            _winning_rates(points, other, other_first, other_last, curvature) if last - first > 1 else (0.0, np.inf)
+        )
     for one in range(first, last):
         weight, value = points[one, _WEIGHT], points[one, _VALUE]
-        count = 0
+        least, most = _winning_rates(points, one, first, last, curvature)
         for other in range(other_first, other_last):
-            other_weight = points[other, _WEIGHT]
+            if rates[other - other_first, 0] > most or rates[other - other_first, 1] < least:
+                continue
+            if count == len(unions):
+                return -1
+            other_weight, at = points[other, _WEIGHT], count
+            while at and unions[at - 1, _WEIGHT] > weight + other_weight:
+                at -= 1
+                _put(unions, at + 1, unions[at, _WEIGHT], unions[at, _VALUE], unions[at, _LEFT], unions[at, _RIGHT])
             union_value = value + points[other, _VALUE] - 2 * curvature * weight * other_weight
-            if count and union_value <= unions[count - 1, _VALUE]:
-                break  # the hull is concave, so it only falls from here
-            _put(unions, count, weight + other_weight, union_value, one, other)
+            _put(unions, at, weight + other_weight, union_value, one, other)
             count += 1
-        turn = (one - first) % 2
-        if one == last - 1:
-            size = _upper_hull(scratch[turn], 0, size, unions, 0, count, points, to)
-        else:
-            size = _upper_hull(scratch[turn], 0, size, unions, 0, count, scratch[1 - turn], 0)
-        if 2 * size > len(unions):
-            return -1
-    return size
+    size = _upper_hull(unions, 0, count, unions, 0, 0, points, to)
+    return -1 if 2 * size > len(unions) else size
+
+
+@subroutine
+def _winning_rates(points: Floats, point: int, first: int, last: int, curvature: float) -> tuple[float, float]:
+    """The least and the most that a whole set's last unit of weight can cost, if this point is its best part here."""
+    weight, value = points[point, _WEIGHT], points[point, _VALUE]
+    least, most = 0.0, np.inf
+    if point + 1 < last:
+        least = (points[point + 1, _VALUE] - value) / (points[point + 1, _WEIGHT] - weight)
+    if point > first:
+        most = (value - points[point - 1, _VALUE]) / (weight - points[point - 1, _WEIGHT])
+    return least + 2 * curvature * weight, (most + 2 * curvature * weight) * (1 + _TIE)
 
 
 @subroutine
