@@ -152,7 +152,8 @@ def doubts(fitted: Fit) -> Iterator[str]:
         counts = np.bincount(target.sensor[outliers])
         culprits = [f"{names[each]} ({counts[each]})" for each in np.argsort(-counts) if counts[each]]
         yield f"The fit gives next to no weight to {counted(int(outliers.sum()), 'outlier')}: {some(culprits)}."
-        if 2 * (in_tests := data.is_test[target.rows[target.place[outliers]]].sum()) > outliers.sum() and in_tests > 1:
+        in_tests = data.is_test[target.rows[target.place[outliers]]].sum()
+        if in_tests > max(outliers.sum() / 2, 1):
             yield f"{in_tests} of the outliers are in hydrant tests: check the tests' flows, unit and times."
     if len(far := np.flatnonzero(allowance.datums)):
         listed = some([f"{names[each]} ({fitted.offsets[each]:+.2f} m)" for each in far])

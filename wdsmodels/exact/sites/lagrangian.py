@@ -82,14 +82,12 @@ class Lagrangian:
         return *min(taken, key=lambda step: step[0]), np.any([pick.share for _, pick in taken], axis=0)
 
     def _step_sparse(self, matrix: csr_array, choices: Choices, target: float) -> tuple[float, Pick]:
-        now, best = self._multipliers[_NOW], self._multipliers[_BEST]
+        now = self._multipliers[_NOW]
         pick = best_pick(choices, _sparse_excess(matrix.indptr, matrix.indices.view(np.uint32), matrix.data, now))
         bound, picked = float(now.sum() + pick.total), matrix[np.flatnonzero(pick.share)]
-        self._idle_steps += 1
-        if bound < self._best_bound:
-            self._best_bound, self._idle_steps, best[:] = bound, 0, now
-        elif self._idle_steps >= _PATIENCE:
-            self.step, self._idle_steps = _SHRINK * self.step, 0
+        self._best_bound, self.step, self._idle_steps = _take_stock(
+            self._multipliers, bound, self._best_bound, self.step, self._idle_steps
+        )
         share = pick.share[pick.share > 0].repeat(np.diff(picked.indptr))
         self._multipliers[_SLOPE] = sum_by(picked.indices, share * (picked.data > now[picked.indices]), len(now)) - 1
         _move_once(self._multipliers, self.step * max(bound - target, 0.0))
@@ -115,13 +113,7 @@ def _descend(
     multipliers = relaxation.multipliers
     for _ in range(steps):
         bound = _bound_at(relaxation, choices, multipliers[_NOW])[0]
-        idle_steps += 1
-        if bound < best_bound:
-            best_bound, idle_steps = bound, 0
-            for column in range(multipliers.shape[1]):
-                multipliers[_BEST, column] = multipliers[_NOW, column]
-        elif idle_steps >= _PATIENCE:
-            step, idle_steps = _SHRINK * step, 0
+        best_bound, step, idle_steps = _take_stock(multipliers, bound, best_bound, step, idle_steps)
         if bound <= target:
             break
         _find_slope(relaxation, choices.sites)
@@ -129,6 +121,20 @@ def _descend(
             break
     best_bound, total = _bound_at(relaxation, choices, multipliers[_BEST])
     return best_bound, step, idle_steps, total
+
+
+@kernel_in_place
+def _take_stock(
+    multipliers: Floats, bound: float, best_bound: float, step: float, idle_steps: int
+) -> tuple[float, float, int]:
+    """Keep the multipliers of a better bound, or in time shrink the step. Returns the last three arguments anew."""
+    if bound < best_bound:
+        for column in range(multipliers.shape[1]):
+            multipliers[_BEST, column] = multipliers[_NOW, column]
+        return bound, step, 0
+    if idle_steps + 1 >= _PATIENCE:
+        return best_bound, _SHRINK * step, 0
+    return best_bound, step, idle_steps + 1
 
 
 @subroutine
