@@ -202,3 +202,11 @@ def test_a_minimum_length_that_the_index_does_not_use_gets_a_warning(index):
 def test_a_node_in_place_of_a_cut_is_told_how_cuts_are_named(option):
     with pytest.raises(wdsmodels.InputError, match=r"Unknown cut '32'.*link@node"):
         wdsmodels.solve("net1", "segmentation", k=1, **{option: ["32"]})
+
+
+def test_an_optimum_of_zero_is_proved():
+    ring = nx.cycle_graph(4)
+    nx.set_edge_attributes(ring, 100.0, "length")
+    best = optima(wdsmodels.load(ring), "cuts", "q")[None]
+    assert best == pytest.approx(0, abs=1e-12)
+    assert wdsmodels.solve(ring, "segmentation", time_limit=20).status == "optimal"

@@ -88,6 +88,18 @@ def test_a_wide_and_large_graph_still_gets_a_valid_bound(monkeypatch):
     assert optimum < result.bound < 1.1 * optimum
 
 
+@pytest.mark.parametrize(("widest", "warning"), [(4, "bound is a looser one"), (1, "too dense for pricing")])
+def test_a_graph_too_wide_to_plan_and_too_large_for_the_textbook_keeps_its_answer(monkeypatch, widest, warning):
+    graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(6, 6))
+    optimum = wdsmodels.solve(graph, "modularity")
+    monkeypatch.setattr(narrowing, "_WIDEST", widest)
+    monkeypatch.setattr(exact_modularity, "has_room", lambda constraints: False)
+    result = wdsmodels.solve(graph, "modularity")
+    assert (optimum.status, result.status) == ("optimal", "feasible")
+    assert result.objective - 1e-12 <= optimum.objective < result.bound
+    assert any(warning in each for each in result.warnings)
+
+
 @pytest.mark.parametrize(("memory", "relaxations"), [(1e12, 2), (1e6, 1)])
 def test_a_wider_relaxation_is_tried_only_where_it_fits_the_memory(monkeypatch, memory, relaxations):
     solved = []

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pyomo.environ as pyo
 
-from wdsmodels.arrays import Floats, require_memory
+from wdsmodels.arrays import Floats, machine_memory, require_memory
 from wdsmodels.exact.engines.interrupts import abandonable
 from wdsmodels.exact.engines.solvers import solve_model
 from wdsmodels.problems.base import Problem
@@ -13,6 +13,10 @@ from wdsmodels.problems.search import ONLY_LAYOUT, OPTIMAL_GAP, Search
 from wdsmodels.problems.sensors import SensorProblem
 
 _BYTES_A_CONSTRAINT = 1500  # measured: Pyomo's constraint, its variable, and their compiled copies
+
+
+def has_room(constraints: float) -> bool:
+    return constraints * _BYTES_A_CONSTRAINT <= machine_memory() / 2
 
 
 def require_room(constraints: float, problem: Problem) -> None:

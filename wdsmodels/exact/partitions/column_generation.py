@@ -24,6 +24,7 @@ _STEP = 0.2  # of a price, for a node that is used once too often; an edge has t
 _SWEEPS = 400
 _IDLE_ROUNDS = 8  # a column that is unattractive for this long is dropped
 _NEW_COLUMNS = 400  # in one round
+_NO_PROFIT = 1e-13  # near rounding, since an optimum of 0 is proved only by a bound of 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +102,7 @@ def next_round(modules: Modules, pricer: Pricer, master: Master, search: Search)
 
     best_at_top = np.zeros(modules.size + 1)
     np.maximum.at(best_at_top, found.top, found.value)
-    paying = np.flatnonzero((found.value > 1e-9) & (found.value == best_at_top[found.top]))
+    paying = np.flatnonzero((found.value > _NO_PROFIT) & (found.value == best_at_top[found.top]))
     paying = paying[np.argsort(-found.value[paying])[:_NEW_COLUMNS]]
     starts, members = pricer.members(found.point[paying])
     sets = csr_array((np.ones(len(members)), members, starts), shape=(len(paying), modules.size))
@@ -190,5 +191,5 @@ def _descend(
                 largest = max(largest, abs(change) * stiffness[column])
                 for entry in range(start[column], start[column + 1]):
                     profit[other[entry]] -= change * coupling[entry]
-        if largest < 1e-10:
+        if largest < _NO_PROFIT:
             return

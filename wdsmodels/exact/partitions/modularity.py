@@ -8,7 +8,7 @@ from scipy.sparse import triu
 
 from wdsmodels.arrays import Ints, sum_by
 from wdsmodels.exact.engines.solvers import HIGHS
-from wdsmodels.exact.engines.textbook import require_room
+from wdsmodels.exact.engines.textbook import has_room, require_room
 from wdsmodels.exact.partitions import branch_and_price
 from wdsmodels.exact.partitions.branch_and_price import BranchAndPrice
 from wdsmodels.exact.partitions.modules import Modules, Tally
@@ -23,6 +23,7 @@ PROOF = branch_and_price.PROOF
 _FIRST_STARTS = 3  # exact pricing finds the rest sooner than more runs of Leiden would
 _STARTS = 12
 _MOST_TEXTBOOK_NODES = 400  # beyond this, a relaxed pricing proves more in any reasonable time
+_MOST_DENSE_NODES = 1500  # and beyond this, the textbook model is no use even where no relaxation is narrow enough
 
 
 def solve_scalable(problem: Modularity, search: Search) -> None:
@@ -46,8 +47,17 @@ def solve_scalable(problem: Modularity, search: Search) -> None:
         return
     starts = _start(problem, search, graph, node_of, _STARTS, starts)
     solve_root = BranchAndPrice(search, offer, may_branch=False).run
-    if len(problem.ids) <= _MOST_TEXTBOOK_NODES or not solve_relaxations(modules, search, starts, solve_root):
+    nodes = len(problem.ids)
+    if nodes > _MOST_TEXTBOOK_NODES and solve_relaxations(modules, search, starts, solve_root):
+        return
+    if nodes <= _MOST_DENSE_NODES and has_room(nodes**2):
         solve_with_triangles(problem, search, HIGHS)
+        return
+    first, second = starts[0][modules.edges.T]  # with no edge between two communities, only they need be narrow
+    if not solve_relaxations(modules.without_edges(first != second), search, starts, solve_root):
+        search.warnings.append(
+            "The graph is too dense for pricing and too large for the textbook model: its bound is a loose one."
+        )
 
 
 def textbook_model(problem: Modularity) -> pyo.ConcreteModel:
