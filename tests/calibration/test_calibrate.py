@@ -80,6 +80,12 @@ def test_a_hydrants_unit_is_read_from_its_heading(heading):
     assert flows.sum() == pytest.approx(0.01)
 
 
+def test_a_column_of_hydrant_tests_that_is_not_read_is_named():
+    test = {"id": "J33", "start": "8:30", "end": "9:30", "flow": 10, "unit": "gpm"}
+    (warning,) = hydrant_flows([test], observe(survey(town()), network(town())), ReadingSettings())[1]
+    assert "the column 'unit' is not used" in warning
+
+
 def test_a_hydrant_test_that_does_not_fit_is_named():
     drawn = "[PATTERNS]\ntest 0 0 0 1 0 0 0 0\n[DEMANDS]\nJ33 1.5 day\nJ33 20 test"
     tests = [{"id": "J33", "start": "8:30", "end": "9:30", "flow (gpm)": 20}]

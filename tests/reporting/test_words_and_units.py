@@ -13,7 +13,7 @@ from support import LOOP, network
 import wdsmodels
 from wdsmodels.cli import app
 from wdsmodels.cli.progress import showing_progress
-from wdsmodels.drawing.units import SI, DisplayUnits, rounded
+from wdsmodels.drawing.units import SI, DisplayUnits, rounded, whole_chance
 from wdsmodels.evaluation.criteria import CRITERIA
 from wdsmodels.methods.registry import REGISTRY
 from wdsmodels.methods.result import assurance
@@ -198,3 +198,7 @@ def test_verify_names_the_results_that_share_a_remark(cli):
 def test_a_tank_that_cannot_rest_names_the_flag_that_holds_it(cli):
     assert "give --snapshot" in cli("scaling --instance net1").err
     assert "--snapshot" not in cli("scaling --instance net1 --snapshot").err
+
+
+def test_a_chance_is_never_rounded_up_to_a_certainty():
+    assert [whole_chance(each) for each in (0.904, 0.9951, 1.0)] == ["90%", "99%", "99%"]

@@ -68,3 +68,21 @@ def test_ids_from_a_string_or_a_list():
     assert read_ids("a, b,", ["a", "b"]) == ["a", "b"]
     assert read_ids("a,b", ["a,b"]) == ["a,b"]
     assert read_ids([1, 2], ["1", "2"]) == ["1", "2"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "metres", "warning"),
+    [
+        ("Length (ft)", 304.8, None),
+        ("length [feet]", 304.8, None),
+        ("length (KM)", 1e6, None),
+        ("length (metres)", 1000, None),
+        ("length (chains)", 1000, "taken as metres: 'chains'"),
+        ("lenght", float("nan"), "the column 'lenght' is not used"),
+    ],
+)
+def test_the_heading_of_an_edge_list_is_heeded(heading, metres, warning, tmp_path):
+    (tmp_path / "edges.csv").write_text(f"from,to,{heading}\na,b,1000\n")
+    net = wdsmodels.load(tmp_path / "edges.csv")
+    assert net.length[0] == pytest.approx(metres, nan_ok=True)
+    assert [warning in each for each in net.warnings] == [True] * bool(warning)

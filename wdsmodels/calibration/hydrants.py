@@ -31,18 +31,18 @@ def hydrant_flows(
 ) -> tuple[csr_array, list[str]]:
     """Rows of readings × junctions, in m³/s; and any warnings. A test without times lasts through all the rows."""
     network, readings = observed.network, observed.readings
-    flows, warnings = lil_array((len(readings.wall), len(network.junction_ids))), list[str]()
+    flows = lil_array((len(readings.wall), len(network.junction_ids)))
     if source is None:
-        return csr_array(flows), warnings
+        return csr_array(flows), []
     table = _table(source)
     found = table.under_header(_HEADINGS | _TIMES) or table.under_header(_HEADINGS)
-    header = found and table.rows[len(table.rows) - len(found[0].rows) - 1]
-    if not found or not header or ("start" not in found[1] and len(readings.wall) > 1):
+    if not found or ("start" not in found[1] and len(readings.wall) > 1):
         raise InputError(f"{table.path} needs the header 'id,start,end,flow'.")
     body, column = found
     if not body.rows:
         raise InputError(f"{table.path} lists no hydrant test.")
-    meter = described(Channel("", link=len(network.node_ids), quantity="flow"), [header[column["flow"]]])
+    warnings = body.unused_columns(column.values(), "id, start, end and flow")
+    meter = described(Channel("", link=len(network.node_ids), quantity="flow"), [body.header[column["flow"]]])
     if meter.unit is not None:
         flow_unit_of(network, meter.unit)
     scale = conversion(network, meter, "m", flow_unit_of(network, settings.flow_unit)).scale * LITRE

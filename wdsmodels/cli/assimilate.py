@@ -106,15 +106,17 @@ def _replay(
 ) -> None:
     from wdsmodels.assimilation.replay import replay
     from wdsmodels.hydraulics.observations import observe
+    from wdsmodels.network.sensor_noise import read_sensor_noise
     from wdsmodels.reporting.assimilation_views import report_replay
-    from wdsmodels.tables.ids import ID_HEADINGS, read_values
 
     def stopped(stamp: str) -> bool:
         work.progress.update(f"assimilating {stamp}")
         return work.watch.interrupt.is_set()
 
     if flags.sensor_noise:
-        settings = settings | {"noise": read_values(flags.sensor_noise, ID_HEADINGS, ("noise", "sigma"))}
+        noise, warnings = read_sensor_noise(flags.sensor_noise, work.network)
+        settings = settings | {"noise": noise}
+        work.warnings += warnings
     work.progress.begin("reading the loggers")
     observed = observe(files.readings or [], work.network, files.settings(), first=flags.time)
     held_out, status = one_or_several(flags.validate), parse_statuses(flags.status)

@@ -23,6 +23,11 @@ def rounded(value: float | None, digits: int = 3) -> str:
     return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e12 else f"{value + 0.0:,.{digits}g}"
 
 
+def whole_chance(probability: float) -> str:
+    """Never rounded up to a certainty."""
+    return f"{min(probability, 0.99):.0%}"
+
+
 @dataclass(frozen=True)
 class Unit:
     name: str = ""

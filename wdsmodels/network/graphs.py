@@ -10,14 +10,17 @@ import numpy as np
 
 from wdsmodels.errors import InputError
 from wdsmodels.network.model import LinkKind, Network, NodeKind
-from wdsmodels.tables.cells import read_table
+from wdsmodels.network.units import FOOT
+from wdsmodels.tables.cells import Table, read_table
 from wdsmodels.tables.text import decode, guess_warnings, read_bytes
+from wdsmodels.tables.vocabulary import plain, unit_named
 
 _ENDS = {
     "from": ("from", "source", "start", "fromnode", "startnode", "node1"),
     "to": ("to", "target", "end", "tonode", "endnode", "node2"),
 }
 _LENGTH = {"length": ("length", "lengthm", "distance", "weight")}
+_METRES = {"m": 1.0, "km": 1e3, "cm": 0.01, "mm": 0.001, "ft": FOOT, "yd": 3 * FOOT, "mi": 5280 * FOOT}
 
 
 def read_edge_list(path: Path) -> Network:
@@ -26,7 +29,8 @@ def read_edge_list(path: Path) -> Network:
         raise InputError(f"{path} is not an edge list: it needs the header 'from,to' or 'from,to,length'.")
     table, column = found
     edges = [(row[column["from"]], row[column["to"]]) for row in table.rows]
-    lengths = table.numbers(column["length"], "length") if "length" in column else [np.nan] * len(edges)
+    lengths, warnings = _lengths(table, column["length"]) if "length" in column else ([np.nan] * len(edges), [])
+    warnings += table.unused_columns(column.values(), "from, to and length")
     for row, edge, length in zip(table.rows, edges, lengths, strict=True):
         if not all(edge):
             raise table.error(row, "an edge needs both of its nodes")
@@ -35,9 +39,16 @@ def read_edge_list(path: Path) -> Network:
     nodes = list(dict.fromkeys(node for edge in edges for node in edge))
     data = read_bytes(path)
     code_page = decode(data)[1] if table.delimiter else None
-    return replace(
-        _network(str(path), data, nodes, edges, lengths), warnings=guess_warnings(str(path), code_page, nodes)
-    )
+    warnings += guess_warnings(str(path), code_page, nodes)
+    return replace(_network(str(path), data, nodes, edges, lengths), warnings=tuple(warnings))
+
+
+def _lengths(table: Table, column: int) -> tuple[list[float], list[str]]:
+    """In metres, with a warning if the heading has some other unit than those known."""
+    stated, lengths = table.stated_unit(column), table.numbers(column, "length")
+    if scale := _METRES.get(unit_named(stated) or plain(stated) or "m"):
+        return [length * scale for length in lengths], []
+    return lengths, [f"In {table.path}, the lengths are taken as metres: '{stated}' is none of {', '.join(_METRES)}."]
 
 
 def from_networkx(graph: Any) -> Network:

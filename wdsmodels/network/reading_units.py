@@ -44,6 +44,11 @@ def flow_unit_of(network: Network, given: str | None) -> str:
     return str(unit)
 
 
+def flow_scale(unit: str) -> float:
+    """To L/s."""
+    return _LITRES[unit]
+
+
 def length_unit_of(network: Network) -> float:
     return FOOT if network.flow_unit in ("cfs", "gpm", "mgd", "imgd", "afd") else 1.0
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from wdsmodels.drawing.layers import Atlas, Layer, MapTable, Mark, Row
-from wdsmodels.drawing.units import DisplayUnits, rounded
+from wdsmodels.drawing.units import DisplayUnits, rounded, whole_chance
 from wdsmodels.errors import counted, some
 from wdsmodels.hydraulics.linearisation import Linearisation, column_ids
 from wdsmodels.hydraulics.snapshot import snapshot
@@ -280,7 +280,7 @@ class LeakRanking(Solution):
         if "search_area" in self.content:
             found = self.content["search_area"]
             size = f"{counted(len(area), 'pipe')}, {atlas.units.length.text(found['length'])} in all"
-            layer = replace(layer, caption=f"Search area for {found['probability']:.0%}: {size}")
+            layer = replace(layer, caption=f"Search area for {whole_chance(found['probability'])}: {size}")
         if self.content.get("leak_probability", 1) > 0.5:
             return layer if self.content.get("leak_detected", True) else replace(layer, title="Where a leak would be")
         caption = "The probabilities and the search area suppose that there is one."

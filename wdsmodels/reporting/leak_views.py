@@ -5,7 +5,7 @@ from typing import Any
 
 from rich.table import Table
 
-from wdsmodels.drawing.units import SI, DisplayUnits
+from wdsmodels.drawing.units import SI, DisplayUnits, whole_chance
 from wdsmodels.errors import counted, printable, some
 from wdsmodels.leaks.verdicts import EXPLANATIONS, format_chance, headline
 from wdsmodels.methods.result import Result, format_gap
@@ -27,7 +27,7 @@ def leak_summary(result: Result, units: DisplayUnits) -> str:
     sentences.append(f"By {result.method}, the best fit is {fitted or 'no leak'}.")
     if area := solution.get("search_area"):
         size = f"{counted(len(area['pipes']), 'pipe')}, {units.length.text(area['length'])} in all"
-        sentences.append(f"For a {area['probability']:.0%} chance of finding it, search {size}.")
+        sentences.append(f"For a {whole_chance(area['probability'])} chance of finding it, search {size}.")
     return printable(" ".join(sentences))
 
 
@@ -67,7 +67,7 @@ def leak_views(result: Result, units: DisplayUnits) -> Iterator[Table | str]:
     if area := solution.get("search_area"):
         size = f"{counted(len(area['pipes']), 'pipe')}, {units.length.text(area['length'])}"
         pipes = some(area["pipes"], 40 if solution["leak_detected"] else 5)
-        yield printable(f"Search area for {area['probability']:.0%}: {size}: {pipes}")
+        yield printable(f"Search area for {whole_chance(area['probability'])}: {size}: {pipes}")
 
 
 def _residual_table(residuals: Sequence[Mapping[str, Any]], faulty: Set[str], units: DisplayUnits) -> Table:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from unicodedata import normalize
 
-from wdsmodels.errors import InputError
+from wdsmodels.errors import InputError, some
 from wdsmodels.tables.text import decode, read_bytes
 from wdsmodels.tables.workbooks import cell_text, is_workbook, read_workbook
 
@@ -31,6 +31,9 @@ class Row:
         return self.cells[column] if column < len(self.cells) else ""
 
 
+_NO_HEADER = Row(0, ())
+
+
 @dataclass(frozen=True)
 class Table:
     """Rows that are not empty, as trimmed text, so that the ID `007` stays `007`."""
@@ -38,6 +41,7 @@ class Table:
     path: Path
     rows: tuple[Row, ...]
     delimiter: str | None  # None for a workbook
+    header: Row = _NO_HEADER  # of a table that `under_header` gives
 
     def error(self, row: Row, cause: str) -> InputError:
         return InputError(f"{self.path}, line {row.line}: {cause}" + "." * (not cause.endswith("?")))
@@ -47,7 +51,7 @@ class Table:
     ) -> tuple["Table", dict[str, int]] | None:
         """The rows below the first one that names every required column, and where each column is.
 
-        A column is given with its accepted headings. Letter case and a unit in brackets are ignored.
+        A column is given with its accepted headings. Letter case and a unit in brackets do not matter to that.
         """
         wanted = {**required, **(optional or {})}
         for position, header in enumerate(self.rows):
@@ -62,8 +66,20 @@ class Table:
                 for row in body:
                     if len(row.cells) > len(header.cells):
                         raise self.error(row, "the row has more cells than the header")
-                return Table(self.path, body, self.delimiter), columns
+                return Table(self.path, body, self.delimiter, header), columns
         return None
+
+    def stated_unit(self, column: int) -> str:
+        """What the column's heading has in brackets, if anything."""
+        return ["", *BRACKETS.findall(self.header[column])][-1].strip()
+
+    def unused_columns(self, used: Collection[int | None], known: str) -> list[str]:
+        """A warning, if any other column holds something. `known` lists the headings that would be read."""
+        filled = {column for row in self.rows for column, cell in enumerate(row.cells) if cell}
+        names = [
+            f"'{name}'" if (name := self.header[each]) else f"number {each + 1}" for each in sorted(filled - {*used})
+        ]
+        return [f"In {self.path}, the column {some(names)} is not used. Only {known} are."] if names else []
 
     def numbers(self, column: int, what: str) -> list[float]:
         """A whole column of finite numbers, with a decimal point or a decimal comma throughout."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from wdsmodels.errors import InputError, some
+from wdsmodels.errors import InputError
 from wdsmodels.tables.cells import BRACKETS, Row, Table, heading, read_table, rows_of
 from wdsmodels.tables.sensor_names import Logger, SensorNames
 from wdsmodels.tables.vocabulary import unit_named
@@ -59,15 +59,8 @@ def read_loggers(source: Any, names: SensorNames, length_unit: float) -> tuple[d
         loggers[row[name]] = Logger(target, own, elevations.get(row.line), offsets.get(row.line, 0.0))
         if loggers[row[name]].offset and target and names.of_model(target).node is None:
             raise table.error(row, "an offset is for a pressure or a level, and this is a flow")
-    return loggers, _unused(table, header, body, {name, *targets, unit, elevation, offset})
-
-
-def _unused(table: Table, header: Row, body: list[Row], used: set[int | None]) -> list[str]:
-    columns = sorted({column for row in body for column, cell in enumerate(row.cells) if cell} - used)
-    if not columns:
-        return []
-    names = some([f"'{header[column]}'" if header[column] else f"number {column + 1}" for column in columns])
-    return [f"In {table.path}, the column {names} is not used. Only logger, id, unit, elevation and offset are."]
+    filled, used = Table(table.path, tuple(body), table.delimiter, header), {name, *targets, unit, elevation, offset}
+    return loggers, filled.unused_columns(used, "logger, id, unit, elevation and offset")
 
 
 def _metres(
