@@ -26,7 +26,6 @@ _FRACTIONAL = 0.01  # a share nearer than this to 0 or 1 is whole, since the mas
 _NEARLY_BASIC = -0.05  # columns with a reduced cost above this go to the integer master; an edge has the value 1
 _ROOT_PATIENCE, _NODE_PATIENCE = 12, 4  # rounds of pricing between two looks at whether the bound has stalled
 _MOST_LOOKS = 50
-_ROUND_EVERY = 4  # rounds of pricing between two roundings of the master's solution
 _STALLED, _CONVERGED = 0.1, 0.2  # of the gap: the bound's last fall, and its distance from the master's value
 _MASTER_EVERY = 64  # the integer master is solved after 1, 2, 4... nodes, and then after every so many
 _MASTER_NODES, _MASTER_SECONDS, _MASTER_SHARE = 200, 2.0, 0.1  # its limits; the last is of the time spent so far
@@ -49,6 +48,7 @@ class BranchAndPrice:
     """`offer` takes a label for each node, which need not be feasible, and makes a solution of it.
 
     `meanwhile` gives another method its turn after each round of pricing, and is told that round's table rows.
+    The master's solution is rounded at each look at the bound, or after `round_every` rounds if that is sooner.
     """
 
     def __init__(
@@ -57,9 +57,10 @@ class BranchAndPrice:
         offer: Callable[[Ints], Ints | None],
         may_branch: bool = True,
         meanwhile: Callable[[float], None] = lambda rows: None,
+        round_every: int = _ROOT_PATIENCE,
     ) -> None:
         self._search, self._offer, self._may_branch, self._meanwhile = search, offer, may_branch, meanwhile
-        self._explored = 0
+        self._round_every, self._explored = round_every, 0
         self._seen: list[csr_array] = []
 
     def run(self, modules: Modules, pricer: Pricer, starts: Sequence[Ints]) -> None:
@@ -98,7 +99,7 @@ class BranchAndPrice:
                 return None
             self._meanwhile(pricer.plan.rows)
             bounds.append(min([bound, *bounds[-1:]]))
-            if len(bounds) % _ROUND_EVERY == 0:
+            if len(bounds) % min(self._round_every, patience) == 0:
                 self._round(modules, master)
                 if report(bound):
                     return None

@@ -22,6 +22,7 @@ from wdsmodels.problems.search import SIMPLE_BOUND, Search
 PROOF = branch_and_price.PROOF
 _FIRST_STARTS = 3  # exact pricing finds the rest sooner than more runs of Leiden would
 _STARTS = 12
+_ROUND_EVERY = 4  # rounds of pricing: refining a partition is cheap, and a proof waits for the optimum
 _MOST_TEXTBOOK_NODES = 400  # beyond this, a relaxed pricing proves more in any reasonable time
 _MOST_DENSE_NODES = 1500  # and beyond this, the textbook model is no use even where no relaxation is narrow enough
 
@@ -43,10 +44,10 @@ def solve_scalable(problem: Modularity, search: Search) -> None:
 
     modules = _as_modules(problem, graph, node_of)
     if pricer := exact_pricer(modules, search):
-        BranchAndPrice(search, offer).run(modules, pricer, starts)
+        BranchAndPrice(search, offer, round_every=_ROUND_EVERY).run(modules, pricer, starts)
         return
     starts = _start(problem, search, graph, node_of, _STARTS, starts)
-    solve_root = BranchAndPrice(search, offer, may_branch=False).run
+    solve_root = BranchAndPrice(search, offer, may_branch=False, round_every=_ROUND_EVERY).run
     nodes = len(problem.ids)
     if nodes > _MOST_TEXTBOOK_NODES and solve_relaxations(modules, search, starts, solve_root):
         return
