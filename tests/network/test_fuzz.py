@@ -22,6 +22,7 @@ from wdsmodels.hydraulics.clock import parse_clock
 from wdsmodels.hydraulics.observations import observe
 from wdsmodels.network.reading_settings import ReadingSettings
 from wdsmodels.network.readings import read_readings
+from wdsmodels.network.sensor_noise import read_sensor_noise
 from wdsmodels.tables.ids import ID_HEADINGS, read_ids, read_values
 from wdsmodels.tables.timestamps import TimeSettings, read_times
 
@@ -30,9 +31,10 @@ NETWORK = network(LOOP)
 ONE_ROW = pd.DataFrame({"time": ["0:15"], "A": [40.0], "B": [39.0]})
 PIECES = [*(bytes([byte]) for byte in b"\0\t\n\r \"',.-:;[]|/09eE\xff\xe9"), b"nan", b"1e999", b"9" * 30, "²٣".encode()]
 SAMPLES = {
-    "edges.csv": ("from,to,length\na,b,1.5\nb,c,20\n", load),
+    "edges.csv": ("from,to,length (km)\na,b,1.5\nb,c,20\n", load),
     "ids.csv": ("id\nA\nB\n", lambda path: read_ids(path, NETWORK.node_ids)),
     "costs.csv": ("id,cost\nA,1.5\nB,2\n", lambda path: read_values(path, ID_HEADINGS, ["cost"])),
+    "noise.csv": ("id,noise (psi)\nA,0.5\nB,2\n", lambda path: read_sensor_noise(path, NETWORK)),
     "wide.csv": (
         "time,A,B\n2024-03-31 23:45,1.5,2\n2024-04-01 00:00,1,\n",
         lambda path: read_readings(path, NETWORK).times(),
