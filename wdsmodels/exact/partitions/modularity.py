@@ -24,7 +24,7 @@ _FIRST_STARTS = 3  # exact pricing finds the rest sooner than more runs of Leide
 _STARTS = 12
 _ROUND_EVERY = 4  # rounds of pricing: refining a partition is cheap, and a proof waits for the optimum
 _MOST_TEXTBOOK_NODES = 400  # beyond this, a relaxed pricing proves more in any reasonable time
-_MOST_DENSE_NODES = 1500  # and beyond this, the textbook model is no use even where no relaxation is narrow enough
+_MOST_DENSE_NODES = 1500  # where no relaxation is narrow enough; its textbook model is some 3 GB
 
 
 def solve_scalable(problem: Modularity, search: Search) -> None:
