@@ -65,13 +65,17 @@ def _control_group_caps(root: Path = Path("/")) -> Iterator[int]:
                     yield int((root / "sys/fs/cgroup" / folder / group / file).read_text())
 
 
+def memory_allowance() -> float:
+    """The bytes that one piece of work may take: half of the machine's memory."""
+    return machine_memory() / 2
+
+
 def require_memory(size: float, work: str, way_out: str) -> None:
-    """Refuse work of `size` bytes that would take over half of the machine's memory."""
-    memory = machine_memory()
-    if size > memory / 2:
+    """Refuse work of `size` bytes that would take more than the allowance."""
+    if size > (allowance := memory_allowance()):
         raise InputError(
             f"{work} would need about {_gigabytes(size)}, "
-            f"and the limit on this machine is {_gigabytes(memory / 2)}. {way_out}"
+            f"and the limit on this machine is {_gigabytes(allowance)}. {way_out}"
         )
 
 

@@ -105,7 +105,7 @@ def test_a_wider_relaxation_is_tried_only_where_it_fits_the_memory(monkeypatch, 
     solved = []
     monkeypatch.setattr(branch_and_price.BranchAndPrice, "run", lambda _, modules, *rest: solved.append(modules))
     monkeypatch.setattr(narrowing, "_MOST_ROWS", 5000)
-    monkeypatch.setattr(narrowing, "machine_memory", lambda: memory)
+    monkeypatch.setattr("wdsmodels.arrays.machine_memory", lambda: memory)
     wdsmodels.solve(nx.convert_node_labels_to_integers(nx.grid_2d_graph(21, 21)), "modularity")
     assert len({len(modules.edges) for modules in solved}) == len(solved) == relaxations
 

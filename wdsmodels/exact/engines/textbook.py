@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pyomo.environ as pyo
 
-from wdsmodels.arrays import Floats, machine_memory, require_memory
+from wdsmodels.arrays import Floats, memory_allowance, require_memory
 from wdsmodels.exact.engines.interrupts import abandonable
 from wdsmodels.exact.engines.solvers import solve_model
 from wdsmodels.problems.base import Problem
@@ -16,7 +16,7 @@ _BYTES_A_CONSTRAINT = 1500  # measured: Pyomo's constraint, its variable, and th
 
 
 def has_room(constraints: float) -> bool:
-    return constraints * _BYTES_A_CONSTRAINT <= machine_memory() / 2
+    return constraints * _BYTES_A_CONSTRAINT <= memory_allowance()
 
 
 def require_room(constraints: float, problem: Problem) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from wdsmodels.arrays import Floats, Ints, Mask, machine_memory, sum_by
+from wdsmodels.arrays import Floats, Ints, Mask, memory_allowance, sum_by
 from wdsmodels.exact.partitions.elimination import Plan, plan_elimination
 from wdsmodels.exact.partitions.modules import Modules
 from wdsmodels.exact.partitions.pricing import BYTES_PER_ROW, Pricer
@@ -40,7 +40,7 @@ def solve_relaxations(
     first, second = modules.edges.T
     harm = _LEAST_HARM + np.mean([labels[first] != labels[second] for labels in starts], axis=0)
     usual = _row_limit(modules)
-    wider = min(_WIDENING * usual, machine_memory() / 2 / BYTES_PER_ROW)
+    wider = min(_WIDENING * usual, memory_allowance() / BYTES_PER_ROW)
     for limit in (usual, wider) if wider > usual else (usual,):
         narrow, kept = modules, np.arange(len(harm))
         while (plan := _plan(narrow, search)) and plan.rows > limit:
