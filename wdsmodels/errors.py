@@ -1,10 +1,20 @@
-"""The errors that users see, and the wording that their messages share."""
+"""The errors that users see."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from difflib import get_close_matches
 
+from wdsmodels.messages import for_python, joined
 
-class InputError(ValueError):
+
+class _WordedError(Exception):
+    """Its text names Python's parameters. Its `message` names the command line's flags."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(for_python(message))
+        self.message = message
+
+
+class InputError(_WordedError, ValueError):
     """The request cannot be met as given. The message names the cause.
 
     Example:
@@ -22,7 +32,7 @@ class StillWaterError(InputError):
     """No pressure responds to anything in this state, so a command can go on with its other problems."""
 
 
-class SolverError(RuntimeError):
+class SolverError(_WordedError, RuntimeError):
     """A solver failed on valid input.
 
     Example:
@@ -48,19 +58,4 @@ def unknown(kind: str, name: str, known: Iterable[str], advice: str = "") -> Inp
         sentences.append(advice)
     elif 0 < len(by_folded) <= 12:
         sentences.append(f"Choose from: {', '.join(by_folded.values())}.")
-    return InputError(" ".join(sentences))
-
-
-def some(names: Sequence[str], most: int = 5) -> str:
-    """The first few names, and a count of the rest."""
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")
-
-
-def printable(text: str) -> str:
-    """Without control characters, which a terminal would obey."""
-    return "".join(letter if letter.isprintable() or letter in "\n\u00a0" else repr(letter)[1:-1] for letter in text)
+    return InputError(joined(sentences))

@@ -9,8 +9,9 @@ import numpy as np
 
 from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.assimilation.assimilator import Assimilator, Estimate
-from wdsmodels.errors import InputError, counted, some
+from wdsmodels.errors import InputError
 from wdsmodels.hydraulics.observations import Observations
+from wdsmodels.messages import counted, some
 from wdsmodels.network.inp_edits import Edits, edited, written
 from wdsmodels.network.model import Network
 from wdsmodels.tables.ids import indices_of, read_ids

@@ -8,7 +8,7 @@ from typing import Any
 
 from wdsmodels.benchmark.store import Record
 from wdsmodels.benchmark.suites import OUTSIDE
-from wdsmodels.errors import some
+from wdsmodels.messages import some
 from wdsmodels.methods.comparison import against
 from wdsmodels.methods.registry import EXACT
 from wdsmodels.methods.result import Result

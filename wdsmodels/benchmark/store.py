@@ -6,7 +6,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from wdsmodels.errors import InputError, counted, some
+from wdsmodels.errors import InputError
+from wdsmodels.messages import counted, some
 from wdsmodels.methods.result import SCHEMA
 from wdsmodels.tables.text import read_bytes
 

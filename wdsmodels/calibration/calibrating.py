@@ -16,11 +16,12 @@ from wdsmodels.calibration.procedure import calibrated
 from wdsmodels.calibration.replica import Replica
 from wdsmodels.calibration.result import Calibration
 from wdsmodels.calibration.settings import Settings
-from wdsmodels.errors import InputError, some
+from wdsmodels.errors import InputError
 from wdsmodels.hydraulics.clock import Moment
 from wdsmodels.hydraulics.observations import Observations, observe
 from wdsmodels.hydraulics.screening import CHECK_TIME, IS_FAR, LOOKS_LIKE
 from wdsmodels.hydraulics.timeline import within_window
+from wdsmodels.messages import some
 from wdsmodels.network.loading import NetworkSource, load
 from wdsmodels.network.model import require_hydraulics
 from wdsmodels.network.reading_settings import LoggerSource, ReadingSettings, ReadingSource, Stamp

@@ -8,10 +8,11 @@ import numpy as np
 from wdsmodels.arrays import Floats
 from wdsmodels.calibration.field_data import FieldData
 from wdsmodels.calibration.fitting import Fit
-from wdsmodels.errors import InputError, counted, some
+from wdsmodels.errors import InputError
 from wdsmodels.hydraulics.clock import DAY
 from wdsmodels.hydraulics.linearisation import LITRE
 from wdsmodels.hydraulics.screening import LOOKS_LIKE
+from wdsmodels.messages import counted, some
 from wdsmodels.network.units import FLOW_UNITS
 
 ABSURD = 5.0  # m: of the typical logger's offset, or of the typical residual of a fit

@@ -14,7 +14,7 @@ from wdsmodels.calibration.posterior import Posterior
 from wdsmodels.calibration.procedure import Outcome
 from wdsmodels.calibration.result import Calibration, Record, Series
 from wdsmodels.calibration.validation import check, left_out
-from wdsmodels.errors import counted, some
+from wdsmodels.messages import counted, some
 from wdsmodels.network.model import Network, NodeKind
 from wdsmodels.network.reading_units import length_unit_of
 from wdsmodels.tables.listing import Listing

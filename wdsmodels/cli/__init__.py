@@ -78,9 +78,9 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="wdsmodels", obj=OWN_PROCESS if arguments is None else None)
     except InputError as error:
-        _fail(str(error), 2)
+        _fail(error.message, 2)
     except SolverError as error:
-        _fail(str(error), 1)
+        _fail(error.message, 1)
     except MemoryError:
         _fail("The machine ran out of memory.", 1)
     except SystemExit as stop:

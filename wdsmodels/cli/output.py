@@ -8,7 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from wdsmodels.cli.flags import OutputFlags, given_paths
-from wdsmodels.errors import InputError, SolverError, printable
+from wdsmodels.errors import InputError, SolverError
+from wdsmodels.messages import printable
 from wdsmodels.network.model import Network, require_hydraulics
 from wdsmodels.reporting.files import check_folder
 from wdsmodels.reporting.report import FIELD_SHEET, LAYOUT_FILES, TABLES, Report

@@ -10,7 +10,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wdsmodels.errors import printable
+from wdsmodels.messages import printable
 
 
 class Chart(NamedTuple):

@@ -26,7 +26,7 @@ from wdsmodels.drawing.labels import place_labels
 from wdsmodels.drawing.layers import Layer, Shading, class_colours, link_classes
 from wdsmodels.drawing.plan import GREY, HALO, INK, SHAPES, SYMBOL_COLOURS, Plan, mark_place, mark_style
 from wdsmodels.drawing.units import SI, DisplayUnits, Unit
-from wdsmodels.errors import counted
+from wdsmodels.messages import counted
 from wdsmodels.network.model import Network
 
 RAMP = ListedColormap(colormaps["YlGnBu"](np.linspace(0.3, 1, 64)))

@@ -23,7 +23,7 @@ from wdsmodels.drawing.maps import RAMP, beyond, network_title, scale_of
 from wdsmodels.drawing.plan import GREY, HALO, INK, SHAPES, SYMBOL_COLOURS, Plan, mark_place, mark_style
 from wdsmodels.drawing.series import Course, packed
 from wdsmodels.drawing.units import DisplayUnits
-from wdsmodels.errors import counted
+from wdsmodels.messages import counted
 from wdsmodels.network.model import LinkKind, NodeKind
 
 _GRID = 200_000  # places are whole numbers up to this, which are short to write

@@ -8,11 +8,12 @@ import numpy as np
 from epanet_plus import EpanetConstants as EN
 
 from wdsmodels.arrays import Floats, Ints
-from wdsmodels.errors import InputError, counted
+from wdsmodels.errors import InputError
 from wdsmodels.hydraulics.linearisation import LITRE
 from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.hydraulics.state import Snapshot
 from wdsmodels.hydraulics.uncertainty import ErrorModel, drawn_factors
+from wdsmodels.messages import counted
 from wdsmodels.problems.survey import Survey
 
 NO_LEAK = -1

@@ -8,10 +8,11 @@ from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
 
 from wdsmodels.arrays import Floats, Ints, Mask
-from wdsmodels.errors import InputError, counted, some, unknown
+from wdsmodels.errors import InputError, unknown
 from wdsmodels.hydraulics.inverse_rows import InverseRows
 from wdsmodels.hydraulics.link_slopes import Law
 from wdsmodels.hydraulics.state import Snapshot, reached
+from wdsmodels.messages import counted, some
 from wdsmodels.network.model import Network, NodeKind
 
 PARAMETERS = ("roughness", "demand")

@@ -6,9 +6,10 @@ import numpy as np
 from epanet_plus import EpanetConstants as EN
 
 from wdsmodels.arrays import Floats, Mask
-from wdsmodels.errors import InputError, counted, some
+from wdsmodels.errors import InputError
 from wdsmodels.hydraulics.linearisation import LITRE, Linearisation
 from wdsmodels.hydraulics.simulation import Simulation
+from wdsmodels.messages import counted, some
 from wdsmodels.network.model import LinkKind, Network, sensor_name
 from wdsmodels.network.reading_units import USUAL_PRESSURE_UNITS, of_pressure
 from wdsmodels.network.readings import Readings

@@ -7,13 +7,14 @@ import numpy as np
 from epanet_plus import EpanetConstants as EN
 
 from wdsmodels.arrays import sum_by
-from wdsmodels.errors import InputError, counted, some
+from wdsmodels.errors import InputError
 from wdsmodels.hydraulics.clock import format_time
 from wdsmodels.hydraulics.linearisation import LITRE, Linearisation
 from wdsmodels.hydraulics.link_slopes import link_slopes
 from wdsmodels.hydraulics.outflow_slopes import outflow_slopes
 from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.hydraulics.state import Snapshot, reached
+from wdsmodels.messages import counted, some
 from wdsmodels.network.model import Network, NodeKind
 from wdsmodels.network.toolkit import Project
 from wdsmodels.network.units import FOOT

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 from epanet_plus import EpanetConstants as EN
 
-from wdsmodels.errors import some
 from wdsmodels.hydraulics.linearisation import Linearisation
 from wdsmodels.hydraulics.overrides import release_links, set_links
 from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.hydraulics.snapshot import capture
+from wdsmodels.messages import some
 from wdsmodels.network.inp import read_inp
 from wdsmodels.network.model import LinkKind, NodeKind
 from wdsmodels.tables.ids import indices_of

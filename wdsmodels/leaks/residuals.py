@@ -8,7 +8,7 @@ import numpy as np
 from epanet_plus import EpanetConstants as EN
 
 from wdsmodels.arrays import Floats, Ints
-from wdsmodels.errors import InputError, counted, some
+from wdsmodels.errors import InputError
 from wdsmodels.hydraulics.observations import Observations
 from wdsmodels.hydraulics.overrides import parse_overrides
 from wdsmodels.hydraulics.simulation import OperatingPoint, Simulation
@@ -16,6 +16,7 @@ from wdsmodels.hydraulics.snapshot import capture
 from wdsmodels.hydraulics.state import reached
 from wdsmodels.leaks.noise import Noise
 from wdsmodels.leaks.switching import Switches
+from wdsmodels.messages import counted, some
 from wdsmodels.network.model import NodeKind
 
 _MOST_ROWS = 4032  # two weeks at five minutes

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from wdsmodels.errors import some
 from wdsmodels.leaks.bayes import Posterior
+from wdsmodels.messages import some
 from wdsmodels.network.model import Network, sensor_name
 
 _DETECTED = 0.9

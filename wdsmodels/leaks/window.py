@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wdsmodels.arrays import Floats, Ints, sum_by
-from wdsmodels.errors import InputError, counted, some
+from wdsmodels.errors import InputError
 from wdsmodels.hydraulics.observations import Observations
 from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.hydraulics.timeline import SHORT
@@ -17,6 +17,7 @@ from wdsmodels.leaks.noise import Noise
 from wdsmodels.leaks.residuals import Residuals, residuals_of
 from wdsmodels.leaks.steps import steps_in
 from wdsmodels.leaks.switching import switchable
+from wdsmodels.messages import counted, some
 from wdsmodels.network.model import NodeKind, sensor_name
 
 _DEMAND_BANDS = 3  # night, day and peak

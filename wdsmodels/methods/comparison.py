@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NamedTuple
 
-from wdsmodels.errors import InputError, SolverError, some
+from wdsmodels.errors import InputError, SolverError
 from wdsmodels.heuristics.traits import Heuristic
 from wdsmodels.limits import check_counts
+from wdsmodels.messages import some
 from wdsmodels.methods.registry import EXACT, Method, find_problem, obstacle
 from wdsmodels.methods.result import Result, Results, Status
 from wdsmodels.methods.running import Watch, check_rules, run, with_advice

@@ -9,8 +9,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from wdsmodels.errors import CountError, InputError, some
+from wdsmodels.errors import CountError, InputError
 from wdsmodels.limits import MOST_POINTS
+from wdsmodels.messages import some
 from wdsmodels.methods.comparison import against
 from wdsmodels.methods.registry import EXACT, find_problem
 from wdsmodels.methods.result import Result, solution_of

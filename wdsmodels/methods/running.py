@@ -9,10 +9,11 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, cast
 
-from wdsmodels.errors import ExtensionError, InputError, SolverError, counted
+from wdsmodels.errors import ExtensionError, InputError, SolverError
 from wdsmodels.exact.engines.interrupts import Abandoned
 from wdsmodels.exact.engines.solvers import HIGHS
 from wdsmodels.exact.sites.conflicts import with_fallback
+from wdsmodels.messages import counted
 from wdsmodels.methods.extensions import blamed, imported
 from wdsmodels.methods.registry import EXACT, REGISTRY, Entry, find_problem, obstacle
 from wdsmodels.methods.result import Result, Status, versions

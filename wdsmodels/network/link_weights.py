@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from wdsmodels.arrays import Floats
-from wdsmodels.errors import InputError, some, unknown
+from wdsmodels.errors import InputError, unknown
+from wdsmodels.messages import some
 from wdsmodels.network.model import Network
 from wdsmodels.tables.ids import indices_of, read_values
 

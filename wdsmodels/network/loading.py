@@ -7,7 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
-from wdsmodels.errors import InputError, some, unknown
+from wdsmodels.errors import InputError, unknown
+from wdsmodels.messages import some
 from wdsmodels.network.catalogue import Entry, catalogue
 from wdsmodels.network.graphs import from_networkx, read_edge_list
 from wdsmodels.network.inp import read_inp

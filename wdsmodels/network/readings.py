@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from wdsmodels.arrays import Floats, Ints, Mask, require_memory
-from wdsmodels.errors import InputError, counted, some, unknown
+from wdsmodels.errors import InputError, unknown
+from wdsmodels.messages import counted, some
 from wdsmodels.network.model import Network, sensor_name
 from wdsmodels.network.reading_settings import ReadingSettings, ReadingSource
 from wdsmodels.network.reading_units import Conversion, conversion, flow_unit_of, length_unit_of, pressure_unit_of

@@ -5,8 +5,9 @@ from typing import Any, Self
 import numpy as np
 
 from wdsmodels.arrays import Floats, Ints, require_memory
-from wdsmodels.errors import InputError, StillWaterError, some
+from wdsmodels.errors import InputError, StillWaterError
 from wdsmodels.hydraulics.uncertainty import ErrorModel
+from wdsmodels.messages import some
 from wdsmodels.network.model import Network
 from wdsmodels.problems.covariance import Covariance, Innovation, Rows, batches
 from wdsmodels.problems.inference import Inference, Tangent

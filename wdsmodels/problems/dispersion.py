@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from wdsmodels.arrays import Floats, Ints
-from wdsmodels.errors import CountError, counted
+from wdsmodels.errors import CountError
+from wdsmodels.messages import counted
 from wdsmodels.network.model import Network
 from wdsmodels.problems.metric import PathMetric, head_loss_metric
 from wdsmodels.problems.options import Options, SiteOptions, StateOptions

@@ -8,8 +8,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from wdsmodels.arrays import Floats, Ints, Mask
-from wdsmodels.errors import InputError, some, unknown
+from wdsmodels.errors import InputError, unknown
 from wdsmodels.graphs import row_lists, symmetric_adjacency
+from wdsmodels.messages import some
 from wdsmodels.network.link_weights import link_weights
 from wdsmodels.network.model import Network
 from wdsmodels.problems.centrality import betweenness

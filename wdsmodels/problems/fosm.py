@@ -10,11 +10,12 @@ import numpy as np
 
 from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.compiled import kernel
-from wdsmodels.errors import InputError, StillWaterError, counted, some
+from wdsmodels.errors import InputError, StillWaterError
 from wdsmodels.hydraulics.linearisation import Linearisation
 from wdsmodels.hydraulics.loadings import choose_loadings
 from wdsmodels.hydraulics.snapshot import snapshot
 from wdsmodels.hydraulics.state import Snapshot
+from wdsmodels.messages import counted, some
 from wdsmodels.network.model import Network
 from wdsmodels.network.pipe_groups import group_pipes
 from wdsmodels.problems.options import Options, or_default, times

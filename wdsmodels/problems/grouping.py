@@ -8,9 +8,10 @@ from typing import Any, Self
 import numpy as np
 
 from wdsmodels.arrays import Floats, Ints, as_indices
-from wdsmodels.errors import CountError, InputError, counted, some
+from wdsmodels.errors import CountError, InputError
 from wdsmodels.hydraulics.linearisation import Linearisation
 from wdsmodels.hydraulics.snapshot import snapshot
+from wdsmodels.messages import counted, some
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem
 from wdsmodels.problems.modularity import labels_of, numbered_from_one

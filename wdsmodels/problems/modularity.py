@@ -9,10 +9,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from wdsmodels.arrays import Floats, Ints, as_indices
-from wdsmodels.errors import CountError, InputError, counted
+from wdsmodels.errors import CountError, InputError
 from wdsmodels.graphs import symmetric_adjacency
 from wdsmodels.hydraulics.linearisation import Linearisation
 from wdsmodels.hydraulics.snapshot import snapshot
+from wdsmodels.messages import counted
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem, listed
 from wdsmodels.problems.options import (

@@ -9,7 +9,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.compiled import kernel
-from wdsmodels.errors import CountError, InputError, counted, some
+from wdsmodels.errors import CountError, InputError
+from wdsmodels.messages import counted, some
 from wdsmodels.network.model import Network
 from wdsmodels.problems.installable import unfit_junctions
 from wdsmodels.problems.metric import MatrixMetric, Metric, PathMetric, head_loss_metric

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, vstack
 
 from wdsmodels.arrays import Floats, Ints, Mask, sum_by
-from wdsmodels.errors import InputError, counted, some
+from wdsmodels.errors import InputError
+from wdsmodels.messages import counted, some
 from wdsmodels.problems.constraints import Row, as_inequalities
 from wdsmodels.problems.spacing import Spacing
 from wdsmodels.problems.zones import Zones

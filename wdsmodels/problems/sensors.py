@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wdsmodels.arrays import Floats, Ints, as_indices
-from wdsmodels.errors import InputError, some
+from wdsmodels.errors import InputError
+from wdsmodels.messages import some
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem, Sense, listed
 from wdsmodels.problems.options import MatrixOptions, Options, SiteOptions, checked_options, declared

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from wdsmodels.arrays import Floats, Ints, freeze
-from wdsmodels.errors import CountError, InputError, counted, some
+from wdsmodels.errors import CountError, InputError
 from wdsmodels.hydraulics.state import Snapshot
+from wdsmodels.messages import counted, some
 from wdsmodels.problems.options import Options
 from wdsmodels.problems.rules import Rules
 from wdsmodels.tables.ids import ID_HEADINGS, indices_of, read_ids, read_values

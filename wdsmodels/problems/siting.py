@@ -8,9 +8,10 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from wdsmodels.arrays import Ints
-from wdsmodels.errors import CountError, counted, some
+from wdsmodels.errors import CountError
 from wdsmodels.hydraulics.snapshot import snapshot
 from wdsmodels.hydraulics.state import Snapshot
+from wdsmodels.messages import counted, some
 from wdsmodels.network.model import Network
 from wdsmodels.problems.constraints import rows_of
 from wdsmodels.problems.installable import unfit_junctions

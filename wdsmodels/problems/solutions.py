@@ -9,9 +9,9 @@ import numpy as np
 
 from wdsmodels.drawing.layers import Atlas, Layer, MapTable, Mark, Row
 from wdsmodels.drawing.units import DisplayUnits, rounded, whole_chance
-from wdsmodels.errors import counted, some
 from wdsmodels.hydraulics.linearisation import Linearisation, column_ids
 from wdsmodels.hydraulics.snapshot import snapshot
+from wdsmodels.messages import counted, some
 from wdsmodels.tables.listing import Listing
 
 _MOST_DISTRICTS = 20  # on a terminal

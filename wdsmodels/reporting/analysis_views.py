@@ -6,8 +6,8 @@ from dataclasses import asdict
 from rich.table import Table
 
 from wdsmodels.drawing.units import DisplayUnits
-from wdsmodels.errors import counted, printable, some
 from wdsmodels.hydraulics.scaling import Scaling, Tolerance
+from wdsmodels.messages import counted, printable, some
 from wdsmodels.methods.verifying import Verification
 from wdsmodels.reporting.report import Report
 from wdsmodels.reporting.terminal import table

@@ -12,7 +12,7 @@ from wdsmodels.assimilation.replay import Replay
 from wdsmodels.assimilation.trials import MEASURES
 from wdsmodels.drawing.layers import Atlas, Layer, MapTable, Row, Shading
 from wdsmodels.drawing.units import SI, DisplayUnits, Unit
-from wdsmodels.errors import counted, printable
+from wdsmodels.messages import counted, printable
 from wdsmodels.network.model import Network
 from wdsmodels.reporting.report import Report
 from wdsmodels.reporting.terminal import table

@@ -10,7 +10,7 @@ from wdsmodels.calibration.result import Calibration
 from wdsmodels.calibration.validation import BANDS
 from wdsmodels.drawing.layers import Atlas, Layer, MapTable, Mark, Row
 from wdsmodels.drawing.units import DisplayUnits, Unit
-from wdsmodels.errors import counted, printable, some
+from wdsmodels.messages import counted, printable, some
 from wdsmodels.methods.result import format_gap
 from wdsmodels.reporting.files import csv_bytes
 from wdsmodels.reporting.report import Report

@@ -6,8 +6,8 @@ from typing import Any
 from rich.table import Table
 
 from wdsmodels.drawing.units import SI, DisplayUnits, whole_chance
-from wdsmodels.errors import counted, printable, some
 from wdsmodels.leaks.verdicts import EXPLANATIONS, format_chance, headline
+from wdsmodels.messages import counted, printable, some
 from wdsmodels.methods.result import Result, format_gap
 from wdsmodels.reporting.terminal import percent, table
 

@@ -16,9 +16,9 @@ from wdsmodels.drawing.layers import Atlas, Layer, Shading
 from wdsmodels.drawing.maps import draw_map
 from wdsmodels.drawing.page import Content, page
 from wdsmodels.drawing.plan import Plan
-from wdsmodels.errors import some
 from wdsmodels.evaluation.field_sheet import FieldSheet, field_sheet
 from wdsmodels.evaluation.site_facts import SiteFacts
+from wdsmodels.messages import some
 from wdsmodels.methods.fronts import COUNTS, count_of
 from wdsmodels.methods.result import SCHEMA, Result, layer_of
 from wdsmodels.network.model import Network

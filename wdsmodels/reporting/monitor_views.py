@@ -7,8 +7,8 @@ from typing import Any
 
 from wdsmodels.drawing.layers import Atlas, Layer, MapTable, Mark, Row
 from wdsmodels.drawing.units import DisplayUnits
-from wdsmodels.errors import counted, printable, some
 from wdsmodels.leaks.monitoring.monitor import Monitor
+from wdsmodels.messages import counted, printable, some
 from wdsmodels.network.model import Network
 from wdsmodels.reporting.report import Report
 from wdsmodels.reporting.terminal import table

@@ -7,7 +7,7 @@ from typing import Any
 from rich.table import Table
 
 from wdsmodels.drawing.units import DisplayUnits, Unit
-from wdsmodels.errors import counted, printable
+from wdsmodels.messages import counted, printable
 from wdsmodels.methods.comparison import Standing, standings
 from wdsmodels.methods.fronts import COUNTS, count_of
 from wdsmodels.methods.registry import EXACT

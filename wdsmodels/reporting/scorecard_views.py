@@ -6,9 +6,9 @@ from rich.table import Table
 
 from wdsmodels.drawing.layers import Atlas, Layer
 from wdsmodels.drawing.units import DisplayUnits, rounded
-from wdsmodels.errors import counted, printable
 from wdsmodels.evaluation.scorecard import Scorecard
 from wdsmodels.evaluation.trials import FIGURES, Estimate
+from wdsmodels.messages import counted, printable
 from wdsmodels.methods.result import Result, measure_of, unit_of
 from wdsmodels.network.model import Network
 from wdsmodels.problems.search import OPTIMAL_GAP, relative_gap

@@ -3,9 +3,9 @@
 from itertools import groupby
 
 from wdsmodels.drawing.units import SI, DisplayUnits, Unit
-from wdsmodels.errors import counted
 from wdsmodels.evaluation.sizing import Point, Sizing
 from wdsmodels.evaluation.trials import FALSE_ALARMS, FIGURES, NEAR, Estimate
+from wdsmodels.messages import counted
 from wdsmodels.problems.words import SCORES
 from wdsmodels.reporting.placement_views import solution_text
 from wdsmodels.reporting.report import Report

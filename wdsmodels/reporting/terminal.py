@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from wdsmodels.errors import printable
+from wdsmodels.messages import printable
 
 _STATUS_STYLES = {"optimal": "green", "feasible": "yellow"}
 

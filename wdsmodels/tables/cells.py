@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from unicodedata import normalize
 
-from wdsmodels.errors import InputError, some
+from wdsmodels.errors import InputError
+from wdsmodels.messages import some
 from wdsmodels.tables.text import decode, read_bytes
 from wdsmodels.tables.workbooks import cell_text, is_workbook, read_workbook
 

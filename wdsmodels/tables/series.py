@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wdsmodels.arrays import Floats, Ints, Mask
-from wdsmodels.errors import counted, some
+from wdsmodels.messages import counted, some
 from wdsmodels.tables.across import with_times_down
 from wdsmodels.tables.layouts import Layout, find_layouts
 from wdsmodels.tables.sensor_names import Channel, SensorNames, described, says_what_is_measured

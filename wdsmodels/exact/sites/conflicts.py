@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from wdsmodels.arrays import Ints
-from wdsmodels.errors import CountError, counted, some
+from wdsmodels.errors import CountError
 from wdsmodels.exact.engines.interrupts import Abandoned
 from wdsmodels.exact.sites.feasibility import any_ruled_layout
+from wdsmodels.messages import counted, some
 from wdsmodels.problems.rules import Rules
 from wdsmodels.problems.search import Clock
 from wdsmodels.problems.sites import Sites

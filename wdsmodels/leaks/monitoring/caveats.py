@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from wdsmodels.errors import counted, some
 from wdsmodels.leaks.monitoring.consumption import rise_of_demand
 from wdsmodels.leaks.monitoring.events import Event
 from wdsmodels.leaks.monitoring.history import History
 from wdsmodels.leaks.monitoring.intake import Intake
 from wdsmodels.leaks.monitoring.twin import Twin
+from wdsmodels.messages import counted, some
 from wdsmodels.network.model import sensor_name
 
 _MANY_SPIKES, _SPIKY = 5, 0.01  # hours, and their share of all

@@ -9,7 +9,7 @@ import numpy as np
 from pandas import DataFrame
 
 from wdsmodels.arrays import Floats, Ints
-from wdsmodels.errors import InputError, counted, some
+from wdsmodels.errors import InputError
 from wdsmodels.hydraulics.clock import DAY, WEEK, ModelClock, PatternedDemand, format_time
 from wdsmodels.hydraulics.linearisation import Linearisation
 from wdsmodels.hydraulics.observations import first_day_values
@@ -19,6 +19,7 @@ from wdsmodels.hydraulics.snapshot import capture
 from wdsmodels.hydraulics.timeline import by_stamps, within_window
 from wdsmodels.leaks.monitoring.twin import HOUR
 from wdsmodels.leaks.monitoring.weekday import days_ahead
+from wdsmodels.messages import counted, some
 from wdsmodels.network.model import Network, NodeKind, sensor_name
 from wdsmodels.network.reading_settings import ReadingSettings, ReadingSource, Stamp
 from wdsmodels.network.readings import Readings, read_readings

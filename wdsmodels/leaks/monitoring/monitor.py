@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from wdsmodels.arrays import Floats, Ints, on_one_thread
-from wdsmodels.errors import InputError, counted, some
+from wdsmodels.errors import InputError
 from wdsmodels.exact.engines.interrupts import stopping_on_ctrl_c
 from wdsmodels.hydraulics.clock import DAY
 from wdsmodels.hydraulics.uncertainty import ErrorModel
@@ -21,6 +21,7 @@ from wdsmodels.leaks.monitoring.history import History
 from wdsmodels.leaks.monitoring.intake import FEWEST_LEARNT_HOURS, Intake
 from wdsmodels.leaks.monitoring.loggers import LoggerWatch
 from wdsmodels.leaks.monitoring.twin import HOUR, Hour, Twin
+from wdsmodels.messages import counted, some
 from wdsmodels.network.loading import NetworkSource, load
 from wdsmodels.network.model import require_hydraulics, sensor_name
 from wdsmodels.network.reading_settings import LoggerSource, ReadingSettings, ReadingSource, Stamp
