@@ -1,6 +1,6 @@
 """What a program can see of wdsmodels: its names, flags, JSON keys and file names.
 
-`python surface.py FOLDER`, run on a release, stores that in FOLDER with the files that the release writes.
+`python surface.py COMMIT`, run on that release, stores it in the folder COMMIT with the files that the release writes.
 """
 
 import contextlib
@@ -18,6 +18,7 @@ import typer
 import wdsmodels
 from wdsmodels.cli import app, main
 
+HERE = Path(__file__).resolve().parent
 INPUTS = {
     "after.csv": "sensor,value\n2,{after_2}\n5,{after_5}\n6,{after_6}\n8,{after_8}\n",
     "day.csv": "time,2,5\n2024-03-14 09:00,{after_2},{after_5}\n2024-03-14 10:00,{after_2},{after_5}\n",
@@ -27,7 +28,9 @@ INPUTS = {
     'methods = ["milp", "sa", "greedy"]\noptions = {{ k = 3 }}\n[[studies]]\nkind = "page"\ninstance = "two-pumps"\n',
 }
 SMALL = "--instance eight-node"
-COMMANDS = {
+TOWN = "--instance town.inp"
+COMMANDS = {}  # by release. Each command writes to the folder of its name
+COMMANDS["7e65c59"] = {
     "solve": f"solve {SMALL} -k 2 --existing 2 --tag-inp --out solve",
     "budget": f"solve {SMALL} --problem coverage-entropy --costs costs.csv --budget 4 --out budget",
     "design": f"solve {SMALL} --problem d-optimal -k 3 --out design",
@@ -48,10 +51,54 @@ COMMANDS = {
     "benchmark": "benchmark --suite suite.toml --workers 1 --out benchmark --best-known benchmark/best-known.csv",
     "instances": "instances",
 }
+COMMANDS["d1daf90"] = {
+    "certified": f"solve {TOWN} --problem pcenter --problem coverage -k 3 --crs EPSG:27700 --tag-inp --out certified",
+    "rules": f"solve {TOWN} --problem coverage --problem dispersion -k 3 --installable --spacing 400 --zones zones.csv "
+    "--constraints town_methods.py:not_both --units model --out rules",
+    "purposes": f"solve {TOWN} --problem localisation --problem calibration -k 2 --flow-meters 111 --out purposes",
+    "own": f"compare {TOWN} --problem town_methods.py:Demanding --method town_methods.py:darts "
+    "--method greedy -k 2 --seeds 2 --workers 1 --out own",
+    "sizing": f"front {TOWN} --problem localisation -k 2:3 --leak-flow 5 --trials 20 "
+    "--target detected=50% --out sizing",
+    "survey-sizing": f"front {TOWN} --problem calibration -k 2:3 --trials 20 --out survey-sizing",
+    "scorecard": f"evaluate {TOWN} --sensors 13,24,31 --criterion localisation --criterion calibration "
+    "--criterion dispersion --out scorecard",
+    "verify": "verify stored/certified.json",
+    "calibrate": f"calibrate {TOWN} --readings survey.csv --suspects 1 --fit-until 2024-01-01T11:00 --out calibrate",
+    "held-out": f"calibrate {TOWN} --readings survey.csv --status 1213=closed --suspects 0 --validate 22 --fit-demand "
+    "--zones zones.csv --until 2024-01-01T08:00 --ga 0.1 --out held-out",
+    "locate": "locate --instance stored/calibrated.inp --loggers stored/calibrated-loggers.csv --readings later.csv "
+    "--baseline survey.csv --out locate",
+    "monitor": f"monitor {TOWN} --readings weeks.csv --out monitor",
+    "assimilate": f"assimilate {TOWN} --readings weeks.csv --until 2024-01-01T02:00 --validate 22 --write-inp "
+    "--out assimilate",
+    "benchmark": "benchmark --suite suite.toml --workers 1 --out benchmark --best-known benchmark/best-known.csv",
+    "example": "example --sensors n1,n115 --out example",
+}
+#: What is stored beside each command's results.
+KEPT = {
+    "7e65c59": ("suite.toml", "benchmark/runs.jsonl", "benchmark/best-known.csv", "sensitivity/s.npz"),
+    "d1daf90": (
+        "benchmark/runs.jsonl",
+        "benchmark/best-known.csv",
+        "calibrate/calibrated.inp",
+        "calibrate/calibrated-loggers.csv",
+        "certified/field-sheet.csv",
+    ),
+}
 
 
-def write_inputs():
-    """In the current folder. The readings are of 1 L/s drawn at junction 6."""
+def write_inputs(release):
+    """In the current folder, with the files that the release wrote under `stored`."""
+    shutil.copytree(HERE / release / "stored", "stored")
+    if release == "7e65c59":
+        write_eight_node_inputs()
+    else:
+        shutil.copytree(HERE / release / "inputs", ".", dirs_exist_ok=True)
+
+
+def write_eight_node_inputs():
+    """The readings are of 1 L/s drawn at junction 6."""
     with wdsmodels.Assimilator("eight-node") as model:
         pressure = model.step("0:00").pressure
     response = wdsmodels.sensitivity("eight-node", "demand")
@@ -61,11 +108,11 @@ def write_inputs():
         Path(name).write_text(text.format(**values))
 
 
-def of_command(name):
+def of_command(release, name):
     """Runs it in the current folder."""
     printed = io.StringIO()
     with contextlib.redirect_stdout(printed), contextlib.suppress(SystemExit):
-        main([*COMMANDS[name].split(), "--json"])
+        main([*COMMANDS[release][name].split(), "--json"])
     files = {path.name: path for path in Path(name).glob("*")}
     return {
         "keys": sorted(set(key_paths(json.loads(printed.getvalue())))),
@@ -79,13 +126,13 @@ def of_command(name):
 
 
 def key_paths(content, above=""):
-    """Keys that are a network's IDs, which here are all numbers, are data and left out."""
+    """Keys that are a network's IDs, which here are numbers or L-Town's p1 to p905, are data and left out."""
     if isinstance(content, list):
         for item in content:
             yield from key_paths(item, above)
     elif isinstance(content, dict):
         for key, value in content.items():
-            if not key.isdigit():
+            if not key.removeprefix("p").isdigit():
                 yield above + key
                 yield from key_paths(value, f"{above}{key}.")
 
@@ -102,7 +149,7 @@ def members(name):
     thing = getattr(wdsmodels, name)
     if dataclasses.is_dataclass(thing):
         return {"positional": [], "named": [each.name for each in dataclasses.fields(thing)]}
-    if inspect.isclass(thing) and name != "Assimilator":
+    if inspect.isclass(thing) and name not in ("Assimilator", "Monitor"):
         return {"positional": [], "named": []}
     parameters = inspect.signature(thing).parameters.values()
     return {
@@ -111,21 +158,26 @@ def members(name):
     }
 
 
-def store(folder):
+def keep_files(release):
+    """Those that the commands have written so far, since a later command may read them."""
+    for path in Path().glob("*/results.json"):
+        if json.loads(path.read_text())["results"]:
+            shutil.copy(path, f"stored/{path.parent}.json")
+    for name in filter(Path.exists, map(Path, KEPT[release])):
+        shutil.copy(name, "stored")
+
+
+def store(release):
+    surface = {"names": {name: members(name) for name in wdsmodels.__all__}, "flags": flags(), "commands": {}}
+    (HERE / release / "stored").mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        write_inputs()
-        surface = {
-            "names": {name: members(name) for name in wdsmodels.__all__},
-            "flags": flags(),
-            "commands": {name: of_command(name) for name in COMMANDS},
-        }
-        for path in Path().glob("*/results.json"):
-            if json.loads(path.read_text())["results"]:
-                shutil.copy(path, folder / f"{path.parent}.json")
-        for name in ("suite.toml", "benchmark/runs.jsonl", "benchmark/best-known.csv", "sensitivity/s.npz"):
-            shutil.copy(name, folder)
-    (folder / "surface.json").write_text(json.dumps(surface, indent=1) + "\n")
+        write_inputs(release)
+        for name in COMMANDS[release]:
+            surface["commands"][name] = of_command(release, name)
+            keep_files(release)
+        shutil.copytree("stored", HERE / release / "stored", dirs_exist_ok=True)
+    (HERE / release / "surface.json").write_text(json.dumps(surface, indent=1) + "\n")
 
 
 if __name__ == "__main__":
-    store(Path(sys.argv[1]).resolve())
+    store(sys.argv[1])

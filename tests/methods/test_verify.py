@@ -9,7 +9,7 @@ from support import LOOP, random_budget, random_network
 import wdsmodels
 from wdsmodels.network.catalogue import INSTANCES
 
-STORED = Path(__file__).parents[1] / "compatibility" / "schema-1"
+STORED = Path(__file__).parents[1] / "compatibility" / "7e65c59" / "stored"
 
 
 def checked(cli, result, *more):
