@@ -47,6 +47,11 @@ class ExtensionError(InputError, SolverError):
     """A user's own heuristic or problem failed: it is their input, and it is the solver too."""
 
 
+def message_of(error: BaseException) -> str:
+    """For an error of any kind that goes into a warning, or into another error."""
+    return error.message if isinstance(error, _WordedError) else str(error)
+
+
 def unknown(kind: str, name: str, known: Iterable[str], advice: str = "") -> InputError:
     """The error for a name that does not exist, with the nearest one that does."""
     by_folded = {choice.casefold(): choice for choice in known}

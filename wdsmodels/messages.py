@@ -1,5 +1,7 @@
 """Sentences for users that keep what they were made of, so that no code ever has to read their text."""
 
+import math
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from string import Formatter
 from typing import Any, Self
@@ -11,6 +13,10 @@ SI_UNITS = {"pressure": "m", "head": "m of head", "length": "m", "diameter": "mm
 Converter = Callable[[Sequence[float], str], str | None]
 
 _PARAMETERS = {"--from": "start", "--instance": "network", "--parts": "units"}  # the others are named as their flags
+_SWITCHES = {"--snapshot": "stationary=False", "--installable": "installable=True"}
+_PLACEHOLDERS = ("FILE", "DIR", "METRES")
+_SEPARATORS = {"all": ", ", "and": " and ", "or": " or ", ";": "; "}
+_NUMBER = re.compile(r"-?\d+(\.\d*)?(e[-+]\d+)?")
 
 
 class Message(str):
@@ -21,18 +27,22 @@ class Message(str):
     ===========================  ======================================================================
     `{--fit-until}`              An option: `--fit-until`, or for Python callers `fit_until`
     `{--flow-unit:{unit}}`       With a value: `--flow-unit gpm`, or `flow_unit='gpm'`
+    `{--time-format:dmy|mdy}`    With a choice of values: `--time-format dmy or mdy`
     `{miss:.3g pressure}`        An amount of one of `SI_UNITS`. A pair of numbers is a range
-    `{rows:# row}`               A count with its noun: `1 row`, `2,016 rows`
+    `{rows:# row}`               A count with its noun: `1 row`, `2,016 rows`. A list stands for its length
     `{names}`, `{names:8}`       Of a list, the first five or so many, and a count of the rest
+    `{names:3 quoted}`           The same, with each in quotes
+    `{names:all}`                All of a list, between commas. Or between `and`, `or` or `;`, in place of `all`
     ===========================  ======================================================================
 
-    A quantity may be a message itself.
+    A quantity may be a message itself. NumPy's numbers and arrays are kept as Python's own.
     """
 
     template: str
     quantities: Mapping[str, Any]
 
     def __new__(cls, template: str, /, **quantities: Any) -> Self:
+        quantities = {name: _plain(value) for name, value in quantities.items()}
         message = super().__new__(cls, _Wording().vformat(template, (), quantities))
         message.template = template
         message.quantities = quantities
@@ -59,6 +69,44 @@ class Notice(Message):
 
     def __getnewargs_ex__(self) -> tuple[tuple[str, ...], dict[str, Any]]:
         return (self.code, self.template), dict(self.quantities)
+
+    def to_dict(self) -> dict[str, Any]:
+        """As it stands in JSON."""
+        return {"code": self.code, "text": str(self), "quantities": _storable(self.quantities)}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        """The inverse of `to_dict`. The template is not stored, so the text stays as it is for every reader."""
+        return cls(stored["code"], _literal(stored["text"]), **stored["quantities"])
+
+
+def as_notice(text: str, code: str = "other") -> Notice:
+    """Any text as a warning. One that is a notice already keeps its own code."""
+    if isinstance(text, Notice):
+        return text
+    if isinstance(text, Message):
+        return Notice(code, text.template, **text.quantities)
+    return Notice(code, _literal(text))
+
+
+def option(name: str) -> Message:
+    """The field for an option whose name is known only at run time. It must be one of ours."""
+    return Message(f"{{-{name}}}" if len(name) == 1 else f"{{--{name.replace('_', '-')}}}")
+
+
+def restated(text: str, **changes: Any) -> str:
+    """With other values for the quantities of these names, also in the messages that it is made of."""
+    if not isinstance(text, Message):
+        return text
+    quantities = {name: changes.get(name, restated(value, **changes)) for name, value in text.quantities.items()}
+    if isinstance(text, Notice):
+        return Notice(text.code, text.template, **quantities)
+    return Message(text.template, **quantities)
+
+
+def as_sentence(text: str) -> str:
+    """With a full stop, unless it is closed already."""
+    return text if text.endswith((".", "?")) else Message("{text}.", text=text)
 
 
 def joined(parts: Iterable[str], separator: str = " ") -> Message:
@@ -92,6 +140,31 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() or letter in "\n\u00a0" else repr(letter)[1:-1] for letter in text)
 
 
+def _literal(text: str) -> str:
+    """The template that gives just this text."""
+    return str.replace(text, "{", "{{").replace("}", "}}")
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if type(value) in (list, tuple):
+        return type(value)(map(_plain, value))
+    return value
+
+
+def _storable(value: Any) -> Any:
+    """What JSON can hold. A number that is not finite is null, and anything unknown is its text."""
+    value = _plain(value)
+    if isinstance(value, Mapping):
+        return {str(name): _storable(each) for name, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_storable(each) for each in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int) else str(value)
+
+
 class _Flag(str):
     """The field of a template that names an option."""
 
@@ -118,29 +191,44 @@ class _Wording(Formatter):
             return self.of(value)
         style, _, word = format_spec.partition(" ")
         if style == "#":
-            return counted(value, word)
+            return counted(len(value) if isinstance(value, list | tuple) else value, word)
         if word in SI_UNITS:
             return self._amount(value, style, word)
         if isinstance(value, list | tuple):
-            names = [self.format_field(name, "") for name in value]
-            return some(names, int(format_spec)) if format_spec else some(names)
+            return self._list(value, style, word == "quoted")
         return format(value, format_spec)
 
+    def _list(self, values: Sequence[Any], style: str, is_quoted: bool) -> str:
+        names = [self.format_field(value, "") for value in values]
+        if is_quoted:
+            names = [f"'{name}'" for name in names]
+        if style in _SEPARATORS:
+            return _SEPARATORS[style].join(names)
+        return some(names, int(style)) if style else some(names)
+
     def _option(self, flag: str, value: str) -> str:
+        choices = value.split("|")
         if not self._names_parameters:
-            return f"{flag} {value}".strip()
+            return f"{flag} {_one_of(choices)}".strip()
+        if flag in _SWITCHES:
+            return _SWITCHES[flag]
         if flag.startswith("--no-"):
             return f"{_parameter(flag.removeprefix('--no'))}=False"
-        if not value or value in ("FILE", "DIR"):
+        if not value or value in _PLACEHOLDERS:
             return f"`{_parameter(flag)}`"
-        is_number = value.replace(".", "", 1).isdigit()
-        return f"{_parameter(flag)}={value if is_number else repr(value)}"
+        literals = [choice if _NUMBER.fullmatch(choice) else repr(choice) for choice in choices]
+        return f"{_parameter(flag)}={_one_of(literals)}"
 
     def _amount(self, value: float | Sequence[float], style: str, quantity: str) -> str:
         values = value if isinstance(value, Sequence) else [value]
         numbers = " to ".join(format(each, style) for each in values)
         own = self._convert(values, quantity) if self._convert else None
         return f"{numbers} {SI_UNITS[quantity]}" + (f" ({own})" if own else "")
+
+
+def _one_of(choices: Sequence[str]) -> str:
+    *others, last = choices
+    return f"{', '.join(others)} or {last}" if others else last
 
 
 def _parameter(flag: str) -> str:
