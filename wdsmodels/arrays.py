@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wdsmodels.errors import InputError
+from wdsmodels.messages import Message
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -74,8 +75,13 @@ def require_memory(size: float, work: str, way_out: str) -> None:
     """Refuse work of `size` bytes that would take more than the allowance."""
     if size > (allowance := memory_allowance()):
         raise InputError(
-            f"{work} would need about {_gigabytes(size)}, "
-            f"and the limit on this machine is {_gigabytes(allowance)}. {way_out}"
+            Message(
+                "{work} would need about {size}, and the limit on this machine is {allowance}. {way_out}",
+                work=work,
+                size=_gigabytes(size),
+                allowance=_gigabytes(allowance),
+                way_out=way_out,
+            )
         )
 
 

@@ -79,6 +79,7 @@ def test_wntr_is_not_the_truth_where_it_simulates_another_network(cli, name):
             for truth in ("wntr", "epanet")
         )
         assert "WNTR simulates another network" in " ".join(by_wntr.pop("warnings"))
+        del by_wntr["notices"]
         assert by_wntr.items() <= by_epanet.items()
 
 

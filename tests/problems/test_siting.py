@@ -63,7 +63,7 @@ def test_coverage_without_its_matrix_keeps_the_rules(monkeypatch):
 def test_zones_are_bounded_by_pumps_valves_and_closed_links():
     sensors = set(wdsmodels.solve(TOWN, "coverage", k=4, per_zone=1).sensors)
     assert [len(sensors & zone) for zone in ({"A", "B", "C", "TOP"}, set("DE"), set("FG"), set("H"))] == [1] * 4
-    with pytest.raises(InputError, match=r"--per-zone 1 \(in 4 zones\) with k = 3. The nearest that can be met: -k 4"):
+    with pytest.raises(InputError, match=r"per_zone=1 \(in 4 zones\) with k = 3. The nearest that can be met: k=4"):
         wdsmodels.solve(TOWN, "coverage", k=3, per_zone=1)
 
 
@@ -80,19 +80,19 @@ def test_installable_sites():
     assert result.status == "optimal"
     assert re.search(r"reaches 1 junction \(H\)", " ".join(result.warnings))
     assert wdsmodels.verify(result).findings[0].bound_holds
-    with pytest.raises(InputError, match=r"only 3 sites .* Left out 6 sites, which --no-installable"):
+    with pytest.raises(InputError, match=r"only 3 sites .* Left out 6 sites, which installable=False"):
         wdsmodels.solve(TOWN, "coverage", k=4, installable=True)
 
 
 def test_rules_that_cannot_be_met_name_the_nearest_that_can():
-    with pytest.raises(InputError, match=r"keeps --spacing 900 with k = 3. .*: --spacing (\d+); or -k 2") as refusal:
+    with pytest.raises(InputError, match=r"keeps spacing=900 with k = 3. .*: spacing=(\d+); or k=2") as refusal:
         wdsmodels.solve(TOWN, "coverage", k=3, spacing=900, constraints=lambda m: m.placed["A"] <= 0)
-    assert 398 <= int(re.findall(r"--spacing (\d+)", str(refusal.value))[1]) <= 400
+    assert 398 <= int(re.findall(r"spacing=(\d+)", str(refusal.value))[1]) <= 400
     with pytest.raises(InputError, match=r"keeps the constraint that placed\[A\] is at least 1"):
         wdsmodels.solve(
             TOWN, "coverage", k=2, exclude="A", constraints=lambda m: [m.placed["B"] == 0, m.placed["A"] >= 1]
         )
-    with pytest.raises(InputError, match="--budget 4"):
+    with pytest.raises(InputError, match="budget=4"):
         wdsmodels.solve(TOWN, "coverage", costs=dict.fromkeys(TOWN.junction_ids, 1), budget=2, per_zone=1)
     assert [each.options["k"] for each in wdsmodels.front(TOWN, "coverage", k=range(2, 6), per_zone=1)] == [4, 5]
 

@@ -15,6 +15,7 @@ from wdsmodels.cli import app
 from wdsmodels.cli.progress import showing_progress
 from wdsmodels.drawing.units import SI, DisplayUnits, rounded, whole_chance
 from wdsmodels.evaluation.criteria import CRITERIA
+from wdsmodels.messages import Message
 from wdsmodels.methods.registry import REGISTRY
 from wdsmodels.methods.result import assurance
 from wdsmodels.network.reading_settings import ReadingSettings
@@ -144,11 +145,16 @@ def test_progress_says_when_it_is_compiling():
 @pytest.mark.parametrize(
     ("warning", "shown"),
     [
-        ("10 is under 5 m of pressure.", "10 is under 5 m of pressure (7.11 psi)."),
-        ("Levels of 30.48 to 45.72 m. So", "Levels of 30.48 to 45.72 m (100 to 150 ft). So"),
-        ("It is -3.048 m, at 10", "It is -3.048 m (-10 ft), at 10"),
-        ("6.309 L/s in 254 mm, 3,048 m", "6.309 L/s (100 gpm) in 254 mm (10 in), 3,048 m (10,000 ft)"),
-        ("J5 m, 5 m3/h, 2 m/s, 5 meters and 5 m.csv", "J5 m, 5 m3/h, 2 m/s, 5 meters and 5 m.csv"),
+        (Message("The lowest is {lowest:g head}.", lowest=5), "The lowest is 5 m of head (7.11 psi)."),
+        (Message("10 is under {limit:g pressure}.", limit=5), "10 is under 5 m (7.11 psi)."),
+        (Message("Of {levels:g length}. So", levels=[30.48, 45.72]), "Of 30.48 to 45.72 m (100 to 150 ft). So"),
+        (Message("It is {level:g length}, at 10", level=-3.048), "It is -3.048 m (-10 ft), at 10"),
+        (
+            Message("{flow:g flow} in {bore:g diameter}, {far:,g length}", flow=6.309, bore=254, far=3048),
+            "6.309 L/s (100 gpm) in 254 mm (10 in), 3,048 m (10,000 ft)",
+        ),
+        (Message("The logger {name} is silent.", name="5 m"), "The logger 5 m is silent."),
+        ("A plain 5 m", "A plain 5 m"),
     ],
 )
 def test_a_warning_gains_the_models_units(warning, shown):

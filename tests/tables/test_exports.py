@@ -279,14 +279,14 @@ def test_a_model_and_its_readings_in_different_code_pages(page, word, tmp_path):
     [
         (
             "t,J2\n01/02/2024 9:00,44\n01/03/2024 9:00,44\n05/04/2024 9:00,44",
-            "line 2.*--time-format",
+            "line 2.*time_format=",
             {"time_format": "dmy"},
         ),
-        ("time,J2\n0,44\n15,45", "line 2.*no unit.*--time-format", {"time_format": "minutes"}),
-        ("time,J2\n2024-03-14 9:00Z,44\n2024-03-14 19:00+09:00,45", "line 3.*--timezone", {"timezone": "UTC"}),
+        ("time,J2\n0,44\n15,45", "line 2.*no unit.*time_format=", {"time_format": "minutes"}),
+        ("time,J2\n2024-03-14 9:00Z,44\n2024-03-14 19:00+09:00,45", "line 3.*`timezone`", {"timezone": "UTC"}),
     ],
 )
-def test_what_is_ambiguous_names_its_line_and_the_flag_that_settles_it(text, cause, settings, saved):
+def test_what_is_ambiguous_names_its_line_and_the_option_that_settles_it(text, cause, settings, saved):
     with pytest.raises(InputError, match=cause):
         seen(saved(text))
     assert np.ptp(read_readings(saved(text), TOWN, ReadingSettings(**settings)).wall) > 0

@@ -8,7 +8,7 @@ from typing import Any
 
 from wdsmodels.benchmark.store import Record
 from wdsmodels.benchmark.suites import OUTSIDE
-from wdsmodels.messages import some
+from wdsmodels.messages import Notice
 from wdsmodels.methods.comparison import against
 from wdsmodels.methods.registry import EXACT
 from wdsmodels.methods.result import Result
@@ -87,8 +87,16 @@ def unfair(records: Sequence[Record]) -> list[str]:
         for method in dict.fromkeys(result.method for result in contest.results)
         if not contest.fair().of(method)
     ]
-    warning = f"Stopped sooner than the exact method ended, and so left out of the reports: {some(short, 3)}."
-    return [f"{warning} Give a longer heuristic_time_limit."] if short else []
+    if not short:
+        return []
+    return [
+        Notice(
+            "heuristics-stopped-sooner",
+            "Stopped sooner than the exact method ended, and so left out of the reports: {runs:3}. "
+            "Give a longer heuristic_time_limit.",
+            runs=short,
+        )
+    ]
 
 
 def studies(records: Sequence[Record], kind: str) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:

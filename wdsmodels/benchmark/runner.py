@@ -7,7 +7,8 @@ from typing import Any
 from wdsmodels.benchmark.jobs import perform
 from wdsmodels.benchmark.store import Record, Store
 from wdsmodels.benchmark.suites import Job, job_id
-from wdsmodels.errors import InputError
+from wdsmodels.errors import InputError, message_of
+from wdsmodels.messages import Notice
 from wdsmodels.methods.workers import run_all
 
 
@@ -31,13 +32,13 @@ def run_suite(
     for finished, (job, outcome) in enumerate(outcomes, start=len(jobs) - len(due) + 1):
         if isinstance(outcome, BaseException):
             which = " ".join(str(job[key]) for key in ("kind", "instance", "problem", "method") if key in job)
-            failures.append(f"{which} failed: {outcome}")
+            failures.append(Notice("job-failed", "{job} failed: {cause}", job=which, cause=message_of(outcome)))
         elif outcome is not None:
             store.add(outcome)
             done[outcome["id"]] = outcome
         announce(f"{finished} of {len(jobs)} jobs done")
     if interrupt.is_set():
-        failures.append("Interrupted. The same command goes on from here.")
+        failures.append(Notice("suite-interrupted", "Interrupted. The same command goes on from here."))
     return [done[job_id(job)] for job in jobs if job_id(job) in done], list(dict.fromkeys(failures))
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from wdsmodels.errors import InputError
-from wdsmodels.messages import counted, some
+from wdsmodels.messages import Notice
 from wdsmodels.methods.result import SCHEMA
 from wdsmodels.tables.text import read_bytes
 
@@ -27,9 +27,17 @@ class Store:
             if record := _record(line):
                 records[record["id"]] = record
             elif line.strip():
-                damaged.append(str(number))
-        passed_over = f"Passed over {counted(len(damaged), 'line')} of {self.path} ({some(damaged)})"
-        self.warnings = [f"{passed_over}: not a whole record of a job, with its schema."] * bool(damaged)
+                damaged.append(number)
+        self.warnings = []
+        if damaged:
+            self.warnings.append(
+                Notice(
+                    "damaged-records",
+                    "Passed over {lines:# line} of {file} ({lines}): not a whole record of a job, with its schema.",
+                    lines=damaged,
+                    file=str(self.path),
+                )
+            )
         if later := [record["schema"] for record in records.values() if record["schema"] > SCHEMA]:
             raise InputError(f"{self.path} has schema {later[0]}, from a later wdsmodels. Upgrade to read it.")
         return records

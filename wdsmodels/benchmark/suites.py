@@ -11,6 +11,7 @@ from typing import Any
 
 from wdsmodels.errors import InputError, unknown
 from wdsmodels.limits import check_counts
+from wdsmodels.messages import Notice
 from wdsmodels.methods.registry import EXACT, find_problem
 from wdsmodels.methods.settings import Settings
 from wdsmodels.network.catalogue import INSTANCES
@@ -52,7 +53,12 @@ def read_suite(name: str) -> tuple[list[Job], list[str]]:
     jobs = [job for job in jobs if not any(value in missing for value in job.values())]
     if not jobs:
         raise InputError(f"The suite {name} has nothing to run.")
-    warnings = [f"Left out {source}: set WDSMODELS_TEST_DATA to the folder that holds it." for source in missing]
+    warnings: list[str] = [
+        Notice(
+            "missing-outside-file", "Left out {file}: set WDSMODELS_TEST_DATA to the folder that holds it.", file=source
+        )
+        for source in missing
+    ]
     warnings += _unused_keys(suite, _SUITE_KEYS, path.name)
     for number, block in enumerate(suite.get("runs", ()), 1):
         warnings += _unused_keys(block, _RUN_KEYS, f"block {number} of [[runs]]")
@@ -61,7 +67,12 @@ def read_suite(name: str) -> tuple[list[Job], list[str]]:
 
 def _unused_keys(table: dict[str, Any], known: tuple[str, ...], place: str) -> list[str]:
     """Warnings and not errors, since suites with keys of their own have always run."""
-    return [str(unknown("key", key, known, f"It is in {place}, and is not used.")) for key in table if key not in known]
+    advice = f"It is in {place}, and is not used."
+    return [
+        Notice("unused-key", "{cause}", key=key, place=place, cause=unknown("key", key, known, advice).message)
+        for key in table
+        if key not in known
+    ]
 
 
 def _runs(block: dict[str, Any]) -> Iterator[Job]:

@@ -10,6 +10,7 @@ from wdsmodels.cli.startup import compiling_ahead
 from wdsmodels.drawing.units import DisplayUnits
 from wdsmodels.errors import CountError, InputError, SolverError, StillWaterError
 from wdsmodels.exact.engines.interrupts import stopping_on_ctrl_c
+from wdsmodels.messages import Notice
 from wdsmodels.methods.registry import Entry, default_problems, find_problem
 from wdsmodels.methods.running import Watch, build, check_rules, unused_options
 from wdsmodels.methods.settings import Settings
@@ -73,7 +74,9 @@ class Job(Report):
         except (InputError, SolverError) as failure:
             if by_default and isinstance(failure, CountError):  # a slip, which is quicker mended than waited on
                 raise
-            self.warnings.append(f"{problem} is left out. {failure}")
+            self.warnings.append(
+                Notice("problem-left-out", "{problem} is left out. {cause}", problem=problem, cause=failure.message)
+            )
             if not (by_default and isinstance(failure, StillWaterError)):
                 self.failures.append(failure)
 
@@ -81,7 +84,9 @@ class Job(Report):
         """The problems in turn, until Ctrl-C."""
         for problem in problems:
             if self.results and self.watch.interrupt.is_set():
-                self.warnings.append(f"Interrupted before {problem.name} was started.")
+                self.warnings.append(
+                    Notice("problem-not-started", "Interrupted before {problem} was started.", problem=problem.name)
+                )
             else:
                 self.progress.begin(problem.name)
                 yield problem

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from wdsmodels.cli.flags import OutputFlags, given_paths
 from wdsmodels.errors import InputError, SolverError
-from wdsmodels.messages import printable
+from wdsmodels.messages import Notice, printable
 from wdsmodels.network.model import Network, require_hydraulics
 from wdsmodels.reporting.files import check_folder
 from wdsmodels.reporting.report import FIELD_SHEET, LAYOUT_FILES, TABLES, Report
@@ -37,7 +37,9 @@ def check_output(output: OutputFlags, network: Network) -> None:
 
 def stays_si(units: str, subject: str) -> list[str]:
     """A warning, where `--units model` has nothing to convert."""
-    return [f"{subject} is in SI, whatever --units says."] * (units.lower() != "si")
+    if units.lower() == "si":
+        return []
+    return [Notice("stays-si", "{subject} is in SI, whatever {--units} says.", subject=subject)]
 
 
 def file_names(tag_inp: bool) -> list[str]:

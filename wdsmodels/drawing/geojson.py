@@ -11,6 +11,7 @@ from wdsmodels.drawing.geometry import Geometry, has_coordinates
 from wdsmodels.drawing.layers import Layer
 from wdsmodels.drawing.plan import mark_place
 from wdsmodels.errors import InputError
+from wdsmodels.messages import Message
 from wdsmodels.network.model import LinkKind, Network, NodeKind
 
 Projection = Callable[[Floats], Floats]
@@ -32,7 +33,7 @@ def projection(network: Network, crs: str | None) -> Projection:
         return np.column_stack(transformer.transform(*points.T.tolist())).round(8)
 
     if not has_coordinates(network):
-        raise InputError(f"--crs needs coordinates, and {network.name} has none.")
+        raise InputError(Message("{--crs} needs coordinates, and {network} has none.", network=network.name))
     given = network.coordinates[np.isfinite(network.coordinates).all(axis=1)]
     if not (np.abs(project(given)) <= [180, 90]).all():
         raise InputError(f"The coordinates of {network.name} are not places on Earth in {crs}.")

@@ -1,19 +1,18 @@
 """The units that people read. Everything is computed and stored in metres and L/s, and converted on the way out."""
 
 import math
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from wdsmodels.errors import unknown
+from wdsmodels.messages import with_own_units
 from wdsmodels.network.model import Network
 from wdsmodels.network.reading_units import length_unit_of
 from wdsmodels.network.units import FLOW_UNITS, FOOT, PRESSURE_UNITS
 
 Quantity = Literal["pressure", "length", "flow", "diameter", "volume", "share", "number"]
 _US_GALLON = 231 * 0.0254**3  # m³
-_NUMBER = r"[-+]?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?"
-_AMOUNT = re.compile(rf"(?<![\w.,-])({_NUMBER})(?: to ({_NUMBER}))? (m of head|m of pressure|mm|m|L/s)(?![\w/]|\.\w)")
 
 
 def rounded(value: float | None, digits: int = 3) -> str:
@@ -88,14 +87,12 @@ class DisplayUnits:
         return getattr(self, quantity)
 
     def beside_si(self, text: str) -> str:
-        """A warning, with these units in brackets after each amount. The SI stays, since flags take it."""
+        """A message, with these units in brackets after each amount. The SI stays, since flags take it."""
+        return with_own_units(text, self._converted)
 
-        def with_own(amount: re.Match[str]) -> str:
-            unit = {"m": self.length, "mm": self.diameter, "L/s": self.flow}.get(amount[3], self.pressure)
-            ends = [unit.number(float(end.replace(",", ""))) for end in amount.group(1, 2) if end]
-            return amount[0] if unit.size == 1 else f"{amount[0]} ({' to '.join(ends)} {unit.name})"
-
-        return _AMOUNT.sub(with_own, text)
+    def _converted(self, values: Sequence[float], quantity: str) -> str | None:
+        unit = self.pressure if quantity == "head" else getattr(self, quantity)
+        return None if unit.size == 1 else f"{' to '.join(map(unit.number, values))} {unit.name}"
 
     def of_sensor(self, network: Network, name: str) -> Unit:
         """Of a junction's pressure, a tank's level, or the flow in `flow:LINK`."""

@@ -14,6 +14,7 @@ from wdsmodels.arrays import Floats, Ints
 from wdsmodels.evaluation.site_facts import SiteFacts
 from wdsmodels.hydraulics.linearisation import Linearisation
 from wdsmodels.hydraulics.snapshot import snapshot
+from wdsmodels.messages import Notice
 from wdsmodels.methods.result import Result, measure_of
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem
@@ -95,7 +96,12 @@ def field_sheet(problem: Problem, result: Result, facts: SiteFacts, seconds: flo
     sheet.stops += [stop for stop in stops.values() if not (stop.is_existing or stop.order)]
     if clock.stopped:
         sheet.warnings.append(
-            f"The field sheet for {problem.name} was cut short after {seconds:g} s, and lacks orders or stand-ins."
+            Notice(
+                "field-sheet-cut-short",
+                "The field sheet for {problem} was cut short after {seconds:g} s, and lacks orders or stand-ins.",
+                problem=problem.name,
+                seconds=seconds,
+            )
         )
     return sheet
 

@@ -12,13 +12,14 @@ from wdsmodels.evaluation.criteria import CRITERIA, Best, Brief, Criterion
 from wdsmodels.evaluation.layouts import named_layouts, stored_results
 from wdsmodels.evaluation.trials import Trials
 from wdsmodels.exact.engines.interrupts import stopping_on_ctrl_c
+from wdsmodels.messages import Notice, option
 from wdsmodels.methods.result import Result, Results, Status, versions
 from wdsmodels.methods.running import Watch
 from wdsmodels.methods.settings import Settings
 from wdsmodels.network.loading import NetworkSource, load
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem
-from wdsmodels.problems.options import CriterionOptions, Options, SiteOptions, checked_options, declared, flag_of
+from wdsmodels.problems.options import CriterionOptions, Options, SiteOptions, checked_options, declared
 from wdsmodels.problems.search import checked_time_limit, relative_gap
 from wdsmodels.problems.sensors import SensorProblem
 from wdsmodels.problems.sites import junction_indices
@@ -117,7 +118,7 @@ def score_layouts(
         try:
             criterion = CRITERIA[name][1](brief)
         except InputError as refusal:
-            refusals.setdefault(str(refusal), []).append(name)
+            refusals.setdefault(refusal.message, []).append(name)
             continue
         card.warnings += criterion.warnings
         _add_row(card, network, name, criterion, indices, settings if best else None, watch)
@@ -125,7 +126,10 @@ def score_layouts(
             _offer_judge(judged, criterion.problem, [each for each in card.results if each.problem == name], criteria)
     if refusals and not card.results:
         raise InputError(next(iter(refusals)))
-    card.warnings += [f"No {', '.join(names)}: {refusal}" for refusal, names in refusals.items()]
+    card.warnings += [
+        Notice("criteria-left-out", "No {criteria:all}: {cause}", criteria=names, cause=cause)
+        for cause, names in refusals.items()
+    ]
     card.warnings += _conditions_left_behind(stored_results(sources, network.node_ids), card.results, options)
     card.warnings = list(dict.fromkeys([*network.warnings, *card.warnings]))
     return card
@@ -150,8 +154,8 @@ def _offer_judge(
 def _conditions_left_behind(stored: Sequence[Result], scored: Sequence[Result], options: Options) -> list[str]:
     """A result gives only its sensors, so that all layouts meet the same conditions."""
     conditions = declared(CriterionOptions).keys() - declared(SiteOptions).keys() - options.keys()
-    flags = {
-        flag_of(name)
+    names = {
+        name
         for result in stored
         for own in scored
         if own.problem == result.problem or (result.problem == "localisation" and "leak_flow" in own.options)
@@ -160,10 +164,16 @@ def _conditions_left_behind(stored: Sequence[Result], scored: Sequence[Result], 
         and own.options.get(name) != value
         and (name in own.options or own.problem == result.problem)
     }
-    advice = (
-        f"A layout was solved with other values of {', '.join(sorted(flags))}. Give those again to score it by them."
-    )
-    return [advice] * bool(flags)
+    if not names:
+        return []
+    return [
+        Notice(
+            "other-conditions",
+            "A layout was solved with other values of {flags:all}. Give those again to score it by them.",
+            options=sorted(names),
+            flags=sorted(map(option, names)),
+        )
+    ]
 
 
 def _add_row(
@@ -182,7 +192,15 @@ def _add_row(
         try:
             values[label] = criterion.score(layout), time.perf_counter() - started
         except InputError as refusal:
-            card.warnings.append(f"No {name} for {label}. {refusal}")
+            card.warnings.append(
+                Notice(
+                    "layout-not-scored",
+                    "No {criterion} for {layout}. {cause}",
+                    criterion=name,
+                    layout=label,
+                    cause=refusal.message,
+                )
+            )
 
     bests: dict[int, Best | None] = {}
     for label in sorted(values, key=lambda each: -sign * values[each][0]):  # the best layout starts each solve
@@ -192,7 +210,15 @@ def _add_row(
                 bests[count] = criterion.best(layouts[label], settings, watch)
             except (InputError, SolverError) as refusal:
                 bests[count] = None
-                card.warnings.append(f"No best {name} for {count} sensors. {refusal}")
+                card.warnings.append(
+                    Notice(
+                        "no-best-layout",
+                        "No best {criterion} for {count} sensors. {cause}",
+                        criterion=name,
+                        count=count,
+                        cause=refusal.message,
+                    )
+                )
 
     for label, (value, seconds) in values.items():
         found = bests.get(len(layouts[label]))
@@ -200,8 +226,13 @@ def _add_row(
         if bound is not None and sign * (value - bound) > 1e-9 * abs(value):
             bound = None
             card.warnings.append(
-                f"{label} beats the best {name}, since it has sites that the best may not use: see --candidates, "
-                "--exclude, --installable and the other siting rules."
+                Notice(
+                    "beats-the-best",
+                    "{layout} beats the best {criterion}, since it has sites that the best may not use: "
+                    "see {--candidates}, {--exclude}, {--installable} and the other siting rules.",
+                    layout=label,
+                    criterion=name,
+                )
             )
         details: dict[str, Any] = {"layout": label}
         if found:

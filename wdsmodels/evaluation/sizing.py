@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 from wdsmodels.errors import InputError, unknown
 from wdsmodels.evaluation.trials import FIGURES, Estimate, Trials
+from wdsmodels.messages import Message, Notice
 from wdsmodels.methods.fronts import count_of
 from wdsmodels.methods.result import Result
 from wdsmodels.problems.base import Problem
@@ -22,7 +23,7 @@ TRIAL_OPTIONS = frozenset(declared(StateOptions, ErrorOptions, InstrumentOptions
 def wants_trials(problem: type[Problem], cases: int | None, targets: Mapping[str, float], is_sweep: bool) -> bool:
     """They are the default for the problems that are stated in their terms."""
     if cases == 0 and targets:
-        raise InputError("A target is judged by trials, so --trials cannot be 0.")
+        raise InputError(Message("A target is judged by trials, so {--trials} cannot be 0."))
     if (cases or targets) and (is_sweep or not _is_layout(problem)):
         raise InputError("Trials and targets need a front over the number of pressure sensors.")
     return bool(cases or targets or (cases is None and issubclass(problem, Inference)))
@@ -89,8 +90,13 @@ class Sizing:
         warnings = [warning for trial in kinds.values() for warning in trial.warnings]
         if (most := max(point.figures["detected"].value for point in points)) < 0.5:
             warnings.append(
-                f"A leak of {conditions['leaks']['leak_flow']:g} L/s is too small for these layouts: the best detects "
-                f"{most:.0%}. Try a larger --leak-flow, another --time, or loggers with less --noise."
+                Notice(
+                    "few-leaks-detected",
+                    "A leak of {leak_flow:g flow} is too small for these layouts: the best detects {share:.0%}. "
+                    "Try a larger {--leak-flow}, another {--time}, or loggers with less {--noise}.",
+                    leak_flow=conditions["leaks"]["leak_flow"],
+                    share=most,
+                )
             )
         return cls(points, targets, conditions, warnings)
 

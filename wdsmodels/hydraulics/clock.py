@@ -13,6 +13,7 @@ from scipy.sparse import coo_array
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.errors import InputError
 from wdsmodels.limits import MOST_TIME_STEPS
+from wdsmodels.messages import Notice
 from wdsmodels.network.toolkit import Project
 
 Moment = str | datetime | timedelta  # pandas' Timestamp and Timedelta are among these
@@ -85,9 +86,15 @@ def resolve_time(project: Project, time: Moment) -> tuple[int, list[str]]:
     word = str(time).strip().lower()
     if word in ("night", "peak"):
         times, demand = total_demand(project, duration)
-        warnings = []
+        warnings: list[str] = []
         if duration == 0 and np.ptp(total_demand(project, 86400)[1]) > 0:
-            warnings.append(f"The model has demand patterns but a duration of 0, so '{word}' is its one state, 0:00.")
+            warnings.append(
+                Notice(
+                    "no-duration",
+                    "The model has demand patterns but a duration of 0, so '{time}' is its one state, 0:00.",
+                    time=word,
+                )
+            )
         # Rounded, so that of equal demands the first is taken in every unit.
         share = np.round(demand / (demand.max() or 1), 10)
         return int(times[share.argmin() if word == "night" else share.argmax()]), warnings

@@ -12,7 +12,7 @@ from wdsmodels.errors import InputError, unknown
 from wdsmodels.hydraulics.inverse_rows import InverseRows
 from wdsmodels.hydraulics.link_slopes import Law
 from wdsmodels.hydraulics.state import Snapshot, reached
-from wdsmodels.messages import counted, some
+from wdsmodels.messages import Notice
 from wdsmodels.network.model import Network, NodeKind
 
 PARAMETERS = ("roughness", "demand")
@@ -39,8 +39,12 @@ class Linearisation:
         self.warnings = list(state.warnings)
         if floating := [network.node_ids[node] for node in np.flatnonzero(fed & ~self.determined)]:
             self.warnings.append(
-                f"Regulating valves fix the flow to {counted(len(floating), 'junction')} and nothing fixes "
-                f"the pressure there ({some(floating)}). Their sensitivities are taken as 0."
+                Notice(
+                    "undetermined-pressure",
+                    "Regulating valves fix the flow to {junctions:# junction} and nothing fixes "
+                    "the pressure there ({junctions}). Their sensitivities are taken as 0.",
+                    junctions=floating,
+                )
             )
         self._free = self.determined & ~sources
         try:

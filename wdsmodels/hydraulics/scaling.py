@@ -17,6 +17,7 @@ from wdsmodels.hydraulics.linearisation import Linearisation
 from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.hydraulics.snapshot import capture
 from wdsmodels.hydraulics.stationary import with_floating_tanks
+from wdsmodels.messages import restated
 from wdsmodels.network.loading import NetworkSource, load
 from wdsmodels.network.model import NodeKind
 from wdsmodels.tables.ids import indices_of, read_ids
@@ -127,6 +128,9 @@ def scaling(
         else:
             change = abs(demand_change or 0.05)
             rule = [study.pump_rule(found["demand"], found["pump speed"], 1 + step) for step in (-change, change)]
+    of_state = study.linear.warnings
+    if study.linear.state.seconds == 0:  # a stationary twin starts there, whatever time it stands for
+        of_state = [restated(warning, when="In this state", time=format_time(held.seconds)) for warning in of_state]
     return Scaling(
         state="stationary" if stationary else "snapshot",
         time=format_time(held.seconds),
@@ -135,9 +139,7 @@ def scaling(
         tank_levels=levels,
         parameters=sorted(rows, key=lambda row: -abs(row.derivative)),
         pump_rule=rule,
-        warnings=list(
-            dict.fromkeys([*warnings, *(text.replace("At 0:00", "In this state") for text in study.linear.warnings)])
-        ),
+        warnings=list(dict.fromkeys([*warnings, *of_state])),
     )
 
 

@@ -14,7 +14,7 @@ from wdsmodels.hydraulics.link_slopes import link_slopes
 from wdsmodels.hydraulics.outflow_slopes import outflow_slopes
 from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.hydraulics.state import Snapshot, reached
-from wdsmodels.messages import counted, some
+from wdsmodels.messages import Notice
 from wdsmodels.network.model import Network, NodeKind
 from wdsmodels.network.toolkit import Project
 from wdsmodels.network.units import FOOT
@@ -41,18 +41,32 @@ def capture(simulation: Simulation, quick: bool = False) -> Snapshot:
     pressure = (head - network.elevation)[:junctions]
     fed = reached(network.ends[is_open], network.node_kind != NodeKind.JUNCTION)[:junctions]
     warnings = list(simulation.warnings)
-    when = f"At {format_time(simulation.seconds)}"
+    time = format_time(simulation.seconds)
     if not fed.all():
         names = [network.junction_ids[junction] for junction in np.flatnonzero(~fed)]
         warnings.append(
-            f"{when}, closed links cut {counted(len(names), 'junction')} off from every source "
-            f"({some(names)}). Their pressures mean nothing, and their sensitivities are taken as 0."
+            Notice(
+                "cut-off-junctions",
+                "{when}, closed links cut {junctions:# junction} off from every source "
+                "({junctions}). Their pressures mean nothing, and their sensitivities are taken as 0.",
+                when=f"At {time}",
+                time=time,
+                junctions=names,
+            )
         )
     if len(negative := np.flatnonzero(fed & (pressure < -1e-6))):
         lowest = negative[pressure[negative].argmin()]
         warnings.append(
-            f"{when}, the pressure is negative at {counted(len(negative), 'junction')}; "
-            f"the lowest is {pressure[lowest]:.3g} m of head, at {network.junction_ids[lowest]}."
+            Notice(
+                "negative-pressure",
+                "{when}, the pressure is negative at {count:# junction}; "
+                "the lowest is {pressure:.3g head}, at {junction}.",
+                when=f"At {time}",
+                time=time,
+                count=len(negative),
+                pressure=pressure[lowest],
+                junction=network.junction_ids[lowest],
+            )
         )
     state = Snapshot(
         network=network,

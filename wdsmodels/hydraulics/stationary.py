@@ -14,7 +14,7 @@ from wdsmodels.hydraulics.linearisation import Linearisation
 from wdsmodels.hydraulics.overrides import release_links, set_links
 from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.hydraulics.snapshot import capture
-from wdsmodels.messages import some
+from wdsmodels.messages import Notice
 from wdsmodels.network.inp import read_inp
 from wdsmodels.network.model import LinkKind, NodeKind
 from wdsmodels.tables.ids import indices_of
@@ -44,9 +44,13 @@ def with_floating_tanks(held: Simulation) -> tuple[Simulation, dict[str, float],
         twin.project.close()
         floating = [tank for tank in floating if determined[tank]]
 
-    warnings = []
+    warnings: list[str] = []
     if stranded := [tank for tank in tanks if tank not in floating]:
-        warnings.append(f"No reservoir feeds the tank {some(stranded)} at this time, so its level is held.")
+        warnings.append(
+            Notice(
+                "unfed-tank", "No reservoir feeds the tank {tanks} at this time, so its level is held.", tanks=stranded
+            )
+        )
     levels = {tank: float(state.pressure[twin.network.node_ids.index(tank)]) for tank in floating}
     for tank, level in levels.items():
         low, high = (
@@ -55,8 +59,14 @@ def with_floating_tanks(held: Simulation) -> tuple[Simulation, dict[str, float],
         )
         if not low <= level <= high:
             warnings.append(
-                f"Tank {tank} would have to float at {level:.2f} m, outside its levels of {low:.2f} to "
-                f"{high:.2f} m. The network cannot rest like this: change the pumps, or give --snapshot."
+                Notice(
+                    "tank-out-of-range",
+                    "Tank {tank} would have to float at {level:.2f length}, outside its levels of {limits:.2f length}. "
+                    "The network cannot rest like this: change the pumps, or give {--snapshot}.",
+                    tank=tank,
+                    level=level,
+                    limits=[low, high],
+                )
             )
     return twin, levels, warnings
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NamedTuple
 
-from wdsmodels.errors import InputError, SolverError
+from wdsmodels.errors import InputError, SolverError, message_of
 from wdsmodels.heuristics.traits import Heuristic
 from wdsmodels.limits import check_counts
-from wdsmodels.messages import some
+from wdsmodels.messages import Notice, restated
 from wdsmodels.methods.registry import EXACT, Method, find_problem, obstacle
 from wdsmodels.methods.result import Result, Results, Status
 from wdsmodels.methods.running import Watch, check_rules, run, with_advice
@@ -84,22 +84,35 @@ def compare_methods(
     results = Results()
     for index, (problem, proof) in enumerate(zip(problems, proofs, strict=False)):
         own = [(runs[number], outcomes[number]) for number in sorted(outcomes) if runs[number].problem == index]
-        failed: dict[tuple[str, str], list[str]] = {}
+        failed: dict[tuple[str, str], list[int | None]] = {}
         for each, outcome in [(_Run(index, EXACT, exact), proof), *own]:
             if isinstance(outcome, Exception):
-                failed.setdefault((each.method, str(outcome)), []).append(str(each.settings.seed))
+                failed.setdefault((each.method, message_of(outcome)), []).append(each.settings.seed)
             else:
                 outcome = replace(outcome, network=problem.network)
                 results.append(against(proof, outcome) if isinstance(proof, Result) else outcome)
-        for (method, cause), failed_seeds in failed.items():
-            which = "" if method == EXACT else f" with seed {some(failed_seeds)}"
-            subject = f"{method} on {problem.name}"
-            failures.append(f"{subject}{which} failed: {cause.replace(subject, 'it')}")
+        failures += [_failure(problem.name, method, cause, own_seeds) for (method, cause), own_seeds in failed.items()]
     if skipped := len(problems) + len(runs) - len(proofs) - len(outcomes):
-        failures.append(f"Interrupted with {skipped} runs not started.")
+        failures.append(Notice("runs-not-started", "Interrupted with {count} runs not started.", count=skipped))
     if not results:
         raise next(proof for proof in proofs if isinstance(proof, Exception))
     return results, failures
+
+
+def _failure(problem: str, method: str, cause: str, seeds: list[int | None]) -> Notice:
+    cause = restated(cause, run="it")  # the sentence has named it already
+    if method == EXACT:
+        return Notice(
+            "run-failed", "{method} on {problem} failed: {cause}", method=method, problem=problem, seeds=[], cause=cause
+        )
+    return Notice(
+        "run-failed",
+        "{method} on {problem} with seed {seeds} failed: {cause}",
+        method=method,
+        problem=problem,
+        seeds=seeds,
+        cause=cause,
+    )
 
 
 def _rivals(problem: Problem, methods: Sequence[Method] | None) -> dict[Method, Heuristic]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from wdsmodels.errors import ExtensionError, InputError
 from wdsmodels.heuristics.traits import Heuristic
+from wdsmodels.messages import Message
 
 
 def is_import_path(name: object) -> bool:
@@ -44,8 +45,8 @@ def _name_of(function: Any) -> str:
     return getattr(function, "__name__", type(function).__name__)
 
 
-def blamed(subject: str, failure: BaseException) -> ExtensionError:
-    return ExtensionError(f"{subject} raised {described(failure)}")
+def blamed(run: str, failure: BaseException) -> ExtensionError:
+    return ExtensionError(Message("{run} raised {failure}", run=run, failure=described(failure)))
 
 
 def described(failure: BaseException) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from wdsmodels.errors import CountError, InputError
 from wdsmodels.limits import MOST_POINTS
-from wdsmodels.messages import some
+from wdsmodels.messages import Notice
 from wdsmodels.methods.comparison import against
 from wdsmodels.methods.registry import EXACT, find_problem
 from wdsmodels.methods.result import Result, solution_of
@@ -88,14 +88,14 @@ def by_count(problem: Problem, counts: Sequence[int]) -> tuple[Points, list[str]
             check_rules(point := problem.with_count(count), advise=False)
             points[f"k = {count}"] = point
         except CountError as refusal:
-            refusals[count] = str(refusal)
+            refusals[count] = refusal.message
     if not points:
         raise InputError(next(iter(refusals.values()), "Give at least one count."))
     # Counts are refused for being too small or too large; the one nearest to those kept says why.
     first = min(set(counts) - refusals.keys())
     small, large = ([count for count in refusals if count < first], [count for count in refusals if count > first])
     return points, [
-        f"Left out k = {some([str(count) for count in group])}. {refusals[group[nearest]]}"
+        Notice("counts-left-out", "Left out k = {counts}. {cause}", counts=group, cause=refusals[group[nearest]])
         for group, nearest in ((small, -1), (large, 0))
         if group
     ]

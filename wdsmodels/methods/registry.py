@@ -10,6 +10,7 @@ from wdsmodels.exact.design import branching, inference
 from wdsmodels.exact.partitions import districts, grouping, modularity
 from wdsmodels.exact.sites import coverage, dispersion, entropy, enumeration, pcenter
 from wdsmodels.heuristics.traits import FOR_COMMUNITIES, FOR_DISTRICTS, FOR_GROUPS, FOR_SENSORS, Heuristic
+from wdsmodels.messages import Message
 from wdsmodels.methods.extensions import imported, is_import_path, users_heuristic
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem
@@ -132,7 +133,9 @@ def default_problems(network: Network, method: Method) -> list[Entry]:
     """Those of the core problems that the network has the data for, and that the method fits."""
     possible = [REGISTRY[name] for name in _CORE_PROBLEMS if network.inp or not REGISTRY[name].problem.needs_hydraulics]
     if is_import_path(method):
-        raise InputError(f"Name a problem for the method {method}, such as --problem coverage.")
+        raise InputError(
+            Message("Name a problem for the method {method}, such as {--problem:coverage}.", method=method)
+        )
     if fitting := [entry for entry in possible if entry.fits(method)]:
         return fitting
     if others := [name for name, entry in REGISTRY.items() if entry.fits(method)]:

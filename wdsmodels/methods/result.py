@@ -16,6 +16,7 @@ from wdsmodels import __version__
 from wdsmodels.drawing.layers import Atlas, Layer
 from wdsmodels.drawing.units import DisplayUnits, Unit, rounded
 from wdsmodels.errors import InputError
+from wdsmodels.messages import Notice, as_notice
 from wdsmodels.network.model import Network
 from wdsmodels.problems.solutions import (
     SOLUTION_TYPES,
@@ -139,6 +140,7 @@ class Result:
         """As it stands in JSON."""
         stored = asdict(replace(self, network=None)) | {"status": str(self.status)}
         del stored["network"]
+        stored["warnings"] = [str(warning) for warning in self.warnings]
         return stored
 
     def plot(self, network: Network | None = None, units: str = "si") -> "Figure":
@@ -176,6 +178,7 @@ class Result:
         """
         known = {each.name: stored[each.name] for each in fields(cls) if each.name in stored}
         known["status"] = Status(stored["status"])
+        known["warnings"] = [as_notice(text) for text in stored.get("warnings") or ()]
         return cls(**known)
 
 
@@ -291,7 +294,13 @@ def read_results(path: str | os.PathLike[str]) -> Results:
     try:
         content = json.loads(text)
         if content["schema"] <= SCHEMA:
-            return Results(map(Result.from_dict, content["results"]))
+            notices = {each["text"]: Notice.from_dict(each) for each in content.get("notices", ())}
+            return Results(_with_notices(Result.from_dict(stored), notices) for stored in content["results"])
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path} is not a result file of wdsmodels.") from None
     raise InputError(f"{path} has schema {content['schema']}, from a later wdsmodels. Upgrade to read it.")
+
+
+def _with_notices(result: Result, notices: dict[str, Notice]) -> Result:
+    """A result stores only the texts of its warnings. Their codes and quantities are in the document."""
+    return replace(result, warnings=[notices.get(text, text) for text in result.warnings])

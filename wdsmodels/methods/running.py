@@ -13,7 +13,7 @@ from wdsmodels.errors import ExtensionError, InputError, SolverError
 from wdsmodels.exact.engines.interrupts import Abandoned
 from wdsmodels.exact.engines.solvers import HIGHS
 from wdsmodels.exact.sites.conflicts import with_fallback
-from wdsmodels.messages import counted
+from wdsmodels.messages import Message, Notice, joined, option
 from wdsmodels.methods.extensions import blamed, imported
 from wdsmodels.methods.registry import EXACT, REGISTRY, Entry, find_problem, obstacle
 from wdsmodels.methods.result import Result, Status, versions
@@ -29,7 +29,6 @@ from wdsmodels.problems.options import (
     SiteOptions,
     StateOptions,
     declared,
-    flag_of,
 )
 from wdsmodels.problems.search import OPTIMAL_GAP, Clock, Search
 from wdsmodels.signals import with_no_answer_yet
@@ -65,8 +64,17 @@ def _void_on_a_plain_graph(network: Network, kind: type[Problem], used: dict[str
     groups: list[type] = [StateOptions, SensitivityOptions, InstallableOptions]
     if issubclass(kind, Modularity):  # which then places no sensors
         groups.append(CandidateOptions)
-    if flags := [flag_of(name) for name in declared(*groups) if name in used and used[name] is not False]:
-        return [f"{kind.name} ignores {' and '.join(flags)}, since {network.name} is a plain graph."]
+    if void := [name for name in declared(*groups) if name in used and used[name] is not False]:
+        return [
+            Notice(
+                "options-need-hydraulics",
+                "{problem} ignores {flags:and}, since {network} is a plain graph.",
+                problem=kind.name,
+                options=void,
+                flags=[option(name) for name in void],
+                network=network.name,
+            )
+        ]
     return []
 
 
@@ -76,22 +84,46 @@ def check_rules(problem: Problem, advise: bool = True) -> None:
 
 
 def with_advice(problem: Problem, result: Result) -> Result:
-    subject = f"The {'optimal ' * (result.status == Status.OPTIMAL)}layout for {problem.name}"
-    advice = [f"{subject} {weakness}" for weakness in problem.weaknesses(problem.read(result.solution))]
+    layout = "optimal layout" if result.status == Status.OPTIMAL else "layout"
+    advice = [
+        Notice(
+            each.code,
+            "The {layout} for {problem} " + each.template,
+            layout=layout,
+            problem=problem.name,
+            **each.quantities,
+        )
+        for each in problem.weaknesses(problem.read(result.solution))
+    ]
     return replace(result, warnings=[*result.warnings, *advice])
 
 
 def unused_options(options: Options, entries: Sequence[Entry]) -> list[str]:
     """A warning for each option that none of the problems reads."""
     used = declared(*(group for entry in entries for group in entry.problem.takes))
-    names = " or ".join(entry.problem.name for entry in entries)
-    warnings = [
-        f"The option '{name}' does not apply to {names}, and is ignored." for name in options if name not in used
+    names = [entry.problem.name for entry in entries]
+    warnings: list[str] = [
+        Notice(
+            "unused-option",
+            "The option '{option}' does not apply to {problems:or}, and is ignored.",
+            option=name,
+            problems=names,
+        )
+        for name in options
+        if name not in used
     ]
     siting = [name for name in options if name in used and name in declared(SiteOptions)]
     for entry in entries:  # a layout that ignores these must not pass for one that keeps them
-        if ignored := [flag_of(name) for name in siting if name not in declared(*entry.problem.takes)]:
-            warnings.append(f"{entry.problem.name} ignores {' and '.join(ignored)}, which the other problems keep to.")
+        if ignored := [name for name in siting if name not in declared(*entry.problem.takes)]:
+            warnings.append(
+                Notice(
+                    "ignored-siting-rules",
+                    "{problem} ignores {flags:and}, which the other problems keep to.",
+                    problem=entry.problem.name,
+                    options=ignored,
+                    flags=[option(name) for name in ignored],
+                )
+            )
     return warnings
 
 
@@ -148,11 +180,18 @@ def _check_conduct(subject: str, search: Search) -> None:
     """Of a user's heuristic: it proves nothing, and is told of what it offered in vain."""
     search.bound, search.certificate, search.evaluations = None, None, search.evaluations or search.offers
     if search.refusals:
-        offers = counted(search.refusals.total(), "infeasible solution")
-        search.warnings.append(f"{subject} offered {offers}, such as one where {search.refusals.most_common(1)[0][0]}.")
+        warning = Notice(
+            "infeasible-offers",
+            "{run} offered {count:# infeasible solution}, such as one where {reason}.",
+            run=subject,
+            count=search.refusals.total(),
+            reason=search.refusals.most_common(1)[0][0],
+        )
+        search.warnings.append(warning)
     if search.solution is None:
         advice = "It must call search.offer() with a feasible solution whose objective is finite."
-        raise ExtensionError(" ".join([*(search.warnings or [f"{subject} gave no solution."]), advice]))
+        causes = search.warnings or [Message("{run} gave no solution.", run=subject)]
+        raise ExtensionError(joined([*causes, advice]))
 
 
 def _result(method: str, settings: Settings, search: Search) -> Result:
@@ -189,9 +228,15 @@ def _result(method: str, settings: Settings, search: Search) -> Result:
     )
 
 
-def cut_short(subject: str, clock: Clock) -> str:
-    cause = "was interrupted" if clock.interrupt.is_set() else f"reached the time limit of {clock.time_limit:g} s"
-    return f"{subject} {cause}: this is the best solution so far."
+def cut_short(run: str, clock: Clock) -> Notice:
+    if clock.interrupt.is_set():
+        return Notice("interrupted", "{run} was interrupted: this is the best solution so far.", run=run)
+    return Notice(
+        "time-limit",
+        "{run} reached the time limit of {seconds:g} s: this is the best solution so far.",
+        run=run,
+        seconds=clock.time_limit,
+    )
 
 
 def _storable(value: Any) -> Any:

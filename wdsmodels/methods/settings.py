@@ -8,6 +8,7 @@ from typing import Any
 from wdsmodels.errors import InputError, unknown
 from wdsmodels.exact.engines.solvers import HIGHS, find_solver
 from wdsmodels.heuristics.traits import Heuristic
+from wdsmodels.messages import Notice
 from wdsmodels.methods.registry import EXACT, Entry, Method
 from wdsmodels.problems.base import DEFAULT_TIME_LIMIT
 from wdsmodels.problems.search import checked_time_limit
@@ -70,9 +71,14 @@ class Settings:
     def unused(self, methods: Sequence[Heuristic | None]) -> list[str]:
         """A warning for each setting that none of these methods reads. None is the exact method."""
         read = {name for each in methods for name in (each.settings if each else _OF_EXACT)}
-        names = " or ".join(dict.fromkeys(each.name if each else EXACT for each in methods))
+        names = list(dict.fromkeys(each.name if each else EXACT for each in methods))
         return [
-            f"The setting '{name}' does not apply to {names}, and is ignored."
+            Notice(
+                "unused-setting",
+                "The setting '{setting}' does not apply to {methods:or}, and is ignored.",
+                setting=name,
+                methods=names,
+            )
             for name in (*_OF_EXACT, *_OF_HEURISTICS)
             if getattr(self, name) is not None and name not in read
         ]

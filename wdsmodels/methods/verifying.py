@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from wdsmodels.errors import CountError, InputError, unknown
+from wdsmodels.messages import Message, as_sentence, joined
 from wdsmodels.methods.certificates import CHECKS
 from wdsmodels.methods.claims import Claim, read_claims
 from wdsmodels.methods.registry import REGISTRY, find_problem
@@ -130,11 +131,12 @@ def verify_claims(
 
 def _named_network(claim: Claim, find: Callable[[str], Network]) -> Network:
     if claim.instance is None:
-        raise InputError("The result names no network. Give it with --instance.")
+        raise InputError(Message("The result names no network. Give it with {--instance}."))
     try:
         return find(claim.instance)
     except InputError as refusal:
-        raise InputError(f"{refusal} If the result's network lies elsewhere, give it with --instance.") from None
+        advice = Message("If the result's network lies elsewhere, give it with {--instance}.")
+        raise InputError(joined([refusal.message, advice])) from None
 
 
 def _same_network(claim: Claim, network: Network | None) -> list[str]:
@@ -221,11 +223,11 @@ def _checked(claim: Claim, problem: Problem, seconds: float, notes: list[str]) -
         solution = problem.read(claim.solution)
         reason = problem.why_infeasible(solution)
     except InputError as refusal:
-        reason = str(refusal).rstrip(".")
+        reason = refusal.message
     except (KeyError, TypeError, AttributeError, ValueError):
         raise InputError(f"The solution of {claim.problem} is damaged. docs/results.md has its keys.") from None
     if reason:
-        return Finding(*about, False, None, None, None, [f"The solution is infeasible: {reason}."], notes)
+        return Finding(*about, False, None, None, None, [f"The solution is infeasible: {as_sentence(reason)}"], notes)
     objective, faults = problem.objective(solution), []
     if not (holds := math.isclose(objective, claim.objective, rel_tol=OPTIMAL_GAP, abs_tol=problem.rounding)):
         faults.append(f"The objective is {objective:.9g}, and not {claim.objective:.9g}.")

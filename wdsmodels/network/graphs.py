@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from wdsmodels.errors import InputError
+from wdsmodels.messages import Notice
 from wdsmodels.network.model import LinkKind, Network, NodeKind
 from wdsmodels.network.units import FOOT
 from wdsmodels.tables.cells import Table, read_table
@@ -48,7 +49,14 @@ def _lengths(table: Table, column: int) -> tuple[list[float], list[str]]:
     stated, lengths = table.stated_unit(column), table.numbers(column, "length")
     if scale := _METRES.get(unit_named(stated) or plain(stated) or "m"):
         return [length * scale for length in lengths], []
-    return lengths, [f"In {table.path}, the lengths are taken as metres: '{stated}' is none of {', '.join(_METRES)}."]
+    warning = Notice(
+        "unknown-length-unit",
+        "In {file}, the lengths are taken as metres: '{unit}' is none of {known:all}.",
+        file=str(table.path),
+        unit=stated,
+        known=list(_METRES),
+    )
+    return lengths, [warning]
 
 
 def from_networkx(graph: Any) -> Network:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from wdsmodels.errors import InputError, unknown
-from wdsmodels.messages import some
+from wdsmodels.messages import Notice
 from wdsmodels.network.catalogue import Entry, catalogue
 from wdsmodels.network.graphs import from_networkx, read_edge_list
 from wdsmodels.network.inp import read_inp
@@ -59,7 +59,11 @@ def _from_catalogue(entry: Entry) -> Network:
     network = read_inp(read_bytes(entry.path()), entry.name)
     if network.sha256 == entry.sha256:
         return network
-    changed = f"The installed file of {entry.name} is not the catalogue's: published values may not apply."
+    changed = Notice(
+        "changed-instance",
+        "The installed file of {network} is not the catalogue's: published values may not apply.",
+        network=entry.name,
+    )
     return replace(network, warnings=(*network.warnings, changed))
 
 
@@ -92,10 +96,20 @@ def _from_wntr(model: Any) -> Network:
 def _lost_from_wntr(model: Any) -> Iterator[str]:
     """What WNTR's own simulator knows, and an EPANET model has no place for."""
     if leaking := [name for name, node in model.nodes() if getattr(node, "_leak", False)]:
-        yield f"EPANET has no add_leak, so the leak at {some(leaking)} is left out. An emitter would be kept."
+        yield Notice(
+            "wntr-leak-left-out",
+            "EPANET has no add_leak, so the leak at {nodes} is left out. An emitter would be kept.",
+            nodes=leaking,
+        )
     options = model.options.hydraulic
     for setting in ("required_pressure", "minimum_pressure", "pressure_exponent"):
         shared = getattr(options, setting)
         own = [name for name, junction in model.junctions() if getattr(junction, setting) not in (None, shared)]
         if own and options.demand_model in ("PDD", "PDA"):
-            yield f"EPANET has one {setting} for all junctions, {shared:g}, so that of {some(own)} is left out."
+            yield Notice(
+                "wntr-setting-left-out",
+                "EPANET has one {setting} for all junctions, {value:g}, so that of {junctions} is left out.",
+                setting=setting,
+                value=shared,
+                junctions=own,
+            )

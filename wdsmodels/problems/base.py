@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal, Self
 
 from wdsmodels.arrays import Ints
 from wdsmodels.errors import InputError
+from wdsmodels.messages import Notice
 from wdsmodels.network.model import Network
 from wdsmodels.problems.options import Options
 from wdsmodels.problems.solutions import Solution
@@ -75,7 +76,7 @@ class Problem(ABC):
     def resolve_rules(self, with_fallback: Callable[..., Any]) -> None:  # noqa: B027 (only some have rules)
         """Give its sites a layout that keeps their rules. That can take a solver, so the means are handed in."""
 
-    def weaknesses(self, solution: Ints) -> list[str]:
+    def weaknesses(self, solution: Ints) -> list[Notice]:
         """What is poor about a solution however good its objective, each as the end of a sentence."""
         return []
 

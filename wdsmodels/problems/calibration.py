@@ -7,7 +7,7 @@ import numpy as np
 from wdsmodels.arrays import Floats, Ints, require_memory
 from wdsmodels.errors import InputError, StillWaterError
 from wdsmodels.hydraulics.uncertainty import ErrorModel
-from wdsmodels.messages import some
+from wdsmodels.messages import Notice
 from wdsmodels.network.model import Network
 from wdsmodels.problems.covariance import Covariance, Innovation, Rows, batches
 from wdsmodels.problems.inference import Inference, Tangent
@@ -78,7 +78,7 @@ class Calibration(Inference):
     def describe(self, solution: Ints) -> dict[str, Any]:
         return super().describe(solution) | {"deviation_without_readings": self.from_convex(self.prior)}
 
-    def weaknesses(self, solution: Ints) -> list[str]:
+    def weaknesses(self, solution: Ints) -> list[Notice]:
         """Such as at the suction of a pump, whose pressure no other junction's tells."""
         places, watched = self.places(solution), self.survey.determined
         explained = ((self.covariance.whitener(places) @ self.with_pressures(places)) ** 2).sum(axis=0)
@@ -88,12 +88,14 @@ class Calibration(Inference):
         barred = np.setdiff1d(np.array(unfit, dtype=np.int64), self.candidates)
         if not left[barred].sum() > left.sum() / 2 > 0:
             return super().weaknesses(solution)
-        names = some([self.ids[site] for site in barred[np.argsort(-left[barred])]], 3)
-        return [
-            *super().weaknesses(solution),
-            f"leaves {left[barred].sum() / left.sum():.0%} of its variance at junctions that are unfit for a logger "
-            f"({names}). If you can measure there, give --no-installable.",
-        ]
+        weakness = Notice(
+            "variance-at-unfit-sites",
+            "leaves {share:.0%} of its variance at junctions that are unfit for a logger "
+            "({junctions:3}). If you can measure there, give {--no-installable}.",
+            share=left[barred].sum() / left.sum(),
+            junctions=[self.ids[site] for site in barred[np.argsort(-left[barred])]],
+        )
+        return [*super().weaknesses(solution), weakness]
 
     def _with_gains(self, places: Ints, whitener: Floats, sites: Ints, innovation: Innovation) -> Tangent:
         """The sum of the variances, and what each site's innovation removes from it."""

@@ -12,6 +12,7 @@ from wdsmodels.compiled import kernel
 from wdsmodels.errors import StillWaterError
 from wdsmodels.hydraulics.linearisation import Linearisation, column_ids
 from wdsmodels.hydraulics.snapshot import snapshot
+from wdsmodels.messages import Notice
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Sense
 from wdsmodels.problems.options import MatrixOptions, Options, SensitivityOptions, SiteOptions, StateOptions, times
@@ -80,13 +81,21 @@ class Coverage(SensorProblem):
         covered = strongest(self.response, self.sensors(layout))
         return covered.sum() + excess(self.response, sites, covered)
 
-    def weaknesses(self, solution: Ints) -> list[str]:
+    def weaknesses(self, solution: Ints) -> list[Notice]:
         covered, found = strongest(self.response, self.sensors(solution)), super().weaknesses(solution)
         if self.network and len(covered) >= _MANY and (share := covered.max() / (covered.sum() or 1)) > _DOMINANT:
             parameter = self.resolved_options["parameter"]
             names = column_ids(self.network, parameter)
-            one = f"the {'pipe' if parameter == 'roughness' else 'demand at'} {names[covered.argmax() % len(names)]}"
-            found.append(f"owes {share:.0%} of its objective to {one}. --problem coverage-entropy evens that out.")
+            found.append(
+                Notice(
+                    "dominant-parameter",
+                    "owes {share:.0%} of its objective to the {kind} {id}. "
+                    "{--problem:coverage-entropy} evens that out.",
+                    share=share,
+                    kind="pipe" if parameter == "roughness" else "demand at",
+                    id=names[covered.argmax() % len(names)],
+                )
+            )
         return found
 
     def _matrices(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.compiled import kernel
 from wdsmodels.errors import CountError
+from wdsmodels.messages import joined
 from wdsmodels.network.model import Network
 from wdsmodels.problems.fosm import MEND, SINGULAR, Fosm, invert, require_seen
 from wdsmodels.problems.options import DesignOptions, Options, SiteOptions, StateOptions
@@ -115,7 +116,8 @@ class Design(SensorProblem):
             if rank == len(known) and (filled := self._filled(layout)) is not None:
                 return filled
             if next(tried) > _MOST_TRIED:
-                raise CountError(f"No layout was found that tells the pipe groups apart, and there may be none. {MEND}")
+                cause = "No layout was found that tells the pipe groups apart, and there may be none."
+                raise CountError(joined([cause, MEND]))
             options = (options := sites.additions(layout))[options >= first]
             ranks = np.count_nonzero(np.linalg.eigvalsh(known + fosm.information[options]) > SINGULAR, axis=1)
             reach = rank + (ranks.max(initial=rank) - rank) * (sites.most - len(layout))

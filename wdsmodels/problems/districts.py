@@ -10,7 +10,7 @@ import numpy as np
 from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.errors import InputError, unknown
 from wdsmodels.graphs import row_lists, symmetric_adjacency
-from wdsmodels.messages import some
+from wdsmodels.messages import Notice, some
 from wdsmodels.network.link_weights import link_weights
 from wdsmodels.network.model import Network
 from wdsmodels.problems.centrality import betweenness
@@ -63,7 +63,13 @@ class Districts(SensorProblem):
         self._centrality = options.get("centrality") or "hops"
         self.resolved_options |= resolved | {"centrality": self._centrality}
         if options.get("min_length") is not None and not self.index.counts_modules:
-            self.warnings.append(f"--min-length is ignored by the index {resolved['index']}. Give --index iq or iqa.")
+            self.warnings.append(
+                Notice(
+                    "unused-min-length",
+                    "{--min-length} is ignored by the index {index}. Give {--index:iq|iqa}.",
+                    index=resolved["index"],
+                )
+            )
 
     @classmethod
     def from_network(cls, network: Network, options: Options) -> Self:
@@ -76,7 +82,7 @@ class Districts(SensorProblem):
     def _sites(self, options: Options, ids: Sequence[str]) -> Sites:
         return network_sites(self.network, options, every_node=True)
 
-    def weaknesses(self, solution: Ints) -> list[str]:
+    def weaknesses(self, solution: Ints) -> list[Notice]:
         return []  # devices bound districts, so they belong near each other and at pumps
 
     def opened(self, layout: Ints) -> Mask:

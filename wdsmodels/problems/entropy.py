@@ -11,6 +11,7 @@ import scipy
 from wdsmodels.arrays import Floats, Ints, machine_memory, require_memory
 from wdsmodels.compiled import kernel
 from wdsmodels.errors import InputError
+from wdsmodels.messages import Message
 from wdsmodels.network.model import Network
 from wdsmodels.problems.coverage import Coverage, linearised_loadings, network_response, response_shape
 from wdsmodels.problems.options import EntropyOptions, Options
@@ -49,7 +50,9 @@ class _Responses:
         if self._whole is None:
             assert isinstance(self._source, StreamedResponse)
             rows, columns = self._source.shape
-            require_memory(16 * rows * columns, f"Entropy on a {rows:,} × {columns:,} matrix", "Use --method milp.")
+            require_memory(
+                16 * rows * columns, f"Entropy on a {rows:,} × {columns:,} matrix", Message("Use {--method:milp}.")
+            )
             self._whole = (response := self._source.rows(np.arange(rows))), scipy.special.entr(response)
         return self._whole
 

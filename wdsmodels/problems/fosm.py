@@ -15,14 +15,15 @@ from wdsmodels.hydraulics.linearisation import Linearisation
 from wdsmodels.hydraulics.loadings import choose_loadings
 from wdsmodels.hydraulics.snapshot import snapshot
 from wdsmodels.hydraulics.state import Snapshot
-from wdsmodels.messages import counted, some
+from wdsmodels.messages import Message, Notice, counted, joined, some
 from wdsmodels.network.model import Network
 from wdsmodels.network.pipe_groups import group_pipes
 from wdsmodels.problems.options import Options, or_default, times
 
 #: A layout is singular if, in some direction, it has less than this share of all the information there is.
 SINGULAR = 1e-13
-MEND = "Merge groups, add loadings, or give a prior (--prior 0.2 says that roughness is known within 20%)."
+MEND = Message("Merge groups, add loadings, or give a prior ({--prior:0.2} says that roughness is known within 20%).")
+_UNSEEN = "the pipe group {groups:5 quoted}, whose pipes are closed, idle, laminar or out of the sensors' sight"
 _MOST_GROUPS = 30
 
 
@@ -84,7 +85,9 @@ class Fosm:
             blocks.append(linearisation.respond(drop=drop)[0][: len(network.junction_ids)])
             warnings += linearisation.warnings if name == state.time else []
         if known := np.count_nonzero(groups.of_pipe < 0):
-            warnings.append(f"The roughness of {counted(int(known), 'pipe')} in no group is taken as known.")
+            warnings.append(
+                Notice("ungrouped-pipes", "The roughness of {count:# pipe} in no group is taken as known.", count=known)
+            )
         jacobian, names = np.stack(blocks, axis=1), np.array(groups.names)
         if not jacobian.any():
             raise StillWaterError(f"No pressure in {network.name} depends on any roughness: its flow is laminar.")
@@ -93,7 +96,9 @@ class Fosm:
             prior = known_within * network.roughness[pipes] @ membership / membership.sum(axis=0)
         elif options.get("pipe_groups") is None and 0 < (unseen := _unseen(jacobian)).sum() < len(names):
             # The user did not ask for these groups, so they are no reason to refuse.
-            warnings.append(f"No pressure depends on {_about_unseen(names[unseen].tolist())}. Left out.")
+            warnings.append(
+                Notice("unseen-groups", "No pressure depends on " + _UNSEEN + ". Left out.", groups=names[unseen])
+            )
             jacobian, names = jacobian[:, :, ~unseen], names[~unseen]
         resolved = {"groups": names.tolist(), "loading_names": list(states), "sigma": sigma}
         resolved |= {} if options.get("time") else {"loadings": len(states)}
@@ -124,29 +129,26 @@ class Fosm:
         loadings, groups = self.jacobian.shape[1:]
         readings = f"{counted(sensors, 'sensor')} at {counted(loadings, 'loading')}"
         if sensors * loadings < groups:
-            return f"Too few readings: {readings} cannot settle {groups} pipe groups. Add sensors. {MEND}"
-        return f"The design is singular: {readings} cannot tell {groups} pipe groups apart. {MEND}"
+            return joined([f"Too few readings: {readings} cannot settle {groups} pipe groups. Add sensors.", MEND])
+        return joined([f"The design is singular: {readings} cannot tell {groups} pipe groups apart.", MEND])
 
 
 def require_seen(rows: Floats, groups: tuple[str, ...], subject: str) -> None:
     """Name the groups that these rows of a Jacobian do not show, or do not tell apart."""
     if unseen := [groups[group] for group in np.flatnonzero(_unseen(rows))]:
-        raise InputError(f"{subject} depends on {_about_unseen(unseen)}. {MEND}")
+        raise InputError(
+            Message("{subject} depends on " + _UNSEEN + ". {mend}", subject=subject, groups=unseen, mend=MEND)
+        )
     size = np.linalg.norm(rows, axis=0)
     _, strength, direction = np.linalg.svd(np.vstack((rows / size, np.zeros((len(size),) * 2))), full_matrices=False)
     if strength[-1] < 1e-8:
         confused = [groups[group] for group in np.flatnonzero(np.abs(direction[-1]) > 1e-3)]
-        raise InputError(f"{subject} tells the pipe groups {some(confused)} apart. {MEND}")
+        raise InputError(joined([f"{subject} tells the pipe groups {some(confused)} apart.", MEND]))
 
 
 def _unseen(jacobian: Floats) -> Mask:
     size = np.linalg.norm(jacobian.reshape(-1, jacobian.shape[-1]), axis=0)
     return size <= 1e-11 * size.max()
-
-
-def _about_unseen(groups: list[str]) -> str:
-    names = some([f"'{group}'" for group in groups])
-    return f"the pipe group {names}, whose pipes are closed, idle, laminar or out of the sensors' sight"
 
 
 @kernel

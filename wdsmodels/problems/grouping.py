@@ -11,7 +11,7 @@ from wdsmodels.arrays import Floats, Ints, as_indices
 from wdsmodels.errors import CountError, InputError
 from wdsmodels.hydraulics.linearisation import Linearisation
 from wdsmodels.hydraulics.snapshot import snapshot
-from wdsmodels.messages import counted, some
+from wdsmodels.messages import Message, Notice, counted
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem
 from wdsmodels.problems.modularity import labels_of, numbered_from_one
@@ -43,7 +43,7 @@ class Grouping(Problem):
     @classmethod
     def from_network(cls, network: Network, options: Options) -> Self:
         if options.get("sensors") is None:
-            raise InputError("grouping splits the sensors that you have: name them with --sensors.")
+            raise InputError(Message("grouping splits the sensors that you have: name them with {--sensors}."))
         junctions = network.junction_ids
         sensors = junction_indices(options.get("sensors"), junctions, network.node_ids[len(junctions) :])
         linear = Linearisation(snapshot(network, one_time(options, cls.name), options.get("status")))
@@ -56,9 +56,13 @@ class Grouping(Problem):
         problem = cls(rows @ rows.T, ids, or_default(options.get("groups"), 2), or_default(options.get("period"), 30.0))
         problem.warnings += linear.warnings
         if deaf.any():
-            names = some([name for name, is_deaf in zip(ids, deaf, strict=True) if is_deaf])
+            names = [name for name, is_deaf in zip(ids, deaf, strict=True) if is_deaf]
             problem.warnings.append(
-                f"The sensor {names} has no sensitivity to demand, so its correlations are taken as 0."
+                Notice(
+                    "insensitive-sensors",
+                    "The sensor {sensors} has no sensitivity to demand, so its correlations are taken as 0.",
+                    sensors=names,
+                )
             )
         return problem
 

@@ -6,14 +6,15 @@ import numpy as np
 
 from wdsmodels.arrays import Mask
 from wdsmodels.hydraulics.state import Snapshot, reached
+from wdsmodels.messages import Message
 from wdsmodels.network.model import LinkKind, Network, NodeKind
 
 LOWEST_PRESSURE = 5.0  # m: with less, a hydrant may draw air when demand is above the model's
 HIGHEST_PRESSURE = 250.0  # m: about 25 bar, the top rating of ordinary mains and loggers
 
 CUT_OFF = "cut off from every source"
-TOO_LOW = f"under {LOWEST_PRESSURE:g} m of pressure"
-ABSURD = f"over {HIGHEST_PRESSURE:g} m of pressure"
+TOO_LOW = Message("under {limit:g pressure} of pressure", limit=LOWEST_PRESSURE)
+ABSURD = Message("over {limit:g pressure} of pressure", limit=HIGHEST_PRESSURE)
 AT_A_CONTROL = "at a pump or a control valve"
 
 # Utilities model their isolation valves as TCVs, by the thousand, and those control nothing.

@@ -7,6 +7,7 @@ import numpy as np
 from wdsmodels.arrays import Floats, Ints, require_memory
 from wdsmodels.compiled import kernel
 from wdsmodels.hydraulics.uncertainty import ErrorModel
+from wdsmodels.messages import Notice
 from wdsmodels.network.model import Network
 from wdsmodels.problems.covariance import Covariance, Innovation
 from wdsmodels.problems.inference import Inference, Tangent
@@ -125,9 +126,15 @@ class Localisation(Inference):
         if (hidden := 1 - self._visible(most)) < 0.5:
             return []
         return [
-            f"A leak of {leak_flow:g} L/s is too small for any layout to see on {hidden:.0%} of the pipes' length: it "
-            f"moves the readings by under {_VISIBLE:g} standard deviations. Try a larger --leak-flow, another --time, "
-            "or loggers with less --noise."
+            Notice(
+                "leak-too-small",
+                "A leak of {leak_flow:g flow} is too small for any layout to see on {share:.0%} of the pipes' length: "
+                "it moves the readings by under {deviations:g} standard deviations. Try a larger {--leak-flow}, "
+                "another {--time}, or loggers with less {--noise}.",
+                leak_flow=leak_flow,
+                share=hidden,
+                deviations=_VISIBLE,
+            )
         ]
 
     def _matrices(self) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra, floyd_warshall
 from wdsmodels.arrays import Floats, Ints, require_memory
 from wdsmodels.hydraulics.snapshot import snapshot
 from wdsmodels.hydraulics.state import Snapshot
+from wdsmodels.messages import Notice
 from wdsmodels.network.model import Network
 from wdsmodels.problems.options import Options, one_time
 
@@ -132,7 +133,13 @@ def head_loss_metric(
         backward = (flow < _STILL) | (not options.get("directed"))
         states, warnings, resolved = [state], list(state.warnings), {"time": time, "model_times": [state.time]}
         if not lengths.any():
-            warnings.append(f"At {state.time}, no head is lost anywhere, so every layout is as good as another.")
+            warnings.append(
+                Notice(
+                    "no-head-loss",
+                    "At {time}, no head is lost anywhere, so every layout is as good as another.",
+                    time=state.time,
+                )
+            )
     arcs = np.concatenate((ends[forward], ends[backward, ::-1]))
     lengths = np.concatenate((lengths[forward], lengths[backward]))
     return PathMetric(arcs, lengths, len(network.node_ids), len(network.junction_ids)), states, warnings, resolved

@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal, TypedDict, TypeVar, cast, get_args, 
 
 from wdsmodels.errors import InputError, unknown
 from wdsmodels.limits import check_counts
+from wdsmodels.messages import option
 from wdsmodels.tables.sources import FilePath, IdSource, SeveralSources
 
 Value = TypeVar("Value")
@@ -222,8 +223,8 @@ def declared(*groups: type) -> dict[str, tuple[Any, Flag]]:
     return {name: (get_args(hint.__origin__)[0], hint.__metadata__[0]) for name, hint in hints.items()}
 
 
-def flag_of(option: str) -> str:
-    return f"-{option}" if len(option) == 1 else f"--{option.replace('_', '-')}"
+def flag_of(name: str) -> str:
+    return str(option(name))
 
 
 def checked_options(given: Mapping[str, Any]) -> Options:

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.compiled import kernel
 from wdsmodels.errors import CountError, InputError
-from wdsmodels.messages import counted, some
+from wdsmodels.messages import Notice, counted, some
 from wdsmodels.network.model import Network
 from wdsmodels.problems.installable import unfit_junctions
 from wdsmodels.problems.metric import MatrixMetric, Metric, PathMetric, head_loss_metric
@@ -48,11 +48,21 @@ class PCenter(SensorProblem):
         sites = network_sites(network, options, states)
         if options.get("installable") and (lost := _leave_unwatched(metric, network, sites)):
             warnings.append(
-                f"No installable site reaches {counted(len(lost), 'junction')} ({some(lost)}). Left unwatched."
+                Notice(
+                    "unwatched-junctions",
+                    "No installable site reaches {junctions:# junction} ({junctions}). Left unwatched.",
+                    junctions=lost,
+                )
             )
         by_default = options.get("k") is None and sites.count is not None
         if by_default and (zones := len(_cheapest_site_of_each_zone(metric, sites))) > sites.most:
-            warnings.append(f"pcenter places {zones} sensors, since so many zones each need their own.")
+            warnings.append(
+                Notice(
+                    "count-raised",
+                    "pcenter places {count} sensors, since so many zones each need their own.",
+                    count=zones,
+                )
+            )
             sites = sites.with_count(zones)
         return cls(metric, sites).noting(warnings, **resolved)
 
@@ -84,14 +94,20 @@ class PCenter(SensorProblem):
         sensors = self.sensors(layout)
         return _radii_of_additions(self.metric.table(np.append(sensors, sites)), sensors, sites)
 
-    def weaknesses(self, solution: Ints) -> list[str]:
+    def weaknesses(self, solution: Ints) -> list[Notice]:
         found, radius, kept = super().weaknesses(solution), self.objective(solution), solution
         for site in solution if len(solution) * self.metric.shape[1] <= _MOST_TRIED else ():
             if len(self.sensors(others := kept[kept != site])) and self.objective(others) <= radius:
                 kept = others
         if idle := [self.ids[site] for site in np.setdiff1d(solution, kept)]:
-            rule = ", though a rule may" * bool(self.sites.rules)
-            found.append(f"has {counted(len(idle), 'sensor')} that its radius does not need{rule}: {some(idle)}.")
+            found.append(
+                Notice(
+                    "idle-sensors",
+                    "has {sensors:# sensor} that its radius does not need{proviso}: {sensors}.",
+                    sensors=idle,
+                    proviso=", though a rule may" if self.sites.rules else "",
+                )
+            )
         return found
 
     @property

@@ -10,7 +10,7 @@ from scipy.sparse import coo_array, csr_array, vstack
 
 from wdsmodels.arrays import Floats, Ints, Mask, sum_by
 from wdsmodels.errors import InputError
-from wdsmodels.messages import counted, some
+from wdsmodels.messages import Notice
 from wdsmodels.problems.constraints import Row, as_inequalities
 from wdsmodels.problems.spacing import Spacing
 from wdsmodels.problems.zones import Zones
@@ -69,13 +69,23 @@ class Rules:
         return {name: np.intersect1d(nodes, usable) for name, nodes in (self.zones or {}).items() if self.per_zone}
 
     def warnings(self) -> list[str]:
-        warnings = []
+        warnings: list[str] = []
         if short := [name for name, sites in self.usable_zones().items() if len(sites) < self.per_zone]:
-            zones = f"{counted(len(short), 'zone')} ({some(short)})"
-            warnings.append(f"Too few sites are allowed in {zones}, so those get fewer sensors, or none.")
+            warnings.append(
+                Notice(
+                    "short-zones",
+                    "Too few sites are allowed in {zones:# zone} ({zones}), so those get fewer sensors, or none.",
+                    zones=short,
+                )
+            )
         if self.spacing and len(crowded := self.existing[self.spacing.among(self.existing).any(axis=1)]):
-            names = some([self.ids[site] for site in crowded])
-            warnings.append(f"The existing sensors {names} are closer to each other than the spacing, and stay.")
+            warnings.append(
+                Notice(
+                    "crowded-existing-sensors",
+                    "The existing sensors {sensors} are closer to each other than the spacing, and stay.",
+                    sensors=[self.ids[site] for site in crowded],
+                )
+            )
         return warnings
 
     def why_broken(self, layout: Ints) -> str | None:

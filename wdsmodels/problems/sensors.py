@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from wdsmodels.arrays import Floats, Ints, as_indices
 from wdsmodels.errors import InputError
-from wdsmodels.messages import some
+from wdsmodels.messages import Notice, some
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem, Sense, listed
 from wdsmodels.problems.options import MatrixOptions, Options, SiteOptions, checked_options, declared
@@ -168,7 +168,7 @@ class SensorProblem(Problem):
             self.sites = with_fallback(self.sites)
             self.required_start()
 
-    def weaknesses(self, solution: Ints) -> list[str]:
+    def weaknesses(self, solution: Ints) -> list[Notice]:
         return list(weaknesses(self.network, self.sites, solution)) if self.network else []
 
     def with_count(self, count: int) -> Self:

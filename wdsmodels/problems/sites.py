@@ -14,7 +14,7 @@ import numpy as np
 from wdsmodels.arrays import Floats, Ints, freeze
 from wdsmodels.errors import CountError, InputError
 from wdsmodels.hydraulics.state import Snapshot
-from wdsmodels.messages import counted, some
+from wdsmodels.messages import Notice, counted, some
 from wdsmodels.problems.options import Options
 from wdsmodels.problems.rules import Rules
 from wdsmodels.tables.ids import ID_HEADINGS, indices_of, read_ids, read_values
@@ -73,7 +73,13 @@ class Sites:
         if unpriced := [ids[site] for site in candidates[np.isnan(cost[candidates])]]:
             if listed:
                 raise InputError(f"No cost is given for the candidates {some(unpriced)}.")
-            warnings.append(f"No cost is given for {counted(len(unpriced), 'junction')}; no sensor goes there.")
+            warnings.append(
+                Notice(
+                    "unpriced-sites",
+                    "No cost is given for {junctions:# junction}; no sensor goes there.",
+                    junctions=unpriced,
+                )
+            )
         priced = candidates[~np.isnan(cost[candidates])]
         if not len(priced):
             raise InputError("No junction that could take a new sensor has a cost.")

@@ -11,7 +11,7 @@ from wdsmodels.arrays import Ints
 from wdsmodels.errors import CountError
 from wdsmodels.hydraulics.snapshot import snapshot
 from wdsmodels.hydraulics.state import Snapshot
-from wdsmodels.messages import counted, some
+from wdsmodels.messages import Message, Notice, joined
 from wdsmodels.network.model import Network
 from wdsmodels.problems.constraints import rows_of
 from wdsmodels.problems.installable import unfit_junctions
@@ -41,7 +41,7 @@ def network_sites(
     try:
         sites = Sites.of(ids, options, others, free_count=every_node)
     except CountError as refusal:
-        raise CountError(" ".join([str(refusal), *warnings[:1]])) from None
+        raise CountError(joined([refusal.message, *warnings[:1]])) from None
     sites = replace(sites, warnings=(*sites.warnings, *warnings), states=states)
     metres, per_zone = options.get("spacing"), 1 if per_zone is None and source is not None else per_zone or 0
     zones = given_zones(network, source) if source is not None else model_zones(network, states) if per_zone else None
@@ -64,49 +64,68 @@ def _without_unfit(
 ) -> tuple[Options, list[str]]:
     unfit, existing = unfit_junctions(network, states), junction_indices(options.get("existing"), ids, others)
     allowed = np.setdiff1d(allowed_sites(ids, options, others), existing)
-    warnings = []
+    warnings: list[str] = []
     if barred := [site for site in allowed.tolist() if site in unfit]:
-        reasons = _reasons(barred, unfit, ids)
-        warnings.append(f"Left out {counted(len(barred), 'site')}, which --no-installable would allow: {reasons}.")
+        warnings.append(
+            Notice(
+                "unfit-sites",
+                "Left out {sites:# site}, which {--no-installable} would allow: {reasons:;}.",
+                sites=[ids[site] for site in barred],
+                reasons=_reasons(barred, unfit, ids),
+            )
+        )
     if staying := [site for site in existing.tolist() if site in unfit]:
         warnings.append(
-            f"Existing sensors stay, although a new one would not go there: {_reasons(staying, unfit, ids)}."
+            Notice(
+                "unfit-existing-sensors",
+                "Existing sensors stay, although a new one would not go there: {reasons:;}.",
+                sensors=[ids[site] for site in staying],
+                reasons=_reasons(staying, unfit, ids),
+            )
         )
     fit = np.setdiff1d(allowed, barred)
     return options | {"exclude": [ids[site] for site in np.setdiff1d(np.arange(len(ids)), fit)]}, warnings
 
 
-def _reasons(sites: Sequence[int], unfit: dict[int, str], ids: Sequence[str]) -> str:
-    reasons = dict.fromkeys(unfit[site] for site in sites)
-    return "; ".join(
-        f"{some([ids[site] for site in sites if unfit[site] == reason], 3)} {reason}" for reason in reasons
-    )
+def _reasons(sites: Sequence[int], unfit: dict[int, str], ids: Sequence[str]) -> list[Message]:
+    """Each reason, with the sites that it holds for."""
+    names: dict[str, list[str]] = {}
+    for site in sites:
+        names.setdefault(unfit[site], []).append(ids[site])
+    return [Message("{sites:3} {reason}", sites=own, reason=reason) for reason, own in names.items()]
 
 
-def weaknesses(network: Network, sites: Sites, layout: Ints) -> Iterator[str]:
+def weaknesses(network: Network, sites: Sites, layout: Ints) -> Iterator[Notice]:
     """What an engineer would object to, each with the flag that mends it. A rule that was set is not second-guessed."""
     sensors, rules, junctions = np.append(sites.existing, layout), sites.rules, len(network.junction_ids)
     unfit = unfit_junctions(network, sites.states)
     if misplaced := [site for site in np.sort(layout).tolist() if site in unfit]:
-        reasons = _reasons(misplaced, unfit, sites.ids)
-        yield f"has sensors where a logger would be of little use: {reasons}. --installable avoids those."
+        yield Notice(
+            "unfit-sensors",
+            "has sensors where a logger would be of little use: {reasons:;}. {--installable} avoids those.",
+            sensors=[sites.ids[site] for site in misplaced],
+            reasons=_reasons(misplaced, unfit, sites.ids),
+        )
     if not (rules and rules.spacing) and junctions >= _ROOMY * len(sensors) > 0 and len(layout):
         graph = coo_array(
             (np.ones(len(network.ends)), network.ends.T.astype(np.int32)), shape=(len(network.node_ids),) * 2
         )
         hops = dijkstra(graph.tocsr(), directed=False, indices=layout, unweighted=True, limit=_STACKED)[:, sensors]
         if len(stacked := np.sort(layout[np.isfinite(hops).sum(axis=1) > 1])):
-            names = some([sites.ids[site] for site in stacked])
-            count = counted(len(stacked), "sensor")
-            yield f"has {count} within {_STACKED} links of another ({names}). --spacing METRES parts them."
+            yield Notice(
+                "stacked-sensors",
+                "has {sensors:# sensor} within {links} links of another ({sensors}). {--spacing:METRES} parts them.",
+                sensors=[sites.ids[site] for site in stacked],
+                links=_STACKED,
+            )
     if not (rules and rules.per_zone) and network.inp:
         zones = model_zones(network, sites.states)
         notable = {name: nodes for name, nodes in zones.items() if len(nodes) >= max(_NOTABLE_ZONE * junctions, _ROOMY)}
-        if bare := [
-            f"{name}, with {len(nodes):,} junctions"
-            for name, nodes in notable.items()
-            if not np.isin(nodes, sensors).any()
-        ]:
-            price = f", and takes up to {len(zones)} sensors" if len(zones) > len(sensors) else ""
-            mend = f"--per-zone 1 gives each one{price}"
-            yield f"has no sensor in {counted(len(bare), 'pressure zone')} ({'; '.join(bare[:3])}). {mend}."
+        if bare := [name for name, nodes in notable.items() if not np.isin(nodes, sensors).any()]:
+            yield Notice(
+                "zones-without-sensor",
+                "has no sensor in {zones:# pressure zone} ({examples:;}). {--per-zone:1} gives each one{price}.",
+                zones=bare,
+                examples=[f"{name}, with {len(notable[name]):,} junctions" for name in bare[:3]],
+                price=f", and takes up to {len(zones)} sensors" if len(zones) > len(sensors) else "",
+            )

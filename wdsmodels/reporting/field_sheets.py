@@ -9,6 +9,7 @@ from wdsmodels.drawing.layers import Layer, MapTable, Row
 from wdsmodels.drawing.units import DisplayUnits, Unit
 from wdsmodels.evaluation.field_sheet import NEARBY, STAND_INS, FieldSheet, StandIn, Stop
 from wdsmodels.evaluation.site_facts import SiteFacts
+from wdsmodels.messages import Message, joined
 from wdsmodels.network.model import Network
 
 _ROUNDING = 5e-4  # a smaller loss is shown as 0.0%
@@ -79,8 +80,10 @@ class SheetWriter:
 
         rows = [cells(stop) for stop in sheet.stops]
         headings = [name for name in rows[0] if any(row[name] not in ("", "-") for row in rows)]
-        reasons = dict.fromkeys(sheet.unfit[stop.node] for stop in sheet.stops if stop.node in sheet.unfit)
-        notes = [units.beside_si(f"! marks a poor site for a logger: {', or '.join(reasons)}.")] * bool(reasons)
+        notes = []
+        if reasons := dict.fromkeys(sheet.unfit[stop.node] for stop in sheet.stops if stop.node in sheet.unfit):
+            legend = Message("! marks a poor site for a logger: {reasons}.", reasons=joined(reasons, ", or "))
+            notes.append(units.beside_si(legend))
         notes += [f"Pressures are from the model's run, {facts.period}."] * bool(facts.period)
         if any(self._is_far(each) for stop in sheet.stops for each in stop.stand_ins[:1]):
             notes.append(f"“Far” is over {self.distance.text(NEARBY)} along the links.")
@@ -130,10 +133,12 @@ def _loss(stand_in: StandIn) -> str:
 
 
 def _caution(sheet: FieldSheet, stop: Stop) -> str:
-    cautions = [f"This junction is {sheet.unfit[stop.node]}."] if stop.node in sheet.unfit else []
+    cautions: list[str] = []
+    if stop.node in sheet.unfit:
+        cautions.append(Message("This junction is {reason}.", reason=sheet.unfit[stop.node]))
     if stop.order and not stop.stand_ins and not sheet.warnings:
         cautions.append("No allowed site can stand in.")
-    return " ".join(cautions)
+    return joined(cautions)
 
 
 def _cell(unit: Unit, value: float | None, decimals: int | None = None) -> float | None:

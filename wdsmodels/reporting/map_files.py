@@ -18,7 +18,7 @@ from wdsmodels.drawing.page import Content, page
 from wdsmodels.drawing.plan import Plan
 from wdsmodels.evaluation.field_sheet import FieldSheet, field_sheet
 from wdsmodels.evaluation.site_facts import SiteFacts
-from wdsmodels.messages import some
+from wdsmodels.messages import Notice
 from wdsmodels.methods.fronts import COUNTS, count_of
 from wdsmodels.methods.result import SCHEMA, Result, layer_of
 from wdsmodels.network.model import Network
@@ -152,7 +152,11 @@ def _field_sheets(
             seconds_left -= time.perf_counter() - started
     if unordered:
         report.warnings.append(
-            f"There was no time for the order and stand-ins of {some(unordered, 3)}. `solve` gives them for one layout."
+            Notice(
+                "layouts-not-ordered",
+                "There was no time for the order and stand-ins of {layouts:3}. `solve` gives them for one layout.",
+                layouts=unordered,
+            )
         )
     return sheets
 

@@ -10,6 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
+from wdsmodels.messages import Notice
 from wdsmodels.methods.result import SCHEMA
 from wdsmodels.reporting.files import replacing, write_csv
 
@@ -20,16 +21,27 @@ _SMALL_COST = 1e-3  # below this, solvers' default absolute tolerances (1e-5 in 
 def write_model(path: Path, model: pyo.ConcreteModel) -> tuple[int, list[str]]:
     """The sign of the objective in the file, and what its reader must know."""
     objective, suffix = next(model.component_data_objects(pyo.Objective)), path.suffix.lower()
-    sign, notes = 1, []
+    sign = 1
+    notes: list[str] = []
     if suffix == ".mps" and objective.sense == pyo.maximize:  # GLPK rejects OBJSENSE, and CBC ignores it
         objective.expr, objective.sense, sign = -objective.expr, pyo.minimize, -1
-        notes.append("Solvers do not agree on how MPS maximises, so this file minimises minus the objective.")
+        notes.append(
+            Notice(
+                "negated-objective",
+                "Solvers do not agree on how MPS maximises, so this file minimises minus the objective.",
+            )
+        )
     if suffix == ".nl":
-        notes.append("SCIP and solvers built for AMPL read .nl. HiGHS, GLPK and most builds of CBC cannot.")
+        notes.append(
+            Notice("nl-file", "SCIP and solvers built for AMPL read .nl. HiGHS, GLPK and most builds of CBC cannot.")
+        )
     if max(map(abs, generate_standard_repn(objective.expr).linear_coefs), default=1) < _SMALL_COST:
         notes.append(
-            "The objective is so small that a solver may stop early and call that optimal. Set its absolute "
-            "tolerances to 0 (in CBC, -increment 0), or scale the objective."
+            Notice(
+                "small-objective",
+                "The objective is so small that a solver may stop early and call that optimal. Set its absolute "
+                "tolerances to 0 (in CBC, -increment 0), or scale the objective.",
+            )
         )
     options: dict[str, Any] = {} if suffix == ".nl" else {"labeler": _Labeler()}
     with replacing(path) as scratch:
@@ -47,7 +59,14 @@ def write_data(path: Path, data: Mapping[str, Any]) -> list[str]:
         if main.dtype.kind == "f":
             frame.insert(0, "id", data["ids"])
         write_csv(path, frame)
-        return [f"A CSV file holds only the {name}. A .json or .npz file also has the {', '.join(list(data)[1:])}."]
+        return [
+            Notice(
+                "main-table-only",
+                "A CSV file holds only the {table}. A .json or .npz file also has the {others:all}.",
+                table=name,
+                others=list(data)[1:],
+            )
+        ]
     with replacing(path) as scratch:
         if suffix == ".npz":
             np.savez(scratch, schema=SCHEMA, **data)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from wdsmodels.drawing.layers import Layer
 from wdsmodels.drawing.units import SI, DisplayUnits
+from wdsmodels.messages import as_notice
 from wdsmodels.methods.result import RESULTS_FILE, SCHEMA, Result, Results, solution_of
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem
@@ -66,10 +67,12 @@ class Report:
         return [self.units.beside_si(text) for text in self.every_warning()]
 
     def to_json(self) -> str:
+        warnings = self.every_warning()
         document = {
             "schema": SCHEMA,
             "instance": self.network and self.network.name,
-            "warnings": self.every_warning(),
+            "warnings": warnings,
+            "notices": [as_notice(warning).to_dict() for warning in warnings],
             "results": [result.to_dict() for result in self.results],
             **self.more,
         }

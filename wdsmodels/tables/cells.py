@@ -11,7 +11,7 @@ from pathlib import Path
 from unicodedata import normalize
 
 from wdsmodels.errors import InputError
-from wdsmodels.messages import some
+from wdsmodels.messages import Message, Notice, as_sentence
 from wdsmodels.tables.text import decode, read_bytes
 from wdsmodels.tables.workbooks import cell_text, is_workbook, read_workbook
 
@@ -45,7 +45,9 @@ class Table:
     header: Row = _NO_HEADER  # of a table that `under_header` gives
 
     def error(self, row: Row, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {row.line}: {cause}" + "." * (not cause.endswith("?")))
+        return InputError(
+            Message("{file}, line {line}: {cause}", file=str(self.path), line=row.line, cause=as_sentence(cause))
+        )
 
     def under_header(
         self, required: Mapping[str, Collection[str]], optional: Mapping[str, Collection[str]] | None = None
@@ -77,10 +79,18 @@ class Table:
     def unused_columns(self, used: Collection[int | None], known: str) -> list[str]:
         """A warning, if any other column holds something. `known` lists the headings that would be read."""
         filled = {column for row in self.rows for column, cell in enumerate(row.cells) if cell}
-        names = [
-            f"'{name}'" if (name := self.header[each]) else f"number {each + 1}" for each in sorted(filled - {*used})
+        if not (unused := sorted(filled - {*used})):
+            return []
+        return [
+            Notice(
+                "unused-columns",
+                "In {file}, the column {columns} is not used. Only {known} are.",
+                file=str(self.path),
+                columns=[f"'{name}'" if (name := self.header[each]) else f"number {each + 1}" for each in unused],
+                headings=[self.header[each] for each in unused],
+                known=known,
+            )
         ]
-        return [f"In {self.path}, the column {some(names)} is not used. Only {known} are."] if names else []
 
     def numbers(self, column: int, what: str) -> list[float]:
         """A whole column of finite numbers, with a decimal point or a decimal comma throughout."""

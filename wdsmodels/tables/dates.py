@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import date
 from itertools import pairwise
 
+from wdsmodels.messages import Message
 from wdsmodels.tables.vocabulary import plain
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -26,7 +27,7 @@ ZONE_OFFSETS = {
 class DateError(ValueError):
     def __init__(self, text: str, cause: str) -> None:
         super().__init__(cause)
-        self.text = text
+        self.text, self.cause = text, cause
 
 
 def day_of(text: str, order: str) -> int | None:
@@ -80,4 +81,4 @@ def days_of(texts: Sequence[str], order: str | None, twelve_hours: bool) -> tupl
     return first[1], any(days != first[1] for _, days in others)
 
 
-DAY_OR_MONTH = "may have the day or the month first. Say which with --time-format dmy or mdy"
+DAY_OR_MONTH = Message("may have the day or the month first. Say which with {--time-format:dmy|mdy}")

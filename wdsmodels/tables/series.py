@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from wdsmodels.arrays import Floats, Ints, Mask
-from wdsmodels.messages import counted, some
+from wdsmodels.errors import InputError
+from wdsmodels.messages import Message, Notice
 from wdsmodels.tables.across import with_times_down
 from wdsmodels.tables.layouts import Layout, find_layouts
 from wdsmodels.tables.sensor_names import Channel, SensorNames, described, says_what_is_measured
@@ -112,7 +113,14 @@ def _without_remarks(sheet: Sheet, layout: Layout, cells: pd.DataFrame, names: S
                         cells.index[row], "the header is repeated with other columns. Give each part its own file"
                     )
         if notes := [text for text, word in zip(texts, is_word, strict=True) if word and text not in headings]:
-            log.warnings.append(f"{sheet.name} has rows of {some(notes, 3)}, where a time should be; left out.")
+            log.warnings.append(
+                Notice(
+                    "remark-rows",
+                    "{file} has rows of {remarks:3}, where a time should be; left out.",
+                    file=sheet.name,
+                    remarks=notes,
+                )
+            )
         cells[column] = pd.Categorical.from_codes(codes, pd.Index(texts, dtype=object))  # trimmed once
         cells = cells[~is_remark] if is_remark.any() else cells
     for column in cells.columns[layout.width or len(cells.columns) :]:
@@ -151,7 +159,15 @@ def _flags(sheet: Sheet, layout: Layout, worded: dict[int, tuple[Ints, list[str]
         elif numbers:  # some call the good 0, some 1 and some 100
             bad = set(numbers) - {usual := max(numbers, key=counts.__getitem__)}
             if bad:
-                log.warnings.append(f"In {sheet.name}, '{channel.name}' is mostly {usual}, which is taken as good.")
+                log.warnings.append(
+                    Notice(
+                        "usual-quality-flag",
+                        "In {file}, '{column}' is mostly {flag}, which is taken as good.",
+                        file=sheet.name,
+                        column=channel.name,
+                        flag=usual,
+                    )
+                )
         else:
             bad = set()
         bad |= {word for word in words if word not in GOOD_FLAGS and BAD_FLAGS.search(word)}
@@ -161,8 +177,16 @@ def _flags(sheet: Sheet, layout: Layout, worded: dict[int, tuple[Ints, list[str]
         commonest = max(set(words) - bad, key=lambda word: (counts[word], word), default="")
         for taken, verdict in ((unknown & {commonest}, "good"), (unknown - {commonest}, "bad")):
             if taken:
-                listed = some(sorted(taken), 3)
-                log.warnings.append(f"In {sheet.name}, the flag {listed} of '{channel.name}' is taken as {verdict}.")
+                log.warnings.append(
+                    Notice(
+                        "unknown-quality-flags",
+                        "In {file}, the flag {flags:3} of '{column}' is taken as {verdict}.",
+                        file=sheet.name,
+                        flags=sorted(taken),
+                        column=channel.name,
+                        verdict=verdict,
+                    )
+                )
         bad |= unknown - {commonest}
         flags[column] = np.array([word in bad for word in words])[codes]
     return flags
@@ -238,7 +262,14 @@ def _readings(sheet: Sheet, lines: pd.Index, channel: Channel, numbers: Numbers,
         if not outnumbered or (re.search(r"\d", text) and not reports_a_fault(text)):
             raise sheet.error(lines[where[0]], f"the reading of {channel.name} '{text}' is not a number")
     if own:
-        log.warnings.append(f"{sheet.name} has {some([repr(text) for text in own], 3)} among its readings; skipped.")
+        log.warnings.append(
+            Notice(
+                "words-among-readings",
+                "{file} has {words:3 quoted} among its readings; skipped.",
+                file=sheet.name,
+                words=list(own),
+            )
+        )
     return values
 
 
@@ -251,21 +282,25 @@ def _seconds(
     codes, texts = joined_stamps(cells, layout.time, layout.suffixes)
     is_blank = np.array([not text for text in texts])
     if (untimed := has_value & is_blank[codes]).any():
-        lines = some([str(line) for line in cells.index[untimed][:6]])
         log.warnings.append(
-            f"{sheet.name} has {counted(int(untimed.sum()), 'row')} without a time (line {lines}); left out."
+            Notice(
+                "rows-without-time",
+                "{file} has {lines:# row} without a time (line {lines}); left out.",
+                file=sheet.name,
+                lines=cells.index[untimed],
+            )
         )
     used = np.flatnonzero(np.bincount(codes[has_value], minlength=len(texts)).astype(bool) & ~is_blank)
     if not len(used):
         raise sheet.error(cells.index[has_value.argmax()], "the time is missing")
     stamps = [texts[place] for place in used.tolist()]
     heading = " ".join([*map(layout.heading, layout.time), layout.zone])
-    log.times = read_times(
-        stamps,
-        heading,
-        settings,
-        lambda place, cause: sheet.error(cells.index[(codes == used[place]).argmax()], f"'{stamps[place]}' {cause}"),
-    )
+
+    def blame(place: int, cause: str) -> InputError:
+        line = cells.index[(codes == used[place]).argmax()]
+        return sheet.error(line, Message("'{stamp}' {cause}", stamp=stamps[place], cause=cause))
+
+    log.times = read_times(stamps, heading, settings, blame)
     if log.times.as_written:
         log.stamps = pd.Series(stamps, log.times.seconds, dtype=object)
     seconds, is_timed = np.zeros(len(texts), dtype=np.int64), np.zeros(len(texts), dtype=bool)

@@ -16,6 +16,7 @@ import pandas as pd
 
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.errors import InputError
+from wdsmodels.messages import Message
 from wdsmodels.tables.cells import Row, bare_number, decimal_mark, delimited, rows_of, text_lines, to_number, trimmed
 from wdsmodels.tables.text import decode, read_bytes
 from wdsmodels.tables.vocabulary import is_gap, unit_named
@@ -41,7 +42,7 @@ class Sheet:
     subject: str = ""  # the title of one of several worksheets, which may say what all its columns measure
 
     def error(self, line: int, cause: str) -> InputError:
-        return InputError(f"{self.name}, line {line}: {cause}.")
+        return InputError(Message("{file}, line {line}: {cause}.", file=self.name, line=line, cause=cause))
 
 
 def sheets_of(source: Any) -> Iterator[Sheet]:

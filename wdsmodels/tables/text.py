@@ -7,6 +7,7 @@ from pathlib import Path
 
 from wdsmodels.arrays import require_memory
 from wdsmodels.errors import InputError
+from wdsmodels.messages import Notice
 
 _MEMORY_A_BYTE = 40  # once a file is held as text, rows and arrays
 _MARKS = (
@@ -63,7 +64,14 @@ def _encoding_of(data: bytes) -> tuple[str, str | None]:
 def guess_warnings(name: str, code_page: str | None, ids: Iterable[str]) -> tuple[str, ...]:
     if code_page is None or "".join(ids).isascii():
         return ()
-    return (f"{name} was read as {code_page}. If its IDs look wrong, save it as UTF-8.",)
+    return (
+        Notice(
+            "guessed-encoding",
+            "{file} was read as {encoding}. If its IDs look wrong, save it as UTF-8.",
+            file=name,
+            encoding=code_page,
+        ),
+    )
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.errors import InputError, unknown
+from wdsmodels.messages import Message
 from wdsmodels.tables.dates import DAY_OR_MONTH, ORDERS, ZONE_OFFSETS, DateError, day_of, days_of
 from wdsmodels.tables.vocabulary import TIME_UNITS, TIME_WORDS, words_of
 
@@ -61,10 +62,10 @@ class Times:
     clock: str = "local time, as written"
     as_written: bool = True  # whether the file's own text tells a reader the local time
     doubt: str | None = None  # the refusal, should the date turn out to matter
-    warning: str | None = None
+    warning: Message | None = None  # the end of a sentence about the file, without its full stop
 
 
-Blame = Callable[[int, str], InputError]  # from a stamp's position and the cause
+Blame = Callable[[int, str], InputError]  # from a stamp's position and the cause, which may be a `Message`
 
 
 def is_time(text: str) -> bool:
@@ -116,14 +117,14 @@ def read_times(texts: Sequence[str], heading: str, settings: TimeSettings, blame
     try:
         days, guessed = days_of(distinct, settings.format if settings.format in ORDERS else None, max(halves) >= 0)
     except DateError as error:
-        raise blame(int((frame_of == dates.index(error.text)).argmax()), str(error)) from None
+        raise blame(int((frame_of == dates.index(error.text)).argmax()), error.cause) from None
     if seconds.max() > DAY:
         raise blame(int(seconds.argmax()), "is not a date and time")
     day = dict(zip(distinct, days, strict=True))
     seconds += DAY * np.array([day[date] for date in dates])[frame_of]
     stated = zone_in(heading)
     times = _on_local_clock(seconds, [zone or stated for zone in zones], frame_of, settings.timezone, blame)
-    return replace(times, doubt=str(blame(0, DAY_OR_MONTH)) if guessed else None)
+    return replace(times, doubt=blame(0, DAY_OR_MONTH).message if guessed else None)
 
 
 def past_midnight(seconds: Ints) -> Ints:
@@ -198,9 +199,11 @@ def _of_numbers(numbers: Floats, heading: str, settings: TimeSettings, blame: Bl
     elif unit is None and is_time and 0 < step < 0.05 and abs(step * 60 - round(step * 60)) > 0.01:
         return Times(_whole_seconds(numbers * DAY), Axis.CLOCK, as_written=False)  # Excel's fractions of a day
     elif unit is None and is_time and 0 < step <= 4:
-        unit, warning = "hours", "has times without a unit, which are read as hours, as in EPANET. See --time-format"
+        unit = "hours"
+        warning = Message("has times without a unit, which are read as hours, as in EPANET. See {--time-format}")
     elif unit is None:
-        raise blame(0, "is not a date, and has no unit. Give one with --time-format seconds, minutes, hours or days")
+        cause = Message("is not a date, and has no unit. Give one with {--time-format:seconds|minutes|hours|days}")
+        raise blame(0, cause)
     return Times(_whole_seconds(numbers * _SECONDS_IN[unit]), Axis.ELAPSED, as_written=False, warning=warning)
 
 
@@ -216,15 +219,16 @@ def _on_local_clock(
     """People draw water by the clock on the wall, so a stamp's own offset matters only to convert it."""
     named = list(dict.fromkeys(filter(None, zones)))
     if not named:
-        unused = "names no zone, so its times are taken as local already, and --timezone does not move them"
+        unused = Message("names no zone, so its times are taken as local already, and {--timezone} does not move them")
         return Times(seconds, Axis.DATED, warning=unused if local else None)
     offsets = [_offset_in(zone) for zone in named]
     if local is None:
         if set(offsets) == {0}:
-            advice = "is in UTC, which is taken as the model's local time. If it is not, give --timezone"
+            advice = Message("is in UTC, which is taken as the model's local time. If it is not, give {--timezone}")
             return Times(seconds, Axis.DATED, "UTC", warning=advice)
         if np.ptp([offset for offset in offsets if offset is not None] or [0]) > 3600:
-            raise blame(int((np.array(zones)[zone_of] != named[0]).argmax()), "is in another zone. Give --timezone")
+            first_other = int((np.array(zones)[zone_of] != named[0]).argmax())
+            raise blame(first_other, Message("is in another zone. Give {--timezone}"))
         return Times(seconds, Axis.DATED, f"local time, as written ({', '.join(named)})")
     converted = seconds.copy()
     for zone, offset in zip(named, offsets, strict=True):

@@ -108,7 +108,7 @@ def test_a_bound_is_valid_wherever_the_time_runs_out(criterion, run_out_after, m
 @pytest.mark.parametrize("criterion", CRITERIA)
 def test_a_prior_makes_too_few_readings_well_defined(criterion, formulation):
     options = {"k": 1, "time": "0:00", "sigma": 0.1, "formulation": formulation}
-    with pytest.raises(InputError, match=r"Too few readings: 1 sensor at 1 loading cannot settle 3.*--prior"):
+    with pytest.raises(InputError, match=r"Too few readings: 1 sensor at 1 loading cannot settle 3.*prior=0.2"):
         wdsmodels.solve("eight-node", criterion, **options)
     jacobian = Fosm.from_network(wdsmodels.load("eight-node"), Options(time="0:00")).jacobian
     prior = np.diag(1 / (0.2 * np.array([110, 120, 130])) ** 2)

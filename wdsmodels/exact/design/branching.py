@@ -16,6 +16,7 @@ from wdsmodels.exact.sites.splitting import split_count, split_group, two_cluste
 from wdsmodels.formulations.design import largest_determinant, least_deviation
 from wdsmodels.heuristics.greedy import head_start, improve
 from wdsmodels.heuristics.sampling import fill_at_random
+from wdsmodels.messages import Notice
 from wdsmodels.problems.design import Design, Targets
 from wdsmodels.problems.fosm import MEND
 from wdsmodels.problems.search import ONLY_LAYOUT, OPTIMAL_GAP, SIMPLE_BOUND, Search
@@ -81,7 +82,14 @@ def _allow_for_rounding(problem: Design, search: Search) -> None:
     condition = np.linalg.cond(problem.fosm.information_of(problem.sensors(search.best)))
     if (doubt := float(condition * np.finfo(float).eps)) > OPTIMAL_GAP / 10 and search.bound is not None:
         search.bound *= 1 + problem.sign * doubt
-        search.warnings.append(f"This design is nearly singular, so its value is only sure to {doubt:.0e}. {MEND}")
+        search.warnings.append(
+            Notice(
+                "nearly-singular",
+                "This design is nearly singular, so its value is only sure to {precision:.0e}. {mend}",
+                precision=doubt,
+                mend=MEND,
+            )
+        )
 
 
 def _model(problem: Design, search: Search, cutoff: float) -> pyo.ConcreteModel:

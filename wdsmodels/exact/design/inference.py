@@ -15,6 +15,7 @@ from wdsmodels.exact.engines.textbook import require_room, solve_sensor_model
 from wdsmodels.exact.engines.tree import Report, branch_and_bound
 from wdsmodels.formulations.inference import least_confusion, least_variance
 from wdsmodels.heuristics.greedy import complete, head_start, improve, merits
+from wdsmodels.messages import Notice
 from wdsmodels.problems.calibration import Calibration
 from wdsmodels.problems.inference import Inference
 from wdsmodels.problems.localisation import Localisation
@@ -65,9 +66,13 @@ def solve_scalable(problem: Inference, search: Search) -> None:
         branch_and_bound(search, _Node(sites.candidates[:0], sites.candidates), _Tree(problem, search).explore)
     if search.bound and (search.gap or 0) > max(_LOOSE, search.tolerance):
         search.warnings.append(
-            f"The bound on {problem.name} is loose: it lets each sensor be spread thinly over many sites. So the gap "
-            "says little about this layout. More time closes it only for a few sensors or a short list of "
-            "--candidates, and `evaluate` tries a layout on simulated networks."
+            Notice(
+                "loose-bound",
+                "The bound on {problem} is loose: it lets each sensor be spread thinly over many sites. So the gap "
+                "says little about this layout. More time closes it only for a few sensors or a short list of "
+                "{--candidates}, and `evaluate` tries a layout on simulated networks.",
+                problem=problem.name,
+            )
         )
 
 

@@ -15,10 +15,11 @@ from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondi
 from pyomo.repn import generate_standard_repn
 
 from wdsmodels.arrays import Floats
-from wdsmodels.errors import InputError, SolverError, unknown
+from wdsmodels.errors import InputError, SolverError, message_of, unknown
 from wdsmodels.exact.engines.highs import Program
 from wdsmodels.exact.engines.interrupts import abandonable
 from wdsmodels.exact.engines.verdicts import Outcome, Scale
+from wdsmodels.messages import Message, Notice, joined
 from wdsmodels.problems.search import Search
 
 HIGHS = "highs"
@@ -28,7 +29,7 @@ _INSTALL = {
     "scip": "pip install pyscipopt",
     "gurobi": "pip install gurobipy",
     "xpress": "pip install xpress",
-    "cplex": "pip install cplex, and use --solver cplex_direct",
+    "cplex": Message("pip install cplex, and use {--solver:cplex_direct}"),
     "mosek": "pip install mosek",
     "glpk": "conda install -c conda-forge glpk, or apt install glpk-utils",
     "cbc": "conda install -c conda-forge coincbc, or apt install coinor-cbc",
@@ -69,7 +70,8 @@ def find_solver(name: str) -> str:
         if solver.available() if name in SolverFactory else solver.available(exception_flag=False):
             return name
     if family in _INSTALL:
-        raise InputError(f"The solver {family} is not installed, or has no licence. Install it: {_INSTALL[family]}")
+        cause = f"The solver {family} is not installed, or has no licence."
+        raise InputError(joined([cause, "Install it:", _INSTALL[family]]))
     advice = "Install its program on the PATH, or its package with pip; highs is always there."
     if name in pyo.SolverFactory:
         raise InputError(f"The solver {name} is not installed. {advice}")
@@ -122,7 +124,7 @@ def _solve_elsewhere(model: pyo.ConcreteModel, search: Search, solver: str, deci
     except (ApplicationError, RuntimeError, ValueError) as failure:
         if search.stopped:  # Ctrl-C reaches a solver's own process too
             return Outcome(None, scale.no_bound)
-        raise SolverError(f"{solver} failed: {failure}") from failure
+        raise SolverError(joined([f"{solver} failed:", message_of(failure)])) from failure
     finally:
         objective.expr, objective.sense = own, sense
     return Outcome(np.array([each.value or 0.0 for each in decisions]) if found else None, scale.bound(claimed))
@@ -159,7 +161,13 @@ def _solve_older(model: pyo.ConcreteModel, search: Search, solver: str) -> tuple
         if math.isfinite(search.remaining):
             interface.options[known[0]] = math.ceil(search.remaining)
     else:
-        search.warnings.append(f"The gap at which {solver} stops is not known here, so it proves no bound.")
+        search.warnings.append(
+            Notice(
+                "unknown-solver-gap",
+                "The gap at which {solver} stops is not known here, so it proves no bound.",
+                solver=solver,
+            )
+        )
     with LoggingIntercept(level=logging.CRITICAL):
         results = interface.solve(model, load_solutions=False)
         complete = pyo.check_optimal_termination(results)

@@ -25,6 +25,7 @@ from wdsmodels.formulations.districts import districts
 from wdsmodels.graphs import symmetric_adjacency
 from wdsmodels.heuristics.leiden import WeightedGraph, find_partition
 from wdsmodels.heuristics.toggling import descend, to_count
+from wdsmodels.messages import Message, Notice
 from wdsmodels.problems.districts import Districts
 from wdsmodels.problems.indices import Index, modules_of, score
 from wdsmodels.problems.search import SIMPLE_BOUND, Search
@@ -40,7 +41,7 @@ _STEPS_PER_ROW = 60  # of it for each table row that is priced, which gives the 
 
 def textbook_model(problem: Districts) -> pyo.ConcreteModel:
     if problem.index.by_attribute:
-        raise InputError("The attribute indices have no textbook model. Use q or iq, or --method moga.")
+        raise InputError(Message("The attribute indices have no textbook model. Use q or iq, or {--method:moga}."))
     require_room(problem.index.links * (np.diff(problem.index.start) ** 2).sum(), problem)
     return districts(problem.index, problem.sites)
 
@@ -60,8 +61,11 @@ def solve_scalable(problem: Districts, search: Search) -> None:
         search.prover = enumeration.PROOF
         if sites.most > 1 and selections > _MOST_ENUMERATED // len(problem.index.value):
             raise InputError(
-                "An attribute index can only be proved by enumeration, and there are about "
-                f"10^{math.log10(selections):.0f} selections. Use --method moga, or fewer candidates."
+                Message(
+                    "An attribute index can only be proved by enumeration, and there are about "
+                    "10^{exponent:.0f} selections. Use {--method:moga}, or fewer candidates.",
+                    exponent=math.log10(selections),
+                )
             )
         search.prove(_simple_bound(problem.index), by=SIMPLE_BOUND)
         (enumeration.solve_scalable if sites.rules else _enumerate)(problem, search)
@@ -185,7 +189,9 @@ class _Districting:
                 replace(modules, patterns=patterns), pricer, starts
             )
         elif self._problem.index.counts_modules or not solve_relaxations(modules, search, starts, solve_root):
-            search.warnings += ["The treewidth is too large for pricing, so it gives no bound."] * (not search.stopped)
+            warning = Notice("no-pricing", "The treewidth is too large for pricing, so it gives no bound.")
+            if not search.stopped:
+                search.warnings.append(warning)
 
     def _is_length_scarce(self) -> bool:
         """Whether so few modules can count that granting them all costs less than the short ones that pass as long."""

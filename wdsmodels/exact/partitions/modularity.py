@@ -16,6 +16,7 @@ from wdsmodels.exact.partitions.narrowing import exact_pricer, solve_relaxations
 from wdsmodels.exact.partitions.triangles import solve_with_triangles
 from wdsmodels.formulations.modularity import clique_partitioning
 from wdsmodels.heuristics.leiden import WeightedGraph, consecutive, find_partition, refine_partition
+from wdsmodels.messages import Notice
 from wdsmodels.problems.modularity import Modularity
 from wdsmodels.problems.search import SIMPLE_BOUND, Search
 
@@ -57,7 +58,10 @@ def solve_scalable(problem: Modularity, search: Search) -> None:
     first, second = starts[0][modules.edges.T]  # with no edge between two communities, only they need be narrow
     if not solve_relaxations(modules.without_edges(first != second), search, starts, solve_root):
         search.warnings.append(
-            "The graph is too dense for pricing and too large for the textbook model: its bound is a loose one."
+            Notice(
+                "dense-graph",
+                "The graph is too dense for pricing and too large for the textbook model: its bound is a loose one.",
+            )
         )
 
 

@@ -8,6 +8,7 @@ from wdsmodels.arrays import Floats, Ints, Mask, memory_allowance, sum_by
 from wdsmodels.exact.partitions.elimination import Plan, plan_elimination
 from wdsmodels.exact.partitions.modules import Modules
 from wdsmodels.exact.partitions.pricing import BYTES_PER_ROW, Pricer
+from wdsmodels.messages import Notice
 from wdsmodels.problems.search import Search
 
 _MOST_ROWS = 150_000  # under a second and a few hundred MB for one pricing pass
@@ -52,7 +53,9 @@ def solve_relaxations(
         if search.finished:
             break
     if not search.prunes(search.bound or np.inf):
-        search.warnings.append("The treewidth is too large for exact pricing, so its bound is a looser one.")
+        search.warnings.append(
+            Notice("relaxed-pricing", "The treewidth is too large for exact pricing, so its bound is a looser one.")
+        )
     return True
 
 

@@ -10,7 +10,7 @@ from wdsmodels.arrays import Ints
 from wdsmodels.errors import CountError
 from wdsmodels.exact.engines.interrupts import Abandoned
 from wdsmodels.exact.sites.feasibility import any_ruled_layout
-from wdsmodels.messages import counted, some
+from wdsmodels.messages import Message, counted, joined
 from wdsmodels.problems.rules import Rules
 from wdsmodels.problems.search import Clock
 from wdsmodels.problems.sites import Sites
@@ -26,21 +26,28 @@ def with_fallback(sites: Sites, advise: bool = True) -> Sites:
         return sites
     try:
         layout = _find(sites, _SECONDS)
-        cause = "No layout keeps {}."
+        cause = "No layout keeps {rules:and}{limit}."
     except Abandoned:
-        layout, cause = None, f"No layout that keeps {{}} was found in {_SECONDS:g} s, and there may be none."
+        layout = None
+        cause = "No layout that keeps {rules:and}{limit} was found in {seconds:g} s, and there may be none."
     if layout is not None:
         return replace(sites, fallback=layout)
     rules = _conflicting(sites, sites.rules) if advise else sites.rules
     limit = (
         f"a budget of {sites.budget:g}" if sites.budget < math.inf else sites.count is not None and f"k = {sites.count}"
     )
-    message = cause.format(" and ".join(_named(rules)) + (f" with {limit}" if limit else ""))
+    sentences = [Message(cause, rules=_named(rules), limit=f" with {limit}" if limit else "", seconds=_SECONDS)]
     usable = {sites.ids[site] for site in (*sites.candidates, *sites.existing)}
     if barred := sorted({site for row in rules.constraints for site in row["terms"]} - usable):
-        message += f" No sensor may go at {some(barred)}, by --candidates, --exclude, --installable or the costs."
-    remedies = list(_remedies(sites, sites.rules, rules)) if advise else []
-    raise CountError(message + (f" The nearest that can be met: {'; or '.join(remedies)}." if remedies else ""))
+        sentences.append(
+            Message(
+                "No sensor may go at {sites}, by {--candidates}, {--exclude}, {--installable} or the costs.",
+                sites=barred,
+            )
+        )
+    if advise and (remedies := list(_remedies(sites, sites.rules, rules))):
+        sentences.append(Message("The nearest that can be met: {remedies}.", remedies=joined(remedies, "; or ")))
+    raise CountError(joined(sentences))
 
 
 def _find(sites: Sites, seconds: float) -> Ints | None:
@@ -80,8 +87,13 @@ def _conflicting(sites: Sites, rules: Rules) -> Rules:
 
 
 def _named(rules: Rules) -> list[str]:
-    names = [f"--spacing {rules.spacing.metres:g}"] if rules.spacing else []
-    names += [f"--per-zone {rules.per_zone} (in {counted(len(rules.zones or ()), 'zone')})"] * bool(rules.per_zone)
+    names: list[str] = []
+    if rules.spacing:
+        names.append(Message("{--spacing:{metres:g}}", metres=rules.spacing.metres))
+    if rules.per_zone:
+        names.append(
+            Message("{--per-zone:{count}} (in {zones:# zone})", count=rules.per_zone, zones=len(rules.zones or ()))
+        )
     for row in rules.constraints[:3]:
         terms = [f"{'' if a == 1 else f'{a:g} '}placed[{site}]" for site, a in row["terms"].items()]
         limits = [
@@ -103,18 +115,18 @@ def _remedies(sites: Sites, rules: Rules, conflicting: Rules) -> Iterator[str]:
             return replace(sites, rules=replace(rules, spacing=Spacing(spacing.network, metres, spacing.nodes)))
 
         if metres := _nearest(spaced, math.ceil(spacing.metres), 1):
-            yield f"--spacing {metres}"
+            yield Message("{--spacing:{metres}}", metres=metres)
     if conflicting.per_zone > 1 and (
         count := _nearest(lambda n: replace(sites, rules=replace(rules, per_zone=n)), rules.per_zone, 1)
     ):
-        yield f"--per-zone {count}"
+        yield Message("{--per-zone:{count}}", count=count)
     if sites.budget < math.inf:
         step = 10.0 ** math.floor(math.log10(max(sites.budget, sites.cost.max()) or 1) - 2)
         everything = math.ceil(sites.cost[sites.candidates].sum() / step) + 1
         if steps := _nearest(
             lambda n: replace(sites, budget=n * step * (1 + 1e-12)), int(sites.budget / step), everything
         ):
-            yield f"--budget {steps * step:g}"
+            yield Message("{--budget:{budget:g}}", budget=steps * step)
     elif sites.count is not None:
         # The counts that work lie round that of any layout which keeps the rules.
         try:
@@ -122,7 +134,7 @@ def _remedies(sites: Sites, rules: Rules, conflicting: Rules) -> Iterator[str]:
         except Abandoned:
             return
         if free is not None and (count := _nearest(lambda n: replace(sites, count=n), sites.count, len(free))):
-            yield f"-k {count}"
+            yield Message("{-k:{count}}", count=count)
 
 
 def _nearest(changed: Callable[[int], Sites], failing: int, working: int) -> int | None:

@@ -12,6 +12,7 @@ from wdsmodels.exact.engines.textbook import require_room, solve_sensor_model
 from wdsmodels.exact.sites.feasibility import any_layout, any_ruled_layout, undominated
 from wdsmodels.formulations.dispersion import p_dispersion, set_packing
 from wdsmodels.heuristics.greedy import head_start, improve
+from wdsmodels.messages import Notice
 from wdsmodels.problems.dispersion import Dispersion
 from wdsmodels.problems.search import SIMPLE_BOUND, Search
 
@@ -61,7 +62,9 @@ def _start(problem: Dispersion, search: Search) -> None:
     head_start(problem, search)
     search.prove(_simple_bound(problem), by=SIMPLE_BOUND)
     if problem.sites.most and problem.objective(problem.sites.existing) <= search.objective:
-        search.warnings.append("Two existing sensors are the closest pair, so many layouts tie for the best.")
+        search.warnings.append(
+            Notice("tied-layouts", "Two existing sensors are the closest pair, so many layouts tie for the best.")
+        )
 
 
 def _simple_bound(problem: Dispersion) -> float:
