@@ -13,19 +13,19 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from calibration_cases import named_links, telling_closures
 from calibration_observer import noticed
 from commands import DATA, REPORTS, measure
 from parallel import on_all_cores
 
 import wdsmodels
-from wdsmodels.calibration.trials import named_links, plant, telling_closures
 from wdsmodels.hydraulics.snapshot import snapshot
-from wdsmodels.hydraulics.uncertainty import ErrorModel
 from wdsmodels.reporting.markdown import markdown_table, write_page
+from wdsmodels.synthetic.surveys import SurveyErrors, survey
 
 STOKE = DATA / "stoke-lane/model.inp", DATA / "stoke-lane/pressures.csv"
-TRUTH, GROUP_ERROR = ErrorModel(noise=0.05, offset=0.1, demand=0.05, roughness=0.1), 0.05
-TOLD = {"noise": 0.05, "offset": 0.1, "demand_error": 0.05, "roughness_error": 0.1, "group_error": GROUP_ERROR}
+TRUTH = SurveyErrors()
+TOLD = {name: value for name, value in vars(TRUTH).items() if name != "flow_noise"}
 # The network, its loggers, and the cases with a closed pipe and without.
 ANOMALY_TRIALS = {
     "Net3": ("net3", 10, 30, 20),
@@ -93,7 +93,7 @@ def speed() -> Iterator[str]:
 
     city = wdsmodels.load("bwsn2")
     with tempfile.TemporaryDirectory() as folder:
-        readings = plant(city, loggers_of(city, 50), TRUTH, GROUP_ERROR, np.random.default_rng(0)).readings
+        readings = survey(city, loggers_of(city, 50), TRUTH, np.random.default_rng(0)).readings
         readings.set_axis(range(24)).rename_axis("hour").to_csv(path := Path(folder, "city.csv"))
         rows = [
             row("Stoke Lane, 14 loggers, 24 times", f"--instance {STOKE[0]} --readings {STOKE[1]} --until 23"),
@@ -106,7 +106,7 @@ def speed() -> Iterator[str]:
 
 def holding(network: wdsmodels.Network, loggers: np.ndarray, seed: int) -> list[list[bool]]:
     """Whether each interval holds the truth: of the pipes, of those called determined, of groups and of offsets."""
-    truth = plant(network, loggers, TRUTH, GROUP_ERROR, np.random.default_rng(seed))
+    truth = survey(network, loggers, TRUTH, np.random.default_rng(seed))
     done = wdsmodels.calibrate(network, truth.readings, suspects=0, **TOLD)
     pipes = done.to_frame().assign(truth=truth.roughness)
     inside = pipes["truth"].between(pipes["low"], pipes["high"])
@@ -145,7 +145,7 @@ def anomalies(name: str) -> Iterator[str]:
 
     def tried(case: tuple[int, str | None]) -> dict[str, float]:
         started, (seed, pipe) = time.process_time(), case
-        truth = plant(network, loggers, TRUTH, GROUP_ERROR, np.random.default_rng(seed), pipe and {pipe: "closed"})
+        truth = survey(network, loggers, TRUTH, np.random.default_rng(seed), [pipe] if pipe else [])
         outcome = {"move": closures.get(pipe, 0.0)} | verdict(network, truth.readings, pipe)
         print(name, pipe, outcome, flush=True)
         return outcome | {"seconds": time.process_time() - started}
@@ -188,7 +188,7 @@ def share(cases: pd.Series) -> str:
 def observer() -> Iterator[str]:
     source, count = ANOMALY_TRIALS["Modena"][:2]
     network = wdsmodels.load(source)
-    seen, moves = noticed(network, loggers_of(network, count), TRUTH, GROUP_ERROR)
+    seen, moves = noticed(network, loggers_of(network, count), TRUTH)
     yield (
         "Modena has one loading, so a closure and rough pipes look alike. A likelihood-ratio test of the day's mean "
         "readings, which is told the true errors and allowed 5% of false alarms, "

@@ -15,10 +15,11 @@ from commands import DATA, REPORTS
 from parallel import on_all_cores
 
 import wdsmodels
-from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.network.model import Network, NodeKind
 from wdsmodels.problems.pipe_distances import PipeDistances
 from wdsmodels.reporting.markdown import markdown_table, write_page
+from wdsmodels.synthetic.scenario import Running, Scenario
+from wdsmodels.synthetic.truth import simulate
 
 MONDAY = pd.Timestamp("2024-03-04")
 STEP, HOURS, CASES, CASES_A_RUN = 900, 24, 200, 20
@@ -31,18 +32,16 @@ def field_day(network: Network, rng: np.random.Generator) -> pd.DataFrame:
 
     The tanks and pumps follow those demands, and so drift from the model's.
     """
-    junctions, rows = len(network.junction_ids), []
+    junctions, nodes = len(network.junction_ids), np.arange(len(network.node_ids))
 
     def errors() -> np.ndarray:
         return 0.1 * np.sqrt(0.5) * (rng.normal(size=junctions) + rng.normal())
 
     lasting = errors()
-    with Simulation(network) as simulation:
-        for seconds in range(0, 3600 * HOURS, STEP):
-            simulation.advance(seconds)
-            simulation.set_extra_demand(simulation.own_demand() * (lasting + errors()))
-            simulation.solve()
-            rows.append(simulation.everywhere()[: len(network.node_ids)])
+    scenario = Scenario(
+        network, Running(STEP), HOURS * 3600 // STEP, lambda own, rows: own * [1 + lasting + errors() for _ in rows]
+    )
+    rows = simulate(scenario, nodes).values
     return pd.DataFrame(rows, MONDAY + pd.to_timedelta(np.arange(len(rows)) * STEP, "s"), network.node_ids)
 
 
@@ -113,6 +112,8 @@ def main() -> None:
             ("network", "loggers", "cases", "leaks declared", "logger named", "other verdicts"),
             [leak_free_row(*town) for town in towns],
         ),
+        "C-Town is no independent test: the factor that lowers a leak's odds where several pumps have no meter was set "
+        "on other seeds of this same trial.",
         "## BattLeDIM's leaks in L-Town",
         "Data of Vrachimis et al. (KIOS, CC BY 4.0); the days as prepared by Irofti, Romero-Ben, Stoican and Puig. "
         "These nine cases were in view while the fit was written.",

@@ -21,9 +21,12 @@ from monitoring_scores import outcomes
 from parallel import on_all_cores
 
 import wdsmodels
+from wdsmodels.evaluation.alarm_scores import score
 from wdsmodels.hydraulics.simulation import Simulation
-from wdsmodels.leaks.monitoring.trial import REACH, Planted, day_of, distances_from, score
+from wdsmodels.problems.pipe_distances import SEARCHED, distances_from
 from wdsmodels.reporting.markdown import markdown_table, write_page
+from wdsmodels.synthetic.scenario import PlantedLeak
+from wdsmodels.synthetic.series import day_of
 
 SEEDS, QUIET_DAYS, TOWNS = range(4200, 4210), 45, ("L-Town", "C-Town")
 HARDER = 5  # seeds that also have a leak-free series without the pumps' meters
@@ -44,7 +47,7 @@ def median(values, unit: str, digits: int = 0) -> str:
     return f"{np.median(values):.{digits}f} {unit}" if len(values) else "-"
 
 
-def watched(name: str, seed: int) -> tuple[list[dict], bool, list[Planted], tuple[str, float]]:
+def watched(name: str, seed: int) -> tuple[list[dict], bool, list[PlantedLeak], tuple[str, float]]:
     """The events, whether a tank ran empty, and what was planted."""
     readings, *truth = leaky(name, seed)
     done = wdsmodels.monitor(town(name)[0], readings, flow_unit="L/s")
@@ -65,7 +68,7 @@ def planted(name: str) -> dict[str, str]:
     seen, grown = ([each for each in cases if each.event] for cases in (bursts, growing))
 
     def timely(distance: str, cases=bursts) -> str:
-        return share([each.hours <= 12 and getattr(each, distance) <= REACH for each in cases])
+        return share([each.hours <= 12 and getattr(each, distance) <= SEARCHED for each in cases])
 
     return {
         "Bursts detected within 12 hours": share([each.hours <= 12 for each in bursts]),
@@ -79,7 +82,7 @@ def planted(name: str) -> dict[str, str]:
         "Median error of flow": median([abs(each.event["flow"] / each.leak.flow - 1) * 100 for each in seen], "%"),
         "Nominal flow within `flow_range`": share([each.holds_flow for each in seen]),
         "Growing leaks detected before 5 L/s": f"{len(grown)} of {len(growing)}",
-        "... and placed within 300 m in the end": share([each.miss <= REACH for each in growing]),
+        "... and placed within 300 m in the end": share([each.miss <= SEARCHED for each in growing]),
         "Median flow at their alarm": median([e.leak.flow_at(day_of(e.event["detected"])) for e in grown], "L/s", 1),
         "Detected leaks in their 90% search area": share([each.is_inside for each in seen + grown]),
         "Median search area": median([each.event["search_area"]["length"] for each in seen + grown], "m"),

@@ -8,8 +8,9 @@ import pandas as pd
 from commands import DATA
 
 import wdsmodels
-from wdsmodels.leaks.monitoring.trial import FIRST_DAY, Planted, simulate
 from wdsmodels.network.model import LinkKind, NodeKind
+from wdsmodels.synthetic.scenario import PlantedLeak
+from wdsmodels.synthetic.series import FIRST_DAY, town_series
 
 BATTLEDIM_LOGGERS = (
     *(1, 4, 31, 54, 105, 114, 163, 188, 215, 229, 288, 296, 332, 342, 410, 415, 429),
@@ -35,14 +36,14 @@ def series(name: str, label: str, days: int, seed: int, leaks=(), step: int = 90
     folder = os.environ.get("WDSMODELS_TRIAL_CACHE")
     if folder and (path := Path(folder, f"{name}-{label}-{days}-{seed}.pickle")).exists():
         return pd.read_pickle(path)
-    readings = simulate(*town(name), days, seed, leaks, step, **wander)
+    readings = town_series(*town(name), days, seed, leaks, step, **wander)
     if folder:
         path.parent.mkdir(parents=True, exist_ok=True)
         readings.to_pickle(path)
     return readings
 
 
-def planted_leaks(network: wdsmodels.Network, seed: int) -> list[Planted]:
+def planted_leaks(network: wdsmodels.Network, seed: int) -> list[PlantedLeak]:
     """Four bursts that pile up, of which one is repaired, and a growing leak: among them, or in even seeds after."""
     rng, length = np.random.default_rng([seed, 1]), network.length[network.pipes]
     pipes = rng.choice(network.pipe_ids, 5, replace=False, p=length / length.sum()).tolist()
@@ -55,11 +56,11 @@ def planted_leaks(network: wdsmodels.Network, seed: int) -> list[Planted]:
         starts, repair, grows = np.array([7.1, 11, 15, 19]), 23.0, 26.0
     starts, flows = starts + rng.uniform(0, 2, 4), rng.uniform(4, 6, 4)
     ends = np.where(np.arange(4) == rng.integers(4), repair + rng.uniform(), np.inf)
-    leaks = [Planted(pipes[n], flows[n], starts[n], end=ends[n], **forms[n]) for n in range(4)]
-    return [*leaks, Planted(pipes[4], 5.0, grows, rng.uniform(10, 16), power=1 + seed // 2 % 2, **forms[4])]
+    leaks = [PlantedLeak(pipes[n], flows[n], starts[n], end=ends[n], **forms[n]) for n in range(4)]
+    return [*leaks, PlantedLeak(pipes[4], 5.0, grows, rng.uniform(10, 16), power=1 + seed // 2 % 2, **forms[4])]
 
 
-def leaky(name: str, seed: int) -> tuple[pd.DataFrame, list[Planted], tuple[str, float]]:
+def leaky(name: str, seed: int) -> tuple[pd.DataFrame, list[PlantedLeak], tuple[str, float]]:
     """With a logger that slips by 0.3 m, up or down."""
     (network, sensors), rng = town(name), np.random.default_rng([seed, 2])
     leaks = planted_leaks(network, seed)
@@ -76,5 +77,5 @@ def quiet(name: str, seed: int, days: int, **wander) -> pd.DataFrame:
 def leaky_year() -> pd.DataFrame:
     """Of L-Town: a new leak every five weeks, of which two grow. Each runs for 50 days."""
     pipes = np.random.default_rng(200).choice(town("L-Town")[0].pipe_ids, 10, replace=False).tolist()
-    leaks = [Planted(pipe, 5.0, 20 + 35 * n, 30 * (n % 5 == 3), 70 + 35 * n) for n, pipe in enumerate(pipes)]
+    leaks = [PlantedLeak(pipe, 5.0, 20 + 35 * n, 30 * (n % 5 == 3), 70 + 35 * n) for n, pipe in enumerate(pipes)]
     return series("L-Town", "year", 365, 200, leaks, 1800)

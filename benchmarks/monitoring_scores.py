@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wdsmodels.leaks.monitoring.trial import Planted, day_of, distances_from
+from wdsmodels.problems.pipe_distances import distances_from
+from wdsmodels.synthetic.scenario import PlantedLeak
+from wdsmodels.synthetic.series import day_of
 
 _LATE = 3.0  # days after a burst, beyond which an alarm is not counted as its own
 
@@ -13,7 +15,7 @@ _LATE = 3.0  # days after a burst, beyond which an alarm is not counted as its o
 class Outcome:
     """Of one planted leak. Distances are from its pipe, in m."""
 
-    leak: Planted
+    leak: PlantedLeak
     running: int  # other leaks, when it began
     event: dict | None = None
     repair: dict | None = None
@@ -25,7 +27,7 @@ class Outcome:
     holds_flow: bool = False  # whether the event's range does
 
 
-def outcomes(network, events: list[dict], leaks: list[Planted]) -> list[Outcome]:
+def outcomes(network, events: list[dict], leaks: list[PlantedLeak]) -> list[Outcome]:
     """Each alarm goes to the nearest leak that has none yet: a burst of the last days, or a leak that still grows."""
     found = [Outcome(leak, sum(other.start < leak.start < other.end for other in leaks)) for leak in leaks]
     away = {leak: distances_from(network, leak.pipe) for leak in leaks}

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 import wdsmodels
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.drawing.figures import new_axes, new_figure
-from wdsmodels.evaluation.trials import FIGURES, CalibrationTrial, Estimate, LeakTrial
+from wdsmodels.evaluation.trials import FIGURES, CalibrationTrial, LeakTrial, TrialEstimate
 from wdsmodels.network.model import Network
 from wdsmodels.problems.options import Options
 from wdsmodels.reporting.markdown import figure_link, markdown_table, write_page
@@ -79,8 +79,8 @@ def resampled(outcomes: Floats, seed: int = 0) -> Floats:
     return np.median(outcomes @ np.vstack((np.ones(cases), counts)).T / cases, axis=0)
 
 
-def estimate(samples: Floats) -> Estimate:
-    return Estimate(samples[0], *np.quantile(samples[1:], (0.025, 0.975)))
+def estimate(samples: Floats) -> TrialEstimate:
+    return TrialEstimate(samples[0], *np.quantile(samples[1:], (0.025, 0.975)))
 
 
 def ratios(tried: dict[str, Outcomes], figure: str, layout: str, floor: str) -> Floats:
@@ -93,7 +93,7 @@ def ratios(tried: dict[str, Outcomes], figure: str, layout: str, floor: str) -> 
     )
 
 
-def mean_ratio(samples: Floats) -> Estimate:
+def mean_ratio(samples: Floats) -> TrialEstimate:
     return estimate(np.exp(np.log(samples).mean(axis=0)))
 
 

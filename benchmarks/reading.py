@@ -16,7 +16,7 @@ import pandas as pd
 from commands import REPORTS
 
 import wdsmodels
-from wdsmodels.hydraulics.observations import observe
+from wdsmodels.estimation.observations import observe
 from wdsmodels.hydraulics.snapshot import snapshot
 from wdsmodels.reporting.markdown import markdown_table, write_page
 

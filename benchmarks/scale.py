@@ -7,8 +7,8 @@ from commands import HEADINGS, REPORTS, Measured, measure
 from matplotlib.figure import Figure
 
 from wdsmodels.drawing.figures import new_axes, new_figure
-from wdsmodels.network.synthetic import generate
 from wdsmodels.reporting.markdown import figure_link, markdown_table, write_page
+from wdsmodels.synthetic.networks import generate
 
 SIZES = (1_000, 5_000, 25_000, 125_000)
 CITIES = ("bwsn2", "networks/NJ1.inp")

@@ -17,9 +17,9 @@ EXECUTED_LESSONS = os.environ.get("WDSMODELS_EXECUTED_LESSONS")  # where tests/t
 # The sidebar. A page that is not listed fails the build.
 SECTIONS = {
     "Start": "Overview</README> installing glossary",
-    "Placing sensors": "commands siting evaluation results errors",
+    "Placing sensors": "commands siting evaluation results",
     "Problems": "problems/localisation problems/calibration problems/*",
-    "Using readings": "inputs calibrating monitoring leaks assimilation",
+    "Using readings": "inputs calibrating monitoring leaks assimilation estimation",
     "Python": "api extending reference",
     "Methods": "hydraulics scaling heuristics proofs methods/*",
     "Course": "teaching /formulations/README /heuristics/README",

@@ -3,10 +3,12 @@
 import functools
 
 import pandas as pd
+import pytest
 from support import network
 
 import wdsmodels
-from wdsmodels.leaks.monitoring.trial import FIRST_DAY, Planted, simulate
+from wdsmodels.synthetic.scenario import PlantedLeak
+from wdsmodels.synthetic.series import FIRST_DAY, town_series
 
 
 def grid(side=6):
@@ -23,16 +25,20 @@ def grid(side=6):
 
 TOWN = network(grid())
 SENSORS = ("J02", "J05", "J20", "J22", "J25", "J33", "J41", "J50", "J53", "J55", "flow:in")
-BURSTS = (Planted("E41", 3.0, 8.3, end=12.5), Planted("N14", 2.5, 10.6))
+BURSTS = (PlantedLeak("E41", 3.0, 8.3, end=12.5), PlantedLeak("N14", 2.5, 10.6))
+# Each is another town: other pipes, demands and offsets.
+on_several_seeds = pytest.mark.parametrize(
+    "seed", [7, 8, 9, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (10, 11, 12))]
+)
 
 
 @functools.cache
-def _series(days, leaks, closed):
-    return simulate(TOWN, SENSORS, days, 7, leaks, 1800, dict(closed))
+def _series(days, leaks, closed, seed):
+    return town_series(TOWN, SENSORS, days, seed, leaks, 1800, dict(closed))
 
 
-def series(days=12, leaks=(), closed=()):
-    return _series(days, leaks, closed).copy()
+def series(days=12, leaks=(), closed=(), seed=7):
+    return _series(days, leaks, closed, seed).copy()
 
 
 def at(day):
@@ -44,5 +50,5 @@ def kinds(events):
 
 
 @functools.cache
-def burst_events():
-    return wdsmodels.monitor(TOWN, series(14, BURSTS)).events
+def burst_events(seed=7):
+    return wdsmodels.monitor(TOWN, series(14, BURSTS, seed=seed)).events

@@ -20,8 +20,8 @@ from distributed import Client
 import wdsmodels
 from wdsmodels.benchmark.suites import read_suite
 from wdsmodels.cli import app, main
+from wdsmodels.estimation.readings import loggers_of
 from wdsmodels.network.reading_settings import ReadingSettings
-from wdsmodels.network.readings import loggers_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([ROOT / "README.md", ROOT / "CONTRIBUTING.md", *ROOT.glob("docs/**/*.md")])
@@ -271,7 +271,7 @@ def test_a_flag_that_is_named_with_a_command_is_that_commands():
 def test_every_command_and_public_name_is_listed():
     assert [name for name in COMMANDS if f"| `{name}` |" not in text("docs/commands.md")] == []
     assert [name for name in wdsmodels.__all__ if f"`{name}" not in text("docs/api.md")] == []
-    assert set(re.findall(r"\.\. auto\w+:: (\w+)", text("docs/reference.rst"))) == set(wdsmodels.__all__)
+    assert set(re.findall(r"\.\. auto\w+:: (\w+)\b(?!\.)", text("docs/reference.rst"))) == set(wdsmodels.__all__)
 
 
 def test_the_citation_is_of_this_version():

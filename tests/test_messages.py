@@ -30,16 +30,6 @@ FLAGS = {
 }
 COMMAND_ONLY = {"--crs", "--tag-inp", "--trials"}  # no Python call raises what names these
 
-# Temporary: these still raise plain strings.
-NOT_YET_CONVERTED = (
-    *("leaks/", "calibration/", "assimilation/", "tables/sensor_names", "problems/survey", "benchmark/studies"),
-    *("hydraulics/observations", "hydraulics/screening", "hydraulics/timeline", "hydraulics/uncertainty"),
-    *("hydraulics/erratic", "hydraulics/truth", "hydraulics/simulation", "hydraulics/overrides"),
-    *("network/readings", "network/reading_units", "network/sensor_noise"),
-    *("evaluation/trials", "evaluation/real_networks", "evaluation/example"),
-    *("reporting/leak_views", "reporting/monitor_views", "reporting/calibration_", "reporting/assimilation_"),
-)
-
 
 def bare_flags(text):
     """Those that are not a field of a template."""
@@ -169,15 +159,15 @@ def test_an_error_inside_a_warning_keeps_its_flags():
 def test_the_doubt_about_a_date_keeps_its_option_through_a_table():
     table = Table(Path("{a}.csv"), (), ",")
     times = read_times(["03/04/2024 10:00"], "", TimeSettings(), lambda _, cause: table.error(Row(2, ()), cause))
-    assert times.doubt.endswith("--time-format dmy or mdy.")
-    assert for_python(times.doubt).startswith("{a}.csv, line 2: ")
-    assert for_python(times.doubt).endswith("time_format='dmy' or 'mdy'.")
+    assert times.ambiguity.endswith("--time-format dmy or mdy.")
+    assert for_python(times.ambiguity).startswith("{a}.csv, line 2: ")
+    assert for_python(times.ambiguity).endswith("time_format='dmy' or 'mdy'.")
 
 
 def calls_of(*names):
     """Outside the command line, each with its place."""
     for path in sorted(PACKAGE.rglob("*.py")):
-        if not (file := path.relative_to(PACKAGE).as_posix()).startswith(("cli/", *NOT_YET_CONVERTED)):
+        if not (file := path.relative_to(PACKAGE).as_posix()).startswith("cli/"):
             for node in ast.walk(ast.parse(path.read_text("utf-8"))):
                 if isinstance(node, ast.Call) and getattr(node.func, "id", getattr(node.func, "attr", "")) in names:
                     yield f"{file}:{node.lineno}", node

@@ -109,6 +109,11 @@ def as_sentence(text: str) -> str:
     return text if text.endswith((".", "?")) else Message("{text}.", text=text)
 
 
+def code_of(warning: str) -> str:
+    """A plain string, as from a stored result, has the code "other"."""
+    return warning.code if isinstance(warning, Notice) else "other"
+
+
 def joined(parts: Iterable[str], separator: str = " ") -> Message:
     """As `str.join`, which would forget what the parts were made of. Empty parts are left out."""
     named = {f"part_{number}": part for number, part in enumerate(parts) if part}
@@ -125,10 +130,10 @@ def with_own_units(text: str, convert: Converter) -> str:
     return _Wording(convert=convert).of(text)
 
 
-def some(names: Sequence[str], most: int = 5) -> str:
+def some(names: Sequence[str], most: int = 5, separator: str = ", ") -> str:
     """The first few names, and a count of the rest."""
     rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
+    return separator.join(names[:most]) + rest
 
 
 def counted(number: int, noun: str) -> str:
@@ -165,7 +170,7 @@ def _storable(value: Any) -> Any:
     return value if value is None or isinstance(value, int) else str(value)
 
 
-class _Flag(str):
+class _OptionField(str):
     """The field of a template that names an option."""
 
 
@@ -181,11 +186,11 @@ class _Wording(Formatter):
 
     def get_field(self, field_name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> Any:
         if field_name.startswith("-"):
-            return _Flag(field_name), field_name
+            return _OptionField(field_name), field_name
         return super().get_field(field_name, args, kwargs)
 
     def format_field(self, value: Any, format_spec: str) -> str:
-        if isinstance(value, _Flag):
+        if isinstance(value, _OptionField):
             return self._option(value, format_spec)
         if isinstance(value, Message):
             return self.of(value)

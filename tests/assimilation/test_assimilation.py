@@ -8,7 +8,7 @@ from support import LOOP, network
 
 import wdsmodels
 from wdsmodels.assimilation import assimilator as estimator
-from wdsmodels.assimilation.kalman import Belief
+from wdsmodels.estimation.kalman import Belief
 from wdsmodels.hydraulics.snapshot import snapshot
 
 OWN = np.array([4.0, 6, 3, 5])
@@ -31,7 +31,7 @@ def test_the_update_is_the_gaussian_posterior_over_several_steps():
             rng.uniform(0.1, 1, readings),
         )
         belief = belief.faded(np.full(size, kept))
-        belief = belief.given(jacobian, values - jacobian @ belief.mean, noise, np.full(size, -np.inf))
+        belief = belief.given(jacobian, values - jacobian @ belief.mean, np.diag(noise**2), np.full(size, -np.inf))
         prior_precision = np.linalg.inv(kept**2 * covariance + (1 - kept**2) * stationary)
         covariance = np.linalg.inv(prior_precision + jacobian.T @ (jacobian / noise[:, None] ** 2))
         mean = covariance @ (prior_precision @ (kept * mean) + jacobian.T @ (values / noise**2))
@@ -41,7 +41,7 @@ def test_the_update_is_the_gaussian_posterior_over_several_steps():
 
 @pytest.mark.parametrize(("truth", "error"), [([5, 8, 2, 6.5], 0.3), ([9, 9, 0, 0], 1.0)])
 def test_a_step_minimises_equation_6_with_demands_of_0_or_more(truth, error, monkeypatch):
-    monkeypatch.setattr(estimator, "_CONVERGED", 1e-5)
+    monkeypatch.setattr(estimator, "STEPS", estimator.StepRules(converged=1e-5))
     state = loop_state(truth)
     readings, noise = np.array([*state.pressure[[1, 3]] + [0, 0.1], state.flow[0] * 1e3]), np.array([0.05, 0.02, 0.3])
     precision = np.linalg.inv(np.diag((error * OWN) ** 2) + 0.15**2 * np.outer(OWN, OWN))
@@ -77,7 +77,7 @@ def test_an_outlier_is_skipped_and_a_failed_step_keeps_the_prior(monkeypatch):
         assert first.outliers == ("C",)
         assert first.demand.sum() == pytest.approx(1.2 * 18, rel=0.03)
         with monkeypatch.context() as patch:
-            patch.setattr(estimator, "_CONVERGED", -1)
+            patch.setattr(estimator, "STEPS", estimator.StepRules(converged=-1))
             failed = assimilator.step(900, pressures)
         assert not failed.converged
         np.testing.assert_allclose(failed.demand, first.demand)

@@ -9,8 +9,8 @@ from epanet_plus import EpanetConstants as EN
 from support import network, random_network
 
 import wdsmodels
-from wdsmodels.assimilation.replay import replay
-from wdsmodels.hydraulics.observations import observe
+from wdsmodels.assimilation.tracking import assimilate
+from wdsmodels.estimation.observations import observe
 from wdsmodels.network.reading_settings import ReadingSettings
 from wdsmodels.network.toolkit import Project
 
@@ -82,7 +82,7 @@ def test_own_readings(seed, tmp_path):
     rows = table.reset_index().melt("when") if rng.random() < 0.5 else table.reset_index()
     rows.to_csv(path := tmp_path / "r.csv", **form)
 
-    done = replay(observe(path, net, ReadingSettings(model_start=start)), {})
+    done = assimilate(observe(path, net, ReadingSettings(model_start=start)), {})
     assert max(max(row["residual"], row["residual_of_model"]) for row in done.residuals) < 0.01
     result = wdsmodels.locate(net, path, model_start=start)
     assert result.solution["explanation"] == "none"
@@ -99,18 +99,18 @@ def test_a_full_tank_that_reads_a_centimetre_low_stays_full():
 @pytest.mark.parametrize("name", ["variable-speed", "tank"])
 def test_measured_pumps_and_first_levels_are_followed(name):
     path = TESTS / "hydraulics" / "faults" / name
-    done = replay(observe(path.with_suffix(".csv"), wdsmodels.load(path.with_suffix(".inp"))), {})
+    done = assimilate(observe(path.with_suffix(".csv"), wdsmodels.load(path.with_suffix(".inp"))), {})
     assert (max(row["residual"] for row in done.residuals) < 0.002, done.warnings) == (True, [])
 
 
 def test_a_placeholder_does_not_stop_a_pump():
-    done = replay(observe(TESTS / "tables/faults/net1-pump-9999.csv", wdsmodels.load("net1")), {})
+    done = assimilate(observe(TESTS / "tables/faults/net1-pump-9999.csv", wdsmodels.load("net1")), {})
     assert [each.demand.sum() for each in done.estimates] == pytest.approx([78] * 3, abs=2.5)
 
 
 def test_outliers_are_gathered_into_one_warning():
     table = pd.read_csv(TESTS / "tables/faults/clean.csv")
-    done = replay(observe(table.assign(J4=table.J4 + 6), wdsmodels.load(TESTS / "tables/faults/town.inp")), {})
+    done = assimilate(observe(table.assign(J4=table.J4 + 6), wdsmodels.load(TESTS / "tables/faults/town.inp")), {})
     assert done.warnings == ["Skipped 8 outliers, from 2024-03-14 09:00 on: J4 (8)."]
 
 

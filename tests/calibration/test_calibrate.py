@@ -11,12 +11,11 @@ from surveyed_town import HOURS, LOGGERS, ROUGHNESS, calibrate, survey, town
 
 import wdsmodels
 from wdsmodels.calibration.hydrants import hydrant_flows
-from wdsmodels.calibration.trials import plant
-from wdsmodels.hydraulics.observations import observe
-from wdsmodels.hydraulics.uncertainty import ErrorModel
+from wdsmodels.estimation.observations import observe
 from wdsmodels.network.reading_settings import ReadingSettings
 from wdsmodels.reporting.calibration_views import describe
 from wdsmodels.reporting.report import Report
+from wdsmodels.synthetic import surveys
 
 
 @pytest.mark.parametrize(
@@ -231,11 +230,11 @@ def test_assimilate_writes_its_demands(cli):
 
 @pytest.mark.slow
 def test_intervals_hold_the_truth_nine_times_in_ten():
-    model, error, inside = network(town()), ErrorModel(0.05, 0.1, 0.05, 0.1), []
+    model, inside = network(town()), []
     told = {"noise": 0.05, "offset": 0.1, "demand_error": 0.05, "roughness_error": 0.1, "group_error": 0.05}
     loggers = np.array([model.node_ids.index(name) for name in LOGGERS])
     for seed in range(30):
-        truth = plant(model, loggers, error, 0.05, np.random.default_rng(seed), hours=HOURS)
+        truth = surveys.survey(model, loggers, surveys.SurveyErrors(**told), np.random.default_rng(seed), hours=HOURS)
         pipes = wdsmodels.calibrate(model, truth.readings, suspects=0, **told).to_frame()
         inside += ((pipes["low"] <= truth.roughness) & (truth.roughness <= pipes["high"])).tolist()
     assert 0.85 < np.mean(inside) < 0.95

@@ -9,11 +9,18 @@ from surveyed_town import LOGGERS, LOGGERS_OF_MODENA, LOGGERS_OF_NET3, calibrate
 
 import wdsmodels
 from wdsmodels.calibration.formulation import fewest_anomalies
-from wdsmodels.calibration.trials import named_links, plant
 from wdsmodels.exact.engines.highs import Program
-from wdsmodels.hydraulics.uncertainty import ErrorModel
 from wdsmodels.network.inp_edits import Edits, edited
 from wdsmodels.problems.search import Clock
+from wdsmodels.synthetic import surveys
+
+
+def planted(model, loggers, seed, closed=(), **errors):
+    return surveys.survey(model, loggers, surveys.SurveyErrors(**errors), np.random.default_rng(seed), closed)
+
+
+def named_links(done):
+    return {link for each in done.suspects for link in (each.link, *each.alike)}
 
 
 @pytest.mark.parametrize(
@@ -49,20 +56,18 @@ def test_closures_that_would_show_are_ruled_out_and_the_others_are_not():
 
 @pytest.mark.slow
 def test_a_closure_that_fills_the_tanks_is_named_and_the_unit_is_not_blamed():
-    model, error = wdsmodels.load("net3"), ErrorModel(0.05, 0.1, 0.05, 0.1)
+    model = wdsmodels.load("net3")
     loggers = np.array([model.node_ids.index(name) for name in LOGGERS_OF_NET3])
-    done = wdsmodels.calibrate(
-        model, plant(model, loggers, error, 0.05, np.random.default_rng(4100), {"40": "closed"}).readings
-    )
+    done = wdsmodels.calibrate(model, planted(model, loggers, 4100, ["40"]).readings)
     assert (len(done.suspects), "40" in named_links(done)) == (1, True)
     assert not any("unit" in each or "psi" in each for each in done.warnings)
 
 
 @pytest.mark.slow
 def test_a_rival_that_only_its_own_fit_shows_to_be_better_is_named():
-    model, error = wdsmodels.load("net3"), ErrorModel(0.05, 0.1, 0.05, 0.1)
+    model = wdsmodels.load("net3")
     loggers = np.array([model.node_ids.index(name) for name in LOGGERS_OF_NET3])
-    truth = plant(model, loggers, error, 0.05, np.random.default_rng(7004), {"171": "closed"})
+    truth = planted(model, loggers, 7004, ["171"])
     assert [each["link"] for each in wdsmodels.calibrate(model, truth.readings).suspects] == ["171"]
 
 
@@ -72,7 +77,7 @@ def test_demands_that_are_off_in_one_part_are_no_valve():
     south = model.coordinates[: len(model.junction_ids), 1] < 13
     real = edited(model, Edits(demand_factor=dict(zip(model.junction_ids, np.where(south, 1.25, 0.9), strict=True))))
     loggers = np.array([model.node_ids.index(name) for name in [*LOGGERS_OF_NET3, "191", "247"]])
-    truth = plant(real, loggers, ErrorModel(0.05, 0.1, 0, 0.05), 0, np.random.default_rng(0))
+    truth = planted(real, loggers, 0, demand_error=0, roughness_error=0.05, group_error=0)
     assert wdsmodels.calibrate(model, truth.readings).suspects == []
 
 
@@ -158,9 +163,9 @@ def test_a_pipe_that_stands_for_another_loss_may_get_rougher():
 @needs_data
 @pytest.mark.slow
 def test_a_shut_pipe_that_one_logger_feels_is_no_wrong_height():
-    model, error = wdsmodels.load(DATA / "networks/modena.inp"), ErrorModel(0.05, 0.1, 0.05, 0.1)
+    model = wdsmodels.load(DATA / "networks/modena.inp")
     loggers = np.array([model.node_ids.index(name) for name in LOGGERS_OF_MODENA])
-    truth = plant(model, loggers, error, 0.05, np.random.default_rng(501), {"1": "closed"})
+    truth = planted(model, loggers, 501, ["1"])
     named = named_links(done := wdsmodels.calibrate(model, truth.readings))
     assert "1" in named
     assert named.isdisjoint(each["link"] for each in done.closures)

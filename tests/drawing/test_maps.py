@@ -9,7 +9,7 @@ import wdsmodels
 from wdsmodels.drawing.geometry import geometry
 from wdsmodels.drawing.layers import Atlas, Layer
 from wdsmodels.drawing.maps import draw_map
-from wdsmodels.drawing.plan import Plan
+from wdsmodels.drawing.plan import MapPlan
 
 IN_METRES = np.array([[-400, 0], [0, 0], [400, 300], [480, -360], [700, -60]])  # as long as the pipes, nearly
 
@@ -18,7 +18,7 @@ def plan_of(places):
     town = network(
         LOOP + "[COORDINATES]\n" + "".join(f"{name} {x} {y}\n" for name, (x, y) in zip("RABCD", places, strict=True))
     )
-    return Plan.of(town, geometry(town))
+    return MapPlan.of(town, geometry(town))
 
 
 def test_the_scale_comes_from_the_lengths_of_the_pipes():

@@ -16,7 +16,7 @@ from wdsmodels.drawing.geometry import geometry
 from wdsmodels.drawing.layers import Atlas, Layer, Shading
 from wdsmodels.drawing.page import Content
 from wdsmodels.drawing.page import page as as_html
-from wdsmodels.drawing.plan import Plan
+from wdsmodels.drawing.plan import MapPlan
 from wdsmodels.drawing.units import SI
 
 pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="no chromium on the PATH")
@@ -148,7 +148,7 @@ def test_the_fullest_page_of_a_city_is_small_and_its_labels_are_apart(tmp_path, 
     ]
     Path("out").mkdir()
     Path("out/results.html").write_text(
-        as_html(Plan.of(city, geometry(city)), layers, SI, Content("", [], [], [], [])), "utf-8"
+        as_html(MapPlan.of(city, geometry(city)), layers, SI, Content("", [], [], [], [])), "utf-8"
     )
     assert Path("out/results.html").stat().st_size < 5e6
     with opened() as page:

@@ -7,7 +7,7 @@ from scipy.stats import binomtest
 from support import LOOP, network, random_network
 
 import wdsmodels
-from wdsmodels.evaluation.trials import FIGURES, Estimate, Trials
+from wdsmodels.evaluation.trials import FIGURES, TrialEstimate, Trials
 
 
 def test_small_errors_on_full_hydraulics_leave_the_pressure_error_that_the_objective_predicts():
@@ -30,7 +30,7 @@ def test_a_plain_leak_is_found_and_a_tiny_one_only_as_often_as_a_false_alarm():
 
 
 def test_the_interval_of_a_share_is_wilsons():
-    assert Estimate.of(np.arange(50) < 7)[1:] == pytest.approx(
+    assert TrialEstimate.of(np.arange(50) < 7)[1:] == pytest.approx(
         binomtest(7, 50).proportion_ci(method="wilson"), abs=1e-4
     )
 

@@ -3,7 +3,9 @@ import pandas as pd
 import pytest
 
 import wdsmodels
-from wdsmodels.hydraulics.observations import observe
+from wdsmodels.estimation.observations import observe
+from wdsmodels.estimation.replay import Replay
+from wdsmodels.estimation.sensors.kinds import Sensors
 from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.network.reading_settings import ReadingSettings
 
@@ -11,9 +13,9 @@ from wdsmodels.network.reading_settings import ReadingSettings
 def test_a_bypass_goes_with_the_pump_that_a_meter_stops():
     network = wdsmodels.load("net3")
     pump, bypass = (network.link_ids.index(name) for name in ("335", "330"))
-    with Simulation(network) as simulation:
-        for flow, states in ((0.0, [False, True]), (0.8, [True, False])):
-            simulation.follow_meters({pump: flow})
+    with Replay(network) as simulation:
+        for flow, states in ((0.0, [False, True]), (800.0, [True, False])):
+            simulation.impose(Sensors.named(network, ["flow:335"]), np.array([flow]))
             simulation.solve()
             assert simulation.open_links()[[pump, bypass]].tolist() == states
 

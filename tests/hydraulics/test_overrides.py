@@ -9,6 +9,7 @@ import wntr
 from support import LOOP, network, outside
 
 import wdsmodels
+from wdsmodels.estimation.replay import Replay
 from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.hydraulics.snapshot import capture, snapshot
 
@@ -45,11 +46,11 @@ def test_a_pump_that_is_held_open_runs_through_the_stops_of_its_pattern():
 def test_controls_act_again_when_the_meter_is_silent(kind):
     net = network(SPEED_BY[kind].replace("R 20", "R 20\n[TANKS]\nT 55 3 0 9 900 0\n[PIPES]\nPT G T 300 150 120"))
     pump = net.link_ids.index("PU")
-    with Simulation(net, "1:00") as simulation:
-        simulation.follow_meters({pump: 0.0})
+    with Replay(net, "1:00") as simulation:
+        simulation.switches.follow_meters({pump: 0.0})
         simulation.advance(3 * 3600)
         assert not capture(simulation).is_open[pump]
-        simulation.follow_meters({})
+        simulation.switches.follow_meters({})
         simulation.advance(7 * 3600)
         assert capture(simulation).flow[pump] == pytest.approx(snapshot(net, "7:00").flow[pump], rel=1e-3)
 

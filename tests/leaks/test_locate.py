@@ -8,11 +8,10 @@ import wntr
 from support import DATA, needs_data, network, random_network
 
 import wdsmodels
+from wdsmodels.estimation.errors import ErrorModel
+from wdsmodels.evaluation import leak_trials
 from wdsmodels.hydraulics.snapshot import snapshot
-from wdsmodels.leaks import trials as leak_trials
-from wdsmodels.leaks.methods import search_area
-from wdsmodels.leaks.model import LeakModel
-from wdsmodels.leaks.noise import Noise
+from wdsmodels.leaks.ranking import search_area
 from wdsmodels.network.catalogue import catalogue
 from wdsmodels.problems.pipe_distances import PipeDistances
 
@@ -163,12 +162,12 @@ def test_faulty_loggers_are_named_and_left_out(tmp_path):
 
 
 def test_both_simulators_plant_the_same_leaks():
-    with LeakModel(wdsmodels.load("net3"), "5:00", None) as model:
-        model.watch(np.arange(0, 90, 9))
+    loggers, planted = np.arange(0, 90, 9), [[30], [60, 70]]
+    with leak_trials.probe_at(wdsmodels.load("net3"), loggers, "5:00") as probe:
         readings = [
             list(
                 leak_trials.planted_readings(
-                    model, [[30], [60, 70]], 20, Noise(0, 0.1, 0.1), truth, np.random.default_rng(0)
+                    probe, loggers, planted, 20, ErrorModel(noise=0), truth, np.random.default_rng(0)
                 )
             )
             for truth in ("wntr", "epanet")

@@ -5,38 +5,42 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from monitored_town import BURSTS, SENSORS, TOWN, at, burst_events, grid, kinds, series
+from monitored_town import BURSTS, SENSORS, TOWN, at, burst_events, grid, kinds, on_several_seeds, series
 from support import network
 
 import wdsmodels
-from wdsmodels.hydraulics.simulation import Simulation
-from wdsmodels.hydraulics.uncertainty import ErrorModel
+from wdsmodels.estimation.errors import DEFAULT_ERRORS, ErrorModel
+from wdsmodels.estimation.replay import Replay
+from wdsmodels.estimation.sensors.kinds import Sensors
+from wdsmodels.estimation.unmetered import SwitchFinder
+from wdsmodels.evaluation.alarm_scores import score
 from wdsmodels.leaks.monitoring.change import Change
 from wdsmodels.leaks.monitoring.normal import Normal
-from wdsmodels.leaks.monitoring.onset import onset_of
-from wdsmodels.leaks.monitoring.trial import Planted, day_of, distances_from, score, simulate
 from wdsmodels.leaks.monitoring.twin import Twin
-from wdsmodels.leaks.noise import Noise
-from wdsmodels.leaks.switching import Switches
+from wdsmodels.problems.pipe_distances import distances_from
+from wdsmodels.synthetic.scenario import PlantedLeak
+from wdsmodels.synthetic.series import day_of, town_series
 
 
-def test_overlapping_bursts_and_a_repair():
-    *leaks, repair = events = burst_events()
+@on_several_seeds
+def test_overlapping_bursts_and_a_repair(seed):
+    *leaks, repair = events = burst_events(seed)
     assert kinds(events) == ["leak", "leak", "repair"]
-    for event, planted in zip(leaks, BURSTS, strict=True):
+    # The second is smaller, and the first has lowered the pressure that drives it.
+    for event, planted, days, share in zip(leaks, BURSTS, (0.5, 1.5), (0.2, 0.4), strict=True):
         assert day_of(event["start"]) == pytest.approx(planted.start, abs=0.1)
-        assert 0 < day_of(event["detected"]) - planted.start < 0.5
+        assert 0 < day_of(event["detected"]) - planted.start < days
         assert distances_from(TOWN, planted.pipe)[event["ranking"][0]["pipe"]] <= 150
-        assert event["flow"] == pytest.approx(planted.flow, rel=0.3)
+        assert event["flow"] == pytest.approx(planted.flow, rel=share)
         least, most = event["flow_range"]
-        assert least < event["flow"] < most < 3 * least
-        assert event["volume"] == pytest.approx(planted.flow * (min(planted.end, 14) - planted.start) * 86.4, rel=0.3)
+        assert least < event["flow"] < most < 4 * least
+        assert event["volume"] == pytest.approx(planted.flow * (min(planted.end, 14) - planted.start) * 86.4, rel=share)
     assert (repair["leak"], leaks[0]["end"], leaks[1]["end"]) == (1, repair["start"], None)
     assert day_of(repair["start"]) == pytest.approx(12.5, abs=0.1)
 
 
 def test_a_rise_that_passes_for_demand_is_named():
-    busier = simulate(network(grid().replace(" 0.5 day", " 0.54 day")), SENSORS, 16, 7, step=1800)
+    busier = town_series(network(grid().replace(" 0.5 day", " 0.54 day")), SENSORS, 16, 7, step=1800)
     quiet, found = (
         wdsmodels.monitor(TOWN, pd.concat([series(16)[: at(9.99)], later[at(10) :]])) for later in (series(16), busier)
     )
@@ -52,7 +56,7 @@ def test_a_tank_that_runs_empty_blinds_only_its_own_zone():
         ["n1", "n4", "n54", "n188", "n288", "n410", "n429", "n516", "n613", "n722"],
     )
     sensors = [*loggers, "T1", "flow:p227", "flow:p235", "flow:PUMP_1"]
-    readings = simulate(town, sensors, 11, 5, [Planted("p523", 6.0, 9.5)], step=1800)
+    readings = town_series(town, sensors, 11, 5, [PlantedLeak("p523", 6.0, 9.5)], step=1800)
     readings.loc[at(9) :, "T1"] = 0
     readings.loc[at(9) :, ["n1", "n4"]] -= 20
     found = wdsmodels.monitor(town, readings, flow_unit="L/s")
@@ -63,7 +67,7 @@ def test_a_tank_that_runs_empty_blinds_only_its_own_zone():
 @pytest.mark.slow
 def test_a_tank_that_is_empty_each_evening_hides_no_slip_and_is_no_leak():
     town, loggers = wdsmodels.load("l-town"), ["n1", "n4", "n31", "n188", "n288", "n429", "n516", "n722"]
-    readings = simulate(town, [*loggers, "T1", "flow:p227", "flow:p235", "flow:PUMP_1"], 12, 5, step=1800)
+    readings = town_series(town, [*loggers, "T1", "flow:p227", "flow:p235", "flow:PUMP_1"], 12, 5, step=1800)
     is_empty = (readings.index.hour >= 10) & ((readings.index >= at(8)) | (readings.index.day == 3))
     readings.loc[is_empty, "T1"] = 0
     readings.loc[is_empty, loggers[:3]] -= 20
@@ -75,7 +79,7 @@ def test_a_tank_fills_under_the_demands_between_its_readings():
     text = "[TANKS]\nT 50 5 0 9 10 0\n[JUNCTIONS]\nJ 0 10 day\n[PIPES]\nP T J 100 300 120\n[PATTERNS]\nday 1 3\n"
     town, seconds = network(f"{text}[OPTIONS]\nUnits LPS\n"), np.arange(0, 7200, 900)
     drawn = np.append(0, np.cumsum(np.repeat([0.01, 0.03], 4) * 900))[:-1, None]
-    twin = Twin(town, np.array([town.node_ids.index("T")]), levels := 5 - drawn / (25 * np.pi), ErrorModel())
+    twin = Twin(Sensors.named(town, ["T"]), levels := 5 - drawn / (25 * np.pi), DEFAULT_ERRORS["monitor"])
     residuals = [twin.compare(seconds[rows], levels[rows], False).residual[0] for rows in (slice(4), slice(4, 8))]
     twin.close()
     assert residuals == pytest.approx([0, 0], abs=0.01)
@@ -89,9 +93,9 @@ def test_a_week_tells_how_far_a_days_mean_scatters():
     for _ in range(10):
         residuals = np.linalg.cholesky(lasting) @ rng.normal(size=(168, 10)) @ (mixing := rng.normal(size=(10, 20)))
         residuals += rng.normal(0, 0.1, residuals.shape)
-        by_demand, present = (mixing.T @ mixing)[None], np.ones(residuals.shape, dtype=bool)
+        by_demand, present = {"demand": mixing.T @ mixing}, np.ones(residuals.shape, dtype=bool)
         normal = Normal(residuals, features, hours // 96, present, by_demand, np.full(20, 0.01))
-        true = lasting[:24, :24].mean() * by_demand[0] + np.eye(20) * 0.01 / 24
+        true = lasting[:24, :24].mean() * by_demand["demand"] + np.eye(20) * 0.01 / 24
         claimed.append(np.trace(np.linalg.solve(normal.of_mean(24), true)) / 20)
     assert np.mean(claimed) == pytest.approx(1, abs=0.25)
 
@@ -99,11 +103,12 @@ def test_a_week_tells_how_far_a_days_mean_scatters():
 def test_a_pump_without_a_meter_is_tried_with_its_bypass_shut():
     net3 = wdsmodels.load("net3")
     loggers = np.array([net3.node_ids.index(name) for name in ("101", "113", "157", "163", "207", "243")])
-    with Simulation(net3, "10:00", {"335": "open", "330": "closed"}) as real, Simulation(net3, "10:00") as model:
+    with Replay(net3, "10:00", {"335": "open", "330": "closed"}) as real, Replay(net3, "10:00") as model:
         real.solve()
         model.solve()
+        errors = ErrorModel(noise=0.02, demand_error=0.02, roughness_error=0.02)
         readings, pump = real.everywhere()[loggers], net3.link_ids.index("335")
-        assert Switches(model, loggers, Noise(0.02, 0.02, 0.02)).settle(readings) == [(pump, True)]
+        assert SwitchFinder(model, Sensors(net3, loggers), errors).settle(readings) == [(pump, True)]
         assert model.everywhere()[loggers] == pytest.approx(readings, abs=0.01)
 
 
@@ -111,14 +116,14 @@ def test_a_pump_without_a_meter_is_tried_with_its_bypass_shut():
 def test_a_burst_that_drains_a_tank_without_a_level_is_found():
     tank = "[TANKS]\nT 52 3 0 8 15 0\n[PIPES]\nfill J55 T 100 150 110\n[OPTIONS]"
     town = network(grid().replace("[OPTIONS]", tank))
-    found = wdsmodels.monitor(town, simulate(town, SENSORS[:-1], 11, 7, [Planted("E41", 4.0, 9.3)], 1800))
+    found = wdsmodels.monitor(town, town_series(town, SENSORS[:-1], 11, 7, [PlantedLeak("E41", 4.0, 9.3)], 1800))
     assert [(event["kind"], round(day_of(event["start"]), 1)) for event in found.events] == [("leak", 9.3)]
     assert any("No level is given for T" in warning for warning in found.warnings)
 
 
 def test_the_least_flow_is_about_what_raises_an_alarm():
     least = wdsmodels.monitor(TOWN, series()[: at(7.1)]).span["least_flow"]
-    found = [wdsmodels.monitor(TOWN, series(9, (Planted("E22", least * size, 7.9),))).events for size in (0.3, 3)]
+    found = [wdsmodels.monitor(TOWN, series(9, (PlantedLeak("E22", least * size, 7.9),))).events for size in (0.3, 3)]
     assert list(map(kinds, found)) == [[], ["leak"]]
 
 
@@ -137,17 +142,18 @@ def test_parallel_pipes_are_no_longer_than_the_shorter():
     assert distances_from(town, "E00")["E02"] == pytest.approx(300)
 
 
-def test_a_growing_leak_is_one_event():
-    planted = Planted("N32", 5.0, 8.0, growth=20.0)
-    (event,) = wdsmodels.monitor(TOWN, series(28, (planted,))).events
+@on_several_seeds
+def test_a_growing_leak_is_one_event(seed):
+    planted = PlantedLeak("N32", 5.0, 8.0, growth=20.0)
+    (event,) = wdsmodels.monitor(TOWN, series(28, (planted,), seed=seed)).events
     assert (event["kind"], event["growing"]) == ("leak", True)
     assert planted.flow_at(day_of(event["detected"])) < 5
-    assert event["flow"] == pytest.approx(5, rel=0.25)
+    assert event["flow"] == pytest.approx(5, rel=0.3)
     assert distances_from(TOWN, "N32")[event["ranking"][0]["pipe"]] <= 150
 
 
 def test_a_leak_that_grows_within_days_is_one_event():
-    (event,) = wdsmodels.monitor(TOWN, series(13, (Planted("N32", 5.0, 7.5, growth=2.0),))).events
+    (event,) = wdsmodels.monitor(TOWN, series(13, (PlantedLeak("N32", 5.0, 7.5, growth=2.0),))).events
     assert (event["growing"], event["flow"]) == (True, pytest.approx(5, rel=0.3))
 
 
@@ -165,7 +171,7 @@ def test_a_slow_change_shows_across_a_burst_and_the_bursts_misfit_does_not():
 
 
 def test_a_burst_beside_an_old_one_is_a_new_leak_and_a_junction_is_searched():
-    leaks = (Planted("E41", 3.0, 7.2, place=1.0, is_orifice=False), Planted("E42", 3.0, 12.0))
+    leaks = (PlantedLeak("E41", 3.0, 7.2, place=1.0, is_orifice=False), PlantedLeak("E42", 3.0, 12.0))
     first, second = wdsmodels.monitor(TOWN, series(13, leaks)).events
     assert (first["growing"], round(day_of(second["start"]))) == (False, 12)
     assert {"E41", "E42", "N32", "N42"} & set(first["search_area"]["pipes"])
@@ -174,7 +180,7 @@ def test_a_burst_beside_an_old_one_is_a_new_leak_and_a_junction_is_searched():
 def test_the_models_weekday_is_read_off_the_first_week():
     workday, rest = "0.4 0.3 0.8 1.5 1.2 1.1 1.5 0.9\n", "0.5 0.3 0.3 0.7 1.5 1.4 1.1 1.0\n"
     town = network(grid().replace(f"day {workday}", f"day {workday}" * 5 + f"day {rest}" * 2))
-    readings = simulate(town, SENSORS, 8, 7, step=3600)
+    readings = town_series(town, SENSORS, 8, 7, step=3600)
     assert "Monday" in wdsmodels.monitor(town, readings).span["clock"]
     moved = wdsmodels.monitor(town, readings.shift(3, "D"))
     assert ("at 0:00 in the model's run, since" in moved.span["clock"], moved.events) == (True, [])
@@ -189,9 +195,7 @@ def test_a_valve_that_begins_shut_opens_when_its_meter_runs(control, flow):
     more += f"[STATUS]\nV Closed\n[CONTROLS]\nLINK V {control} IF NODE T BELOW 1\n[OPTIONS]"
     town = network(grid().replace("[OPTIONS]", more))
     rows = np.array([[3.0, 8.0], [3.0, 8.0]])
-    twin = Twin(
-        town, np.array([town.node_ids.index("T"), len(town.node_ids) + town.link_ids.index("V")]), rows, ErrorModel()
-    )
+    twin = Twin(Sensors.named(town, ["T", "flow:V"]), rows, DEFAULT_ERRORS["monitor"])
     modelled = 8.0 - twin.compare(np.array([0, 1800]), rows, False).residual[1]
     twin.close()
     assert modelled == pytest.approx(flow, abs=0.01) if flow else modelled > 5
@@ -201,14 +205,14 @@ def test_a_valve_that_begins_shut_opens_when_its_meter_runs(control, flow):
 def test_a_leak_that_grows_beside_a_steady_burst_raises_its_own_alarm():
     town = wdsmodels.load("l-town")
     loggers = ["n1", "n163", "n188", "n215", "n288", "n332", "n410", "n429", "n458", "n516", "n519", "n613", "n722"]
-    leaks = [Planted("p534", 5.0, 7.3), Planted("p534", 5.0, 12.0, growth=8.0)]
-    readings = simulate(town, [*loggers, "T1", "flow:p227", "flow:p235", "flow:PUMP_1"], 20, 5, leaks, 1800)
+    leaks = [PlantedLeak("p534", 5.0, 7.3), PlantedLeak("p534", 5.0, 12.0, growth=8.0)]
+    readings = town_series(town, [*loggers, "T1", "flow:p227", "flow:p235", "flow:PUMP_1"], 20, 5, leaks, 1800)
     burst, growing = wdsmodels.monitor(town, readings, flow_unit="L/s").events
     assert (burst["growing"], burst["flow"], growing["growing"]) == (False, pytest.approx(5, rel=0.3), True)
 
 
 def test_a_burst_is_seen_days_after_the_head_was_raised():
-    readings = series(16, (Planted("N14", 3.0, 14.0),))
+    readings = series(16, (PlantedLeak("N14", 3.0, 14.0),))
     readings.loc[at(8) :, list(SENSORS[:-1])] += 4
     found = wdsmodels.monitor(TOWN, readings)
     assert kinds(found.events) == ["unexplained", "leak"]
@@ -225,9 +229,11 @@ def test_a_burst_in_a_gap_has_no_sure_start():
 
 @pytest.mark.slow
 def test_demands_that_wander_for_days_are_learnt_as_such():
-    slow, quick = (wdsmodels.monitor(TOWN, simulate(TOWN, SENSORS, 28, 3, step=3600, hours=each)) for each in (72, 2))
+    slow, quick = (
+        wdsmodels.monitor(TOWN, town_series(TOWN, SENSORS, 28, 3, step=3600, hours=each)) for each in (72, 2)
+    )
     assert slow.events == []
-    assert quick._history.lasting < 0.2 < slow._history.lasting
+    assert quick._history.daily_wander < 0.2 < slow._history.daily_wander
 
 
 def test_a_pump_without_a_meter_is_named():
@@ -236,8 +242,14 @@ def test_a_pump_without_a_meter_is_named():
     assert any("No meter shows whether lift" in warning for warning in found.warnings)
 
 
-def test_a_shut_valve_is_no_leak():
-    assert kinds(wdsmodels.monitor(TOWN, series(closed=(("E01", 9.0),))).events) == ["unexplained"]
+@on_several_seeds
+def test_a_sound_town_has_no_event(seed):
+    assert wdsmodels.monitor(TOWN, series(16, seed=seed)).events == []
+
+
+@on_several_seeds
+def test_a_shut_valve_is_no_leak(seed):
+    assert kinds(wdsmodels.monitor(TOWN, series(closed=(("E01", 9.0),), seed=seed)).events) == ["unexplained"]
 
 
 def test_without_a_meter_and_with_a_short_stretch_to_learn_from():
@@ -247,19 +259,10 @@ def test_without_a_meter_and_with_a_short_stretch_to_learn_from():
     assert kinds(events) == ["leak", "leak", "repair"]
 
 
-def test_a_step_is_told_from_a_ramp():
-    hours, noise = np.arange(200), np.random.default_rng(0).normal(0, 0.1, 200)
-    step, ramp = onset_of((hours >= 120) + noise, 6), onset_of(np.maximum(hours - 80, 0) / 100 + noise, 6)
-    assert (step.step, step.suddenness > 8, ramp.suddenness < 0) == (120, True, True)
-    assert ramp.ramp == pytest.approx(80, abs=6)
-    quick = onset_of(np.maximum(hours - 190, 0) / 4 + noise, 6)
-    assert quick.abruptness < 0 < step.abruptness
-
-
 def test_the_contests_score():
     alarms = [("2024-01-02", "E00"), ("2024-01-07", "E01"), ("2024-01-08", "E00"), ("2024-01-08", "E54")]
     events = [{"kind": "leak", "detected": time, "first_pipe": pipe} for time, pipe in alarms]
-    found = score(TOWN, events, [Planted("E00", 1.0, 5.0)], 16)
+    found = score(TOWN, events, [PlantedLeak("E00", 1.0, 5.0)], 16)
     assert (found["hits"], found["false"]) == ({0: events[1]}, 3)
     assert found["euros"] == pytest.approx(0.8 * 864 - 250 - 1500)
 

@@ -26,7 +26,7 @@ def run(cli):
         ("", "--readings FILE"),
         ("--readings log.csv --until 2024-01-05", "too short: it covers 5.0 days"),
         ("--readings log.csv --learn-until 2024-01-01", "takes 48 to learn"),
-        ("--readings log.csv --learn-until 2023-01-01", "before --learn-until"),
+        ("--readings log.csv --learn-until 2023-01-01", "No reading lies up to --learn-until"),
         ("--readings log.csv --learn-until soon", "--learn-until 'soon'"),
         ("--readings log.csv --learn-until 12:00", "--learn-until"),
         ("--readings other.csv", "Unknown sensor"),

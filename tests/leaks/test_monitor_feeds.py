@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
-from monitored_town import BURSTS, SENSORS, TOWN, at, burst_events, grid, kinds, series
+from monitored_town import BURSTS, SENSORS, TOWN, at, burst_events, grid, kinds, on_several_seeds, series
 from support import network
 
 import wdsmodels
-from wdsmodels.leaks.monitoring.trial import Planted, day_of, distances_from, simulate
+from wdsmodels.problems.pipe_distances import distances_from
+from wdsmodels.synthetic.scenario import PlantedLeak
+from wdsmodels.synthetic.series import day_of, town_series
 
 
 def test_batches_change_nothing_and_no_alarm_looks_ahead():
@@ -51,23 +53,23 @@ def test_a_level_that_slips_and_a_pump_meter_that_dies_are_no_leak(sensor):
         wdsmodels.load("l-town"),
         ["n1", "n4", "n31", "n215", "n288", "n410", "n429", "n516", "n613", "n722"],
     )
-    readings = simulate(town, [*loggers, "T1", "flow:p227", "flow:p235", "flow:PUMP_1"], 13, 5, step=1800)
+    readings = town_series(town, [*loggers, "T1", "flow:p227", "flow:p235", "flow:PUMP_1"], 13, 5, step=1800)
     readings.loc[at(9) :, sensor] += -0.4 if sensor == "T1" else np.nan
     assert [event.get("sensor") for event in wdsmodels.monitor(town, readings, flow_unit="L/s").events] == [sensor]
 
 
 def test_a_slip_at_the_end_of_a_branch_is_not_called_a_leak():
     town = network(grid().replace("[OPTIONS]", "[JUNCTIONS]\nK 5 0.5 day\n[PIPES]\nend J55 K 1500 100 110\n[OPTIONS]"))
-    readings = simulate(town, [*SENSORS, "K"], 11, 1, step=1800)
+    readings = town_series(town, [*SENSORS, "K"], 11, 1, step=1800)
     readings.loc[at(8.2) :, "K"] -= 0.3
     assert [event.get("sensor") for event in wdsmodels.monitor(town, readings).events] == ["K"]
 
 
 @pytest.mark.slow
 def test_a_burst_that_one_logger_feels_far_more_than_the_rest_is_no_slip():
-    town, burst = wdsmodels.load("l-town"), Planted("p255", 5.0, 8.25)
+    town, burst = wdsmodels.load("l-town"), PlantedLeak("p255", 5.0, 8.25)
     sensors = ["n1", "n25", "n410", "n503", "n621", "n754", "T1", "flow:p227", "flow:p235", "flow:PUMP_1"]
-    (event,) = wdsmodels.monitor(town, simulate(town, sensors, 11, 0, [burst], 1800), flow_unit="L/s").events
+    (event,) = wdsmodels.monitor(town, town_series(town, sensors, 11, 0, [burst], 1800), flow_unit="L/s").events
     assert event["kind"] == "leak"
     assert 0 < day_of(event["detected"]) - burst.start < 0.5
 
@@ -75,7 +77,7 @@ def test_a_burst_that_one_logger_feels_far_more_than_the_rest_is_no_slip():
 def test_a_slip_that_is_in_doubt_is_named_before_a_burst_can_hide_it():
     branch = "[JUNCTIONS]\nK 5 1\nL 5 0\n[PIPES]\nthin J55 K 1000 50 110\nend K L 1 100 110\n[OPTIONS]"
     town = network(grid().replace("[OPTIONS]", branch))
-    readings = simulate(town, [*SENSORS, "K", "L"], 10, 7, [Planted("E22", 6.0, 8.9)], 1800)
+    readings = town_series(town, [*SENSORS, "K", "L"], 10, 7, [PlantedLeak("E22", 6.0, 8.9)], 1800)
     readings.loc[at(8.2) :, "K"] -= 0.3
     found = wdsmodels.monitor(town, readings)
     assert kinds(found.events) == ["logger", "leak"]
@@ -84,7 +86,7 @@ def test_a_slip_that_is_in_doubt_is_named_before_a_burst_can_hide_it():
 
 @pytest.mark.parametrize("fault", ["slip", "drift", "stuck", "silent"])
 def test_a_bad_logger_is_named_and_the_next_leak_is_found_without_it(fault):
-    readings = series(16, (Planted("N14", 3.0, 14.0),))
+    readings = series(16, (PlantedLeak("N14", 3.0, 14.0),))
     good = readings.loc[at(8) :, "J33"]
     bad = {"slip": good - 0.3, "drift": good - np.linspace(0, 0.7, len(good)), "stuck": good.iloc[0], "silent": np.nan}
     readings.loc[at(8) :, "J33"] = bad[fault]
@@ -93,8 +95,9 @@ def test_a_bad_logger_is_named_and_the_next_leak_is_found_without_it(fault):
     assert distances_from(TOWN, "N14")[leak["ranking"][0]["pipe"]] <= 150
 
 
-def test_a_logger_that_is_put_right_is_taken_back():
-    readings = series(18)
+@on_several_seeds
+def test_a_logger_that_is_put_right_is_taken_back(seed):
+    readings = series(18, seed=seed)
     readings.loc[at(8) : at(9), "J33"] += 0.5
     (event,) = wdsmodels.monitor(TOWN, readings).events
     assert event["offset"] == pytest.approx(0.5, abs=0.05)
@@ -116,7 +119,7 @@ def test_a_logger_that_slips_as_a_pipe_bursts():
 
 
 def test_spikes_zeros_a_fire_and_a_gap_raise_no_alarm():
-    readings = series(16, (Planted("E22", 8.0, 9.0, end=9.04),))
+    readings = series(16, (PlantedLeak("E22", 8.0, 9.0, end=9.04),))
     readings.loc[at(8), "J22"] += 6
     readings.loc[at(10) : at(10.1), "J50"] = 0
     found = wdsmodels.monitor(TOWN, readings.drop(readings[at(11) : at(14)].index))

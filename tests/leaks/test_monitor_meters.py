@@ -8,7 +8,8 @@ from monitored_town import SENSORS, TOWN, at, grid, series
 from support import network
 
 import wdsmodels
-from wdsmodels.leaks.monitoring.trial import Planted, simulate
+from wdsmodels.synthetic.scenario import PlantedLeak
+from wdsmodels.synthetic.series import town_series
 
 WELL = """[RESERVOIRS]
 W 30
@@ -25,7 +26,7 @@ PUMPED = network(grid().replace("[OPTIONS]", WELL))
 
 @functools.cache
 def pumped_series():
-    return simulate(PUMPED, [*SENSORS, "flow:lift"], 13, 7, [Planted("E41", 6.0, 11.3)], 3600)
+    return town_series(PUMPED, [*SENSORS, "flow:lift"], 13, 7, [PlantedLeak("E41", 6.0, 11.3)], 3600)
 
 
 def failing(readings, meter, value, since, until=99):
@@ -110,7 +111,7 @@ Units LPS
 
 @functools.cache
 def boosted_series(*leaks):
-    return simulate(BOOSTED, ["outlet", "A", "B", "T", "flow:lift"], 13, 7, leaks, 1800)
+    return town_series(BOOSTED, ["outlet", "A", "B", "T", "flow:lift"], 13, 7, leaks, 1800)
 
 
 def test_a_bypass_follows_the_meter_of_its_pump():
@@ -125,7 +126,7 @@ def test_a_logger_that_a_pump_moves_far_is_neither_far_from_the_model_nor_imposs
 
 
 def test_a_leak_beside_a_pump_casts_doubt_on_a_later_fault_of_its_meter():
-    readings = boosted_series(Planted("main", 10.0, 7.8, place=0)).copy()
+    readings = boosted_series(PlantedLeak("main", 10.0, 7.8, place=0)).copy()
     readings.loc[at(11) :, "flow:lift"] *= 1.6
     found = wdsmodels.monitor(BOOSTED, readings)
     assert [event.get("sensor") for event in found.events] == [None, "flow:lift"]

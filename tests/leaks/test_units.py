@@ -2,16 +2,18 @@ import numpy as np
 import pytest
 
 import wdsmodels
+from wdsmodels.evaluation.leak_trials import probe_at
+from wdsmodels.leaks.loadings import Loading, Loadings
 from wdsmodels.leaks.methods import LeakSettings, by_annealing
 from wdsmodels.leaks.misfit import misfit
-from wdsmodels.leaks.model import LeakModel
 from wdsmodels.problems.search import Clock
 
 
 def test_small_units_fit_the_rounding_better_than_the_true_leak_does():
-    with LeakModel(wdsmodels.load("night-100"), "0:00", None) as model:
-        model.watch(np.array([17, 22, 27, 55, 56, 57, 75, 91, 95, 99]))  # the p-center layout
-        pressure, leak = model.linear.state.pressure[model.sensors], {1: 0.25}
+    layout = np.array([17, 22, 27, 55, 56, 57, 75, 91, 95, 99])  # of the p-center problem
+    with probe_at(wdsmodels.load("night-100"), layout) as probe:
+        model = Loadings([Loading(probe)])
+        pressure, leak = probe.jacobian().state.pressure[layout], {1: 0.25}
         observed = np.trunc((pressure + model.change(leak)) * 1e3) / 1e3 - pressure
         split, whole = (
             by_annealing(model, observed, LeakSettings("sa", 0.25, units=units, seeds=1, workers=1), Clock())

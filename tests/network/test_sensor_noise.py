@@ -2,7 +2,7 @@ import pytest
 from support import LOOP, network
 
 from wdsmodels import InputError
-from wdsmodels.network.sensor_noise import read_sensor_noise
+from wdsmodels.estimation.sensor_noise import read_sensor_noise
 
 
 @pytest.fixture

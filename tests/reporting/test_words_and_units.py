@@ -14,12 +14,12 @@ import wdsmodels
 from wdsmodels.cli import app
 from wdsmodels.cli.progress import showing_progress
 from wdsmodels.drawing.units import SI, DisplayUnits, rounded, whole_chance
+from wdsmodels.estimation.readings import read_readings
 from wdsmodels.evaluation.criteria import CRITERIA
 from wdsmodels.messages import Message
 from wdsmodels.methods.registry import REGISTRY
 from wdsmodels.methods.result import assurance
 from wdsmodels.network.reading_settings import ReadingSettings
-from wdsmodels.network.readings import read_readings
 from wdsmodels.problems.words import PROBLEMS, SCORES
 from wdsmodels.reporting.plots import _front
 

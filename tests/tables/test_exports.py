@@ -12,10 +12,10 @@ from support import network
 
 import wdsmodels
 from wdsmodels import InputError
-from wdsmodels.hydraulics.observations import observe
+from wdsmodels.estimation.observations import observe
+from wdsmodels.estimation.readings import read_readings
 from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.network.reading_settings import ReadingSettings
-from wdsmodels.network.readings import read_readings
 
 FAULTS = Path(__file__).parent / "faults"
 TOWN = wdsmodels.load(FAULTS / "town.inp")
@@ -30,7 +30,7 @@ def seen(source, net=TOWN, **settings):
 
 def assert_clean(observed):
     assert observed.seconds.tolist() == [3600 * hour for hour in range(9, 17)]
-    table = pd.DataFrame(observed.readings.values, columns=observed.readings.sensors)
+    table = pd.DataFrame(observed.readings.values, columns=observed.readings.sensors.numbers)
     np.testing.assert_allclose(table[[1, 3, 4, 5]], CLEAN, atol=2e-3)
 
 
@@ -246,7 +246,7 @@ def test_loggers_by_their_own_names_units_and_elevations(saved):
     own = CLEAN.set_axis(list(names), axis=1).sub([1.5, 0, 0, 0]).div([BAR, 1, 1, 1]).assign(FM1=144, old=7)
     table = "logger,node,link,unit,elevation\nPT-101,J2,,bar,13.5\nPT-102,J4\nPT-103,J5\nPT-104,J6\nFM1,,P1,m³/h\nold"
     assert_clean(observed := seen(own, loggers=saved(table)))
-    assert (observed.names[-1], observed.readings.values[0, -1], observed.warnings) == (
+    assert (observed.sensors.names[-1], observed.readings.values[0, -1], observed.warnings) == (
         "flow:P1",
         pytest.approx(40),
         (),

@@ -6,7 +6,7 @@ import pytest
 from support import LOOP, network
 
 from wdsmodels import InputError
-from wdsmodels.network.readings import read_readings
+from wdsmodels.estimation.readings import read_readings
 
 NET = network(LOOP)
 SAME_READINGS = {
@@ -27,7 +27,7 @@ def as_records(readings):
     return {
         (NET.node_ids[sensor], time): value
         for time, row in zip(readings.times().tolist(), readings.values, strict=True)
-        for sensor, value in zip(readings.sensors, row, strict=True)
+        for sensor, value in zip(readings.sensors.numbers, row, strict=True)
         if not np.isnan(value)
     }
 
@@ -76,7 +76,7 @@ def test_a_workbook(tmp_path):
 def test_one_value_a_sensor(text, tmp_path):
     (tmp_path / "r.csv").write_text(text)
     readings = read_readings(tmp_path / "r.csv", NET)
-    assert (readings.sensors.tolist(), np.nanmean(readings.values, axis=0).tolist()) == ([1, 3], [45, 47])
+    assert (readings.sensors.numbers.tolist(), np.nanmean(readings.values, axis=0).tolist()) == ([1, 3], [45, 47])
 
 
 def test_gaps_and_empty_columns_are_named_and_never_zero(tmp_path):
@@ -118,5 +118,5 @@ def test_timestamps_that_could_be_two_things_or_none(tmp_path):
 def test_letter_case_and_a_column_of_remarks(tmp_path):
     (tmp_path / "log.csv").write_text("time,b,Remarks,D\n0:00,41.5,checked,30\n")
     readings = read_readings(tmp_path / "log.csv", network(LOOP))
-    assert (readings.sensors.tolist(), readings.values.tolist()) == ([1, 3], [[41.5, 30]])
+    assert (readings.sensors.numbers.tolist(), readings.values.tolist()) == ([1, 3], [[41.5, 30]])
     assert "Remarks" in readings.warnings[0]

@@ -2,30 +2,54 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from wdsmodels.arrays import Floats, Ints
-from wdsmodels.assimilation.kalman import Belief
+from wdsmodels.arrays import Floats, Mask
 from wdsmodels.errors import InputError
-from wdsmodels.hydraulics.clock import ModelClock, Moment, format_time, parse_clock, wall_time
-from wdsmodels.hydraulics.linearisation import LITRE, Linearisation
-from wdsmodels.hydraulics.overrides import parse_overrides
-from wdsmodels.hydraulics.simulation import Simulation
-from wdsmodels.hydraulics.snapshot import capture
+from wdsmodels.estimation.covariance import ErrorEffects
+from wdsmodels.estimation.errors import DEFAULT_ERRORS, ErrorModel
+from wdsmodels.estimation.gaussian import gram
+from wdsmodels.estimation.jacobian import Jacobian
+from wdsmodels.estimation.kalman import Belief
+from wdsmodels.estimation.replay import Replay
+from wdsmodels.estimation.sensors.kinds import Sensors
+from wdsmodels.estimation.tuning import OPERATION
+from wdsmodels.hydraulics.clock import HOUR, Moment, format_time, parse_clock, wall_time
+from wdsmodels.hydraulics.linearisation import LITRE
 from wdsmodels.hydraulics.state import Snapshot
+from wdsmodels.messages import Notice
 from wdsmodels.network.loading import NetworkSource, load
-from wdsmodels.network.model import NodeKind, sensor_name
 from wdsmodels.tables.ids import indices_of
 
-_MOST_ITERATIONS = 12
-_CONVERGED = 0.02  # a step that the linear model predicts to within this many deviations is the last
-_OUTLIER = 5.0
 _NO_READING = -9999
-_LEVEL_DRIFT = 0.1  # m: how far a tank may be from the model's level, before the readings of a step
+
+
+@dataclass(frozen=True)
+class StepRules:
+    """How Gauss-Newton finds one step's estimate. These are round figures, chosen by judgement."""
+
+    most_iterations: int = 12
+    whole_moves: int = 4
+    """Past so many iterations, something is switching back and forth, and half moves settle it."""
+    converged: float = 0.02
+    """Of each sensor's noise. A move that the linear model predicts so closely is the last."""
+    outlier: float = 5.0
+    """Standard deviations from what the prior and the other readings predict."""
+
+
+STEPS = StepRules()
+
+
+class _Fitted(NamedTuple):
+    belief: Belief
+    state: Snapshot
+    iterations: int
+    outliers: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +77,17 @@ class Assimilator:
 
     Args:
         network: Anything that `load` takes.
-        pressure_noise: A pressure reading's standard deviation, in metres.
+        noise: A pressure reading's standard deviation, in metres. docs/estimation.md has the default of each error.
+            A dictionary here is taken as `sensor_noise`.
+        pressure_noise: Another name for `noise`.
         flow_noise: A flow reading's, in L/s.
-        noise: Those of single sensors, in the same units, by node ID or by "flow:" and a link's.
+        sensor_noise: Those of single sensors, in the same units, by node ID or by "flow:" and a link's.
+        offset: That of a logger's constant error, in metres. It is allowed for at each step, and not estimated.
         demand_error: The fraction by which each demand may be off its pattern.
         common_error: The fraction by which all of them may be off together.
+        roughness_error: The fraction by which each pipe's roughness may be off, and all together. It is allowed for
+            as the offsets are.
+        level_error: How far a tank may drift from the model's level between two steps, in metres.
         memory: How long such an error lasts, in hours.
 
     Example:
@@ -70,36 +100,48 @@ class Assimilator:
         self,
         network: NetworkSource,
         *,
-        pressure_noise: float = 0.3,
-        flow_noise: float = 1.0,
-        noise: Mapping[str, float] | None = None,
-        demand_error: float = 0.3,
-        common_error: float = 0.15,
+        noise: float | Mapping[str, float] | None = None,
+        pressure_noise: float | None = None,
+        flow_noise: float | None = None,
+        sensor_noise: Mapping[str, float] | None = None,
+        offset: float | None = None,
+        demand_error: float | None = None,
+        common_error: float | None = None,
+        roughness_error: float | None = None,
+        level_error: float | None = None,
         memory: float = 6.0,
     ) -> None:
         self.network = network = load(network)
-        nodes, links = len(network.node_ids), len(network.link_ids)
-        self._noise = np.repeat([float(pressure_noise), float(flow_noise)], [nodes, links])
-        names = [sensor_name(network, sensor) for sensor in range(nodes + links)]
-        self._noise[indices_of(noise or {}, names, "sensor")] = list((noise or {}).values())
-        if not ((self._noise > 0) & np.isfinite(self._noise)).all():
+        noise, self._sensor_noise = _noises(noise, pressure_noise, sensor_noise)
+        Sensors.named(network, list(self._sensor_noise))  # which refuses a wrong name
+        if not all(
+            0 < each < math.inf for each in (noise, flow_noise, *self._sensor_noise.values()) if each is not None
+        ):
             raise InputError("Each noise must be a positive number.")
-        if not (0 < demand_error < math.inf and 0 <= common_error < math.inf and memory >= 0):
-            raise InputError("The demand error must be positive, and the common error and the memory 0 or more.")
-        self._memory = memory * 3600
-        self._junctions = len(network.junction_ids)
-        self._tanks = np.flatnonzero(network.node_kind == NodeKind.TANK)
-        self._is_demand = np.arange(self._junctions + len(self._tanks)) < self._junctions
+        self.errors: ErrorModel = DEFAULT_ERRORS["assimilate"].but(
+            noise=noise,
+            offset=offset,
+            flow_noise=flow_noise,
+            demand_error=demand_error,
+            common_error=common_error,
+            roughness_error=roughness_error,
+            level_error=level_error,
+        )
+        if not (self.errors.demand_error > 0 and memory >= 0):
+            raise InputError("The demand error must be positive, and the memory 0 or more.")
+        self._memory = memory * HOUR
+        self._replay = Replay(network)
+        self._tanks = self._replay.tanks
+        self._is_demand = np.repeat([True, False], [len(network.junction_ids), len(self._tanks)])
         self._belief = Belief(
             mean=np.zeros(len(self._is_demand)),
-            variance=np.where(self._is_demand, demand_error, _LEVEL_DRIFT) ** 2,
-            shared=np.where(self._is_demand, common_error, 0.0)[:, None],
+            variance=np.where(self._is_demand, self.errors.demand_error, self.errors.level_error) ** 2,
+            shared=np.where(self._is_demand, self.errors.common_demand_error, 0.0)[:, None],
             learned=np.empty((len(self._is_demand), 0)),
         )
         self._last: int | None = None
         self._origin: int | None = None  # the wall time of the model's 0:00
-        self._followed = self._tanks[:0]  # the tanks whose last measured level was accepted
-        self._simulation = Simulation(network)
+        self._followed: set[str] = set()  # the tanks whose last measured level was accepted
 
     def __enter__(self) -> Self:
         return self
@@ -109,7 +151,7 @@ class Assimilator:
 
     def close(self) -> None:
         """Free the hydraulic model. Leaving a `with` block does so too."""
-        self._simulation.project.close()
+        self._replay.close()
 
     def step(
         self,
@@ -127,135 +169,148 @@ class Assimilator:
             flows: In L/s, by link ID. A pump's also says whether it runs.
             status: "open" or "closed" by link ID, from now until it is given again.
         """
-        sensors, values = self._move_on(time, pressures, flows, status)
-        # A tank's first level has nothing but the model's guess against it, and so is taken as it is.
-        is_level = np.isin(sensors, self._tanks)
-        fresh = is_level & ~np.isin(sensors, self._followed)
-        self._simulation.set_tank_levels(sensors[fresh], values[fresh])
-        self._follow_meters(sensors, values)
-        estimate = self._estimate(sensors, values)
-        rejected = indices_of(set(estimate.outliers) & set(self.network.node_ids), self.network.node_ids, "node")
-        self._followed = np.setdiff1d(np.union1d(self._followed, sensors[is_level]), rejected)
+        pressures, flows = ({} if each is None else dict(each.items()) for each in (pressures, flows))
+        nodes = indices_of(map(str, pressures), self.network.node_ids, "node")
+        links = indices_of(map(str, flows), self.network.link_ids, "link")
+        values = np.array([*pressures.values(), *flows.values()], dtype=float)
+        values[~np.isfinite(values) | (values == _NO_READING)] = np.nan
+        return self._step(self._seconds(time), Sensors.at(self.network, nodes, links), values, status)
+
+    def _step(
+        self, seconds: int, sensors: Sensors, values: Floats, status: Mapping[str, str] | None, fitted: bool = True
+    ) -> Estimate:
+        """Unless `fitted`, it is the model alone, but for the switches that the meters start and stop."""
+        self._move_on(seconds, status)
+        present = ~np.isnan(values) & (fitted | sensors.is_meter)
+        sensors, values = sensors.only(present), values[present]
+        # A tank's first level has nothing but the model's guess against it, and so is imposed. Later ones are fitted.
+        is_followed = np.isin(sensors.names, list(self._followed))
+        self._replay.impose(sensors, np.where(is_followed, np.nan, values))
+        estimate = self._estimate(sensors.only(np.full(len(sensors), fitted)), values)
+        self._followed = (self._followed | set(sensors.names_of(sensors.is_tank))) - set(estimate.outliers)
         return estimate
 
-    def _unfitted(self, seconds: int, flows: Mapping[str, float], status: Mapping[str, str] | None) -> Estimate:
-        """The model alone, but for the pumps that the meters start and stop."""
-        sensors, values = self._move_on(seconds, None, flows, status)
-        self._follow_meters(sensors, values)
-        return self._estimate(sensors[:0], values[:0])
+    def _predicted(self, sensors: Sensors) -> Floats:
+        """What these sensors should read, after the last step."""
+        return sensors.read_state(self._state)
 
-    def _deviations(self, sensors: Ints) -> Floats:
-        """Of what these sensors should read, after the last step and to first order."""
+    def _deviations(self, sensors: Sensors) -> Floats:
+        """The standard deviations of that, to first order."""
         try:
-            jacobian = self._jacobian(self._state, sensors)
+            jacobian = self._by_unknowns(Jacobian.at(self._state, sensors))
         except InputError:  # the state has no derivative
             return np.full(len(sensors), np.nan)
         return np.sqrt(np.maximum(np.einsum("ij,ji->i", jacobian, self._belief.times(jacobian.T)), 0))
-
-    def _move_on(
-        self,
-        time: Moment | float,
-        pressures: Mapping[str, float] | None,
-        flows: Mapping[str, float] | None,
-        status: Mapping[str, str] | None,
-    ) -> tuple[Ints, Floats]:
-        """Run to the time of a step. Gives its sensors and their readings, without the gaps."""
-        network, seconds = self.network, self._seconds(time)
-        if seconds < 0 or (self._last is not None and seconds <= self._last):
-            raise InputError(
-                f"Steps must move on in time, and {format_time(seconds)} is not after {format_time(self._last or 0)}."
-            )
-        pressures, flows = ({} if each is None else dict(each.items()) for each in (pressures, flows))
-        links = indices_of(map(str, flows), network.link_ids, "link")
-        sensors = np.append(indices_of(map(str, pressures), network.node_ids, "node"), len(network.node_ids) + links)
-        values = np.array([*pressures.values(), *flows.values()], dtype=float)
-        overrides = parse_overrides(network, status or {})
-
-        self._simulation.advance(seconds)
-        self._simulation.override(overrides)
-        if self._last is not None:
-            kept = math.exp((self._last - seconds) / self._memory) if self._memory else 0.0
-            # A level's correction is in the tank by now.
-            self._belief = self._belief.faded(np.where(self._is_demand, kept, 0.0))
-        self._last = seconds
-        present = np.isfinite(values) & (values != _NO_READING)
-        return sensors[present], values[present]
 
     def _seconds(self, time: Moment | float) -> int:
         if not isinstance(time, datetime):
             return parse_clock(time) if isinstance(time, str | timedelta) else round(time)
         if self._origin is None:
-            self._origin = ModelClock.of(self._simulation.project).origin(wall_time(time))
+            self._origin = self._replay.clock.origin(wall_time(time))
         return wall_time(time) - self._origin
 
-    def _follow_meters(self, sensors: Ints, values: Floats) -> None:
-        links = sensors - len(self.network.node_ids)
-        self._simulation.follow_meters(dict(zip(links[links >= 0].tolist(), values[links >= 0] * LITRE, strict=True)))
+    def _move_on(self, seconds: int, status: Mapping[str, str] | None) -> None:
+        if seconds < 0 or (self._last is not None and seconds <= self._last):
+            raise InputError(
+                f"Steps must move on in time, and {format_time(seconds)} is not after {format_time(self._last or 0)}."
+            )
+        self._replay.move_to(seconds, status)
+        if self._last is not None:
+            kept = math.exp((self._last - seconds) / self._memory) if self._memory else 0.0
+            self._belief = self._belief.faded(kept * self._is_demand)  # a level's correction is in the tank by now
+        self._last = seconds
 
-    def _estimate(self, sensors: Ints, values: Floats) -> Estimate:
-        self._pattern = self._simulation.own_demand()
-        self._levels = self._simulation.tank_levels(self._tanks)
-        prior, warnings = self._belief, self._simulation.take_warnings()
-        outliers: list[str] = []
-        state, iterations, converged = self._state_at(prior.mean), 0, True
-        if len(sensors):
-            try:
-                self._belief, state, iterations, outliers = self._gauss_newton(prior, state, sensors, values)
-            except (InputError, np.linalg.LinAlgError, RuntimeError):
-                state, converged = self._state_at(prior.mean), False
-                warnings.append(f"At {state.time} the estimate did not converge, so the prior is kept.")
-        warnings += [f"At {state.time} the reading of {name} is an outlier; skipped." for name in outliers]
-        self._state, level = state, state.head - self.network.elevation
+    def _estimate(self, sensors: Sensors, values: Floats) -> Estimate:
+        self._pattern = self._replay.own_demand()
+        self._levels = self._replay.tank_levels(self._tanks)
+        warnings = self._replay.take_warnings()
+        prior = _Fitted(self._belief, self._state_at(self._belief.mean), 0, [])
+        fitted = self._gauss_newton(prior, sensors, values) if len(sensors) else prior
+        self._belief, self._state, iterations, outliers = fitted or prior._replace(
+            state=self._state_at(prior.belief.mean)
+        )
+        state = self._state
+        if fitted is None:
+            template = "At {time} the estimate did not converge, so the prior is kept."
+            warnings.append(Notice("not-converged", template, time=state.time))
+        template = "At {time} the reading of {sensor} is an outlier; skipped."
+        warnings += [Notice("outliers", template, time=state.time, sensor=name) for name in outliers]
+        levels = state.head - self.network.elevation
         return Estimate(
             seconds=state.seconds,
-            demand=self._pattern * (1 + self._belief.mean[: self._junctions]) / LITRE,
-            demand_deviation=np.abs(self._pattern) * self._belief.deviation()[: self._junctions] / LITRE,
+            demand=self._pattern * (1 + self._belief.mean[self._is_demand]) / LITRE,
+            demand_deviation=np.abs(self._pattern) * self._belief.deviation()[self._is_demand] / LITRE,
             pressure=state.pressure,
             flow=state.flow / LITRE,
-            tank_levels={self.network.node_ids[tank]: float(level[tank]) for tank in self._tanks},
-            converged=converged,
+            tank_levels={self.network.node_ids[tank]: float(levels[tank]) for tank in self._tanks},
+            converged=fitted is not None,
             iterations=iterations,
             outliers=tuple(outliers),
             warnings=tuple(warnings),
         )
 
-    def _gauss_newton(
-        self, prior: Belief, state: Snapshot, sensors: Ints, values: Floats
-    ) -> tuple[Belief, Snapshot, int, list[str]]:
-        at, lowest = prior.mean, np.where(self._is_demand, -1.0, -np.inf)
+    def _gauss_newton(self, start: _Fitted, sensors: Sensors, values: Floats) -> _Fitted | None:
+        """The iterated extended Kalman filter. None if it does not converge."""
+        prior, state, unknowns = start.belief, start.state, start.belief.mean
+        lowest = np.where(self._is_demand, -1.0, -np.inf)
+        own_noise, kept = self._noise_of(sensors), np.ones(len(sensors), dtype=bool)
         outliers: list[str] = []
-        for iteration in range(1, _MOST_ITERATIONS + 1):
-            jacobian = self._jacobian(state, sensors)
-            innovation = values - self._predicted(state, sensors) + jacobian @ (at - prior.mean)
-            while len(sensors):
-                surprise = np.abs(prior.surprise(jacobian, innovation, self._noise[sensors]))
-                if surprise.max() <= _OUTLIER:
-                    break
-                outliers.append(sensor_name(self.network, int(sensors[surprise.argmax()])))
-                kept = surprise < surprise.max()
-                sensors, values, jacobian, innovation = sensors[kept], values[kept], jacobian[kept], innovation[kept]
-            posterior = prior.given(jacobian, innovation, self._noise[sensors], lowest)
-            # Past a few iterations something is switching back and forth, and shorter steps settle it.
-            move = (posterior.mean - at) * (1 if iteration < 5 else 0.5)
-            expected = self._predicted(state, sensors) + jacobian @ move
-            at = at + move
-            state = self._state_at(at)
-            # A tank stops at its limits, and the next linearisation must start from where it really is.
-            at[self._junctions :] = self._simulation.tank_levels(self._tanks) - self._levels
-            if (np.abs(self._predicted(state, sensors) - expected) <= _CONVERGED * self._noise[sensors]).all():
-                return (Belief(at, posterior.variance, posterior.shared, posterior.learned), state, iteration, outliers)
-        raise RuntimeError("no convergence")
+        with suppress(InputError, np.linalg.LinAlgError, RuntimeError):  # of the hydraulics, or of the limits' solver
+            for iteration in range(1, STEPS.most_iterations + 1):
+                linear = Jacobian.at(state, sensors)
+                jacobian, noise = self._by_unknowns(linear), self._errors_of(linear, own_noise)
+                predicted = sensors.read_state(state)
+                innovation = values - predicted + jacobian @ (unknowns - prior.mean)
+                while (worst := _outlier(prior, jacobian, innovation, noise, kept)) is not None:
+                    kept[worst] = False
+                    outliers.append(sensors[worst].name)
+                posterior = prior.given(jacobian[kept], innovation[kept], noise[np.ix_(kept, kept)], lowest)
+                move = (posterior.mean - unknowns) * (1 if iteration <= STEPS.whole_moves else 0.5)
+                unknowns = unknowns + move
+                state = self._state_at(unknowns)
+                # A tank stops at its limits, and the next linearisation must start from where it really is.
+                unknowns[~self._is_demand] = self._replay.tank_levels(self._tanks) - self._levels
+                misses = np.abs(sensors.read_state(state) - predicted - jacobian @ move)
+                if (misses <= STEPS.converged * own_noise)[kept].all():
+                    return _Fitted(replace(posterior, mean=unknowns), state, iteration, outliers)
+        return None
 
     def _state_at(self, unknowns: Floats) -> Snapshot:
-        self._simulation.set_extra_demand(self._pattern * unknowns[: self._junctions])
-        self._simulation.set_tank_levels(self._tanks, self._levels + unknowns[self._junctions :])
-        return capture(self._simulation, quick=True)
+        self._replay.set_extra_demand(self._pattern * unknowns[self._is_demand])
+        self._replay.set_tank_levels(self._tanks, self._levels + unknowns[~self._is_demand], OPERATION.at_limit)
+        return self._replay.snapshot()
 
-    def _predicted(self, state: Snapshot, sensors: Ints) -> Floats:
-        return np.append(state.head - self.network.elevation, state.flow / LITRE)[sensors]
+    def _by_unknowns(self, jacobian: Jacobian) -> Floats:
+        """Sensors × unknowns."""
+        return np.vstack((jacobian.by_demand_share(self._pattern), jacobian.by_level(self._tanks))).T
 
-    def _jacobian(self, state: Snapshot, sensors: Ints) -> Floats:
-        by_node = Linearisation(state).by_outflow(sensors)
-        return np.hstack(
-            (by_node[:, : self._junctions] * self._pattern * state.outflows.by_demand / LITRE, by_node[:, self._tanks])
-        )
+    def _noise_of(self, sensors: Sensors) -> Floats:
+        usual = np.where(sensors.is_flow, self.errors.flow_noise, self.errors.noise)
+        return np.array([self._sensor_noise.get(name, each) for name, each in zip(sensors.names, usual, strict=True)])
+
+    def _errors_of(self, jacobian: Jacobian, own_noise: Floats) -> Floats:
+        """The covariance of all that is not estimated: the noise, the offsets and the roughness."""
+        own = np.diag(own_noise**2 + self.errors.offset**2 * jacobian.sensors.is_pressure)
+        if not self.errors.roughness_error:
+            return own
+        return own + gram(ErrorEffects.of(jacobian, self.errors).all_roughness)
+
+
+def _noises(
+    noise: Any, pressure_noise: float | None, sensor_noise: Mapping[str, float] | None
+) -> tuple[float | None, dict[str, float]]:
+    """That of a pressure, and those of single sensors, under whichever names they were given."""
+    if hasattr(noise, "items"):
+        return pressure_noise, {**noise, **(sensor_noise or {})}
+    if noise is not None and pressure_noise is not None:
+        raise InputError("Give `noise` or `pressure_noise`, and not both: they are the same.")
+    return pressure_noise if noise is None else noise, dict(sensor_noise or {})
+
+
+def _outlier(prior: Belief, jacobian: Floats, innovation: Floats, noise: Floats, kept: Mask) -> int | None:
+    """The reading, of those kept, that is furthest from what the prior and the others predict, if that is too far."""
+    if not kept.any():
+        return None
+    scatter = prior.of_innovations(jacobian[kept], noise[np.ix_(kept, kept)])
+    distances = np.abs(scatter.studentised(innovation[kept]))
+    return int(np.flatnonzero(kept)[distances.argmax()]) if distances.max() > STEPS.outlier else None

@@ -10,7 +10,7 @@ from typing import Any
 
 from wdsmodels.benchmark.contests import Contest, studies
 from wdsmodels.benchmark.store import Record
-from wdsmodels.leaks.trials import Finding, summarise
+from wdsmodels.evaluation.leak_trials import LeakOutcome, summarise
 from wdsmodels.methods.registry import EXACT
 from wdsmodels.methods.result import Result, format_gap
 from wdsmodels.network.catalogue import INSTANCES
@@ -22,7 +22,7 @@ from wdsmodels.reporting.terminal import number, percent
 
 
 @dataclass(frozen=True)
-class Evidence:
+class StudyRecords:
     records: Sequence[Record]
     contests: Sequence[Contest]
     folder: Path
@@ -34,7 +34,7 @@ class Evidence:
 Paper = Mapping[str, Any]
 
 
-def paper_blocks(evidence: Evidence) -> Iterator[str]:
+def paper_blocks(evidence: StudyRecords) -> Iterator[str]:
     published = tomllib.loads((INSTANCES / "published.toml").read_text("utf-8"))
     for name, section in {"klapcsik": _klapcsik, "simone": _simone, "sousa": _sousa, "yu": _yu, "page": _page}.items():
         if blocks := list(section(published[name], evidence)):
@@ -46,7 +46,7 @@ def _verdict(same: bool) -> str:
     return "reproduces" if same else "does NOT reproduce"
 
 
-def _klapcsik(paper: Paper, evidence: Evidence) -> Iterator[str]:
+def _klapcsik(paper: Paper, evidence: StudyRecords) -> Iterator[str]:
     rows: list[tuple[object, ...]] = []
     for case in evidence.cases("eight-node", "modularity"):
         for result in case.results if case.options == {"communities": 2} else ():
@@ -66,7 +66,7 @@ def _klapcsik(paper: Paper, evidence: Evidence) -> Iterator[str]:
         yield markdown_table(("result", "published", "ours", ""), rows, left=4)
 
 
-def _simone(paper: Paper, evidence: Evidence) -> Iterator[str]:
+def _simone(paper: Paper, evidence: StudyRecords) -> Iterator[str]:
     rows = []
     for case in evidence.cases("exnet", "pressure-dma"):
         index, exact = case.options.get("index", "q"), case.exact
@@ -120,7 +120,7 @@ def _front_point(title: str, method: str, k: int, objective: float, bound: float
     )
 
 
-def _sousa(paper: Paper, evidence: Evidence) -> Iterator[str]:
+def _sousa(paper: Paper, evidence: StudyRecords) -> Iterator[str]:
     rows = [
         _protocol_cells(job["method"], f"one of {job['flow']:g} L/s", paper["single"].get(str(job["flow"])), outcome)
         for job, outcome in studies(evidence.records, "single_leaks")
@@ -137,10 +137,10 @@ def _sousa(paper: Paper, evidence: Evidence) -> Iterator[str]:
             "the flow and may share its units of 0.5 L/s among as many pipes; none is told the number of leaks."
         )
         yield markdown_table(("method", "planted", "published rate", *LEAK_TRIAL_HEADINGS[:5], "a case"), rows, left=3)
-    noisy: dict[str, list[Finding]] = {}
+    noisy: dict[str, list[LeakOutcome]] = {}
     for job, outcome in studies(evidence.records, "noisy_leaks"):
         label = f"{job['instance']}, {job['sensors']} sensors, {job['flow']:g} L/s"
-        noisy.setdefault(label, []).extend(Finding(**case) for case in outcome["cases"])
+        noisy.setdefault(label, []).extend(LeakOutcome(**case) for case in outcome["cases"])
     if noisy:
         yield "Beyond the paper: `bayes` with noisy loggers and demands, the flow unknown, and the truth from WNTR."
         yield markdown_table(
@@ -168,7 +168,7 @@ def _burst_cells(burst: Mapping[str, Any]) -> tuple[str, ...]:
     return burst["pipe"], f"{burst['flow']:.1f}", *misses, f"{fit['flow']:.1f}", *area
 
 
-def _yu(paper: Paper, evidence: Evidence) -> Iterator[str]:
+def _yu(paper: Paper, evidence: StudyRecords) -> Iterator[str]:
     for job, trial in studies(evidence.records, "assimilation"):
         yield (
             f"{Path(job['instance']).stem}, {job['sensors']} sensors, {job['hours']} hours: mean absolute errors over "
@@ -181,7 +181,7 @@ def _yu(paper: Paper, evidence: Evidence) -> Iterator[str]:
         yield f"{gains_text(trial)} The paper's gain of clustered over random groups {_verdict(shown)}."
 
 
-def _page(paper: Paper, evidence: Evidence) -> Iterator[str]:
+def _page(paper: Paper, evidence: StudyRecords) -> Iterator[str]:
     for job, study in studies(evidence.records, "page"):
         ours = {row["parameter"]: row["derivative_at_step"] or 0.0 for row in study["parameters"]}
         yield f"The paper's network is not public; `{job['instance']}` has its pumps, its demand and a floating tank."

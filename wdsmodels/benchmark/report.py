@@ -8,7 +8,7 @@ import pandas as pd
 
 from wdsmodels.benchmark.contests import Contest, contests
 from wdsmodels.benchmark.gaps import gap_blocks
-from wdsmodels.benchmark.papers import Evidence, paper_blocks
+from wdsmodels.benchmark.papers import StudyRecords, paper_blocks
 from wdsmodels.benchmark.scorecards import scorecard_blocks
 from wdsmodels.benchmark.store import Record
 from wdsmodels.methods.comparison import standings
@@ -22,7 +22,7 @@ def write_report(folder: Path, records: Sequence[Record], due: int, command: str
     made_on = " and on ".join(dict.fromkeys(provenance(each["machine"], each["versions"]) for each in records))
     pages = {
         "gaps.md": ("Exact against heuristic", gap_blocks(every, folder)),
-        "papers.md": ("The papers' results beside ours", paper_blocks(Evidence(records, every, folder))),
+        "papers.md": ("The papers' results beside ours", paper_blocks(StudyRecords(records, every, folder))),
         "scorecards.md": ("The papers' layouts, by each other's criteria", scorecard_blocks(records, folder)),
     }
     contents = []

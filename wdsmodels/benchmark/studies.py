@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from wdsmodels.assimilation.trials import Trial, run_trials
 from wdsmodels.benchmark.suites import resolve
+from wdsmodels.estimation.probe import Probe
+from wdsmodels.evaluation import leak_trials
 from wdsmodels.evaluation.layouts import trial_sensors
 from wdsmodels.evaluation.scorecard import score_layouts
+from wdsmodels.evaluation.upload_trials import UploadTrial, run_trials
 from wdsmodels.hydraulics.scaling import scaling
-from wdsmodels.leaks import trials as leak_trials
 from wdsmodels.leaks.locating import locate
 from wdsmodels.leaks.methods import LeakSettings
-from wdsmodels.leaks.model import LeakModel
-from wdsmodels.leaks.noise import Noise
+from wdsmodels.messages import code_of
 from wdsmodels.methods import fronts
 from wdsmodels.methods.registry import find_problem
 from wdsmodels.methods.running import Watch, build, run
@@ -28,7 +28,7 @@ from wdsmodels.problems.options import Options
 from wdsmodels.problems.pipe_distances import PipeDistances
 from wdsmodels.problems.search import Clock
 
-_EXACT_READINGS = Noise(logger=0, demand=0, tank_level=0)
+_EXACT_READINGS = leak_trials.USUAL_ERRORS.but(noise=0, demand_error=0)
 
 
 def scorecard(watch: Watch, instance: str, k: int, problems: list[str], time_limit: float) -> dict[str, Any]:
@@ -48,14 +48,14 @@ def scorecard(watch: Watch, instance: str, k: int, problems: list[str], time_lim
 
 def single_leaks(watch: Watch, instance: str, method: str, flow: float, cases: int, seeds: int) -> dict[str, Any]:
     """Sousa's protocol: 10 p-center sensors, exact readings cut to a millimetre, and the flow known."""
-    with LeakModel(load(resolve(instance)), "0:00", None) as model:
+    with _probe(instance, 10) as model:
         planted = leak_trials.draw_pipes(model, 1, cases, np.random.default_rng(0))[0]
         return _planted(watch, model, [[pipe] for pipe in planted], _as_in_the_paper(method, flow, seeds))
 
 
 def leak_pairs(watch: Watch, instance: str, method: str, seeds: int) -> dict[str, Any]:
     """Sousa's 11 pairs of 1 L/s each: four far apart, three adjacent, and four with one pipe between."""
-    with LeakModel(load(resolve(instance)), "0:00", None) as model:
+    with _probe(instance, 10) as model:
         rng, distances, pairs = np.random.default_rng(0), PipeDistances(model.network), []
         kinds = ["far apart"] * 4 + ["adjacent"] * 3 + ["one pipe between"] * 4
         for kind, first in zip(kinds, leak_trials.draw_pipes(model, 1, len(kinds), rng)[0], strict=True):
@@ -68,15 +68,19 @@ def leak_pairs(watch: Watch, instance: str, method: str, seeds: int) -> dict[str
         return _planted(watch, model, pairs, settings) | {"kinds": kinds}
 
 
+def _probe(instance: str, sensors: int) -> Probe:
+    network = load(resolve(instance))
+    return leak_trials.probe_at(network, trial_sensors(network, None, sensors))
+
+
 def _as_in_the_paper(method: str, flow: float, seeds: int) -> LeakSettings:
     """Every method is told the flow and its units of 0.5 L/s, and none how many pipes leak."""
     units = max(round(flow / 0.5), 1)
     return LeakSettings(method, flow, leaks=units, units=units, seeds=seeds)
 
 
-def _planted(watch: Watch, model: LeakModel, planted: list[list[int]], settings: LeakSettings) -> dict[str, Any]:
-    model.watch(trial_sensors(model.network, None, 10))
-    settings = replace(settings, workers=1, noise=_EXACT_READINGS)
+def _planted(watch: Watch, model: Probe, planted: list[list[int]], settings: LeakSettings) -> dict[str, Any]:
+    settings = replace(settings, workers=1, errors=_EXACT_READINGS)
     clock, started = Clock(time_limit=300, interrupt=watch.interrupt), time.perf_counter()
     findings = leak_trials.run_trial(model, planted, settings.leak_flow or 0, settings, "epanet", clock)
     seconds = (time.perf_counter() - started) / len(planted)
@@ -89,11 +93,11 @@ def _planted(watch: Watch, model: LeakModel, planted: list[list[int]], settings:
 
 def noisy_leaks(watch: Watch, instance: str, sensors: int, flow: float, cases: int, seed: int) -> dict[str, Any]:
     """The default fit under its own noise, with the flow unknown and the truth from WNTR."""
-    with LeakModel(load(resolve(instance)), "0:00", None) as model:
-        model.watch(trial_sensors(model.network, None, sensors))
+    with _probe(instance, sensors) as model:
         planted = leak_trials.draw_pipes(model, cases, 1, np.random.default_rng(seed))
-        settings = LeakSettings(seed=seed, noise=Noise(tank_level=0))
-        findings = leak_trials.run_trial(model, planted, flow, settings, "wntr", Clock(interrupt=watch.interrupt))
+        settings = LeakSettings(seed=seed, errors=leak_trials.USUAL_ERRORS)
+        simulator, _ = leak_trials.usable_simulator(model, "wntr")
+        findings = leak_trials.run_trial(model, planted, flow, settings, simulator, Clock(interrupt=watch.interrupt))
     return {"cases": [asdict(each) for each in findings]}
 
 
@@ -122,9 +126,12 @@ def bursts(_: Watch, instance: str, folder: str) -> dict[str, Any]:
 
 def assimilation(watch: Watch, instance: str, sensors: int, hours: float, seeds: int) -> dict[str, Any]:
     network = load(resolve(instance))
-    trial = Trial(network, trial_sensors(network, None, sensors), hours=hours, truth="wntr")
+    trial = UploadTrial(network, trial_sensors(network, None, sensors), hours=hours, truth="wntr")
     outcome, warnings = run_trials(trial, range(seeds), 1, watch.interrupt)
-    return outcome | {"nodes": len(network.node_ids), "warnings": [text for text in warnings if "eed " in text]}
+    return outcome | {
+        "nodes": len(network.node_ids),
+        "warnings": [each for each in warnings if code_of(each) in ("seed-failed", "not-converged")],
+    }
 
 
 def district_front(watch: Watch, instance: str, method: str, peak: int, time_limit: float) -> dict[str, Any]:

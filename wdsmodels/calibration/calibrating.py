@@ -7,30 +7,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from wdsmodels.arrays import Mask, on_one_thread
-from wdsmodels.calibration.diagnosis import ABSURD, ImplausibleError
+from wdsmodels.arrays import on_one_thread
+from wdsmodels.calibration.accounts import account_of
+from wdsmodels.calibration.diagnosis import ImplausibleError
 from wdsmodels.calibration.field_data import FieldData
-from wdsmodels.calibration.findings import findings
 from wdsmodels.calibration.hydrants import HydrantSource, hydrant_flows
 from wdsmodels.calibration.procedure import calibrated
 from wdsmodels.calibration.replica import Replica
-from wdsmodels.calibration.result import Calibration
-from wdsmodels.calibration.settings import Settings
+from wdsmodels.calibration.result import CalibrationResult
+from wdsmodels.calibration.settings import Assumptions
+from wdsmodels.calibration.tuning import DIAGNOSIS, PRIORS
 from wdsmodels.errors import InputError
+from wdsmodels.estimation.observations import Observations, observe
+from wdsmodels.estimation.readings import loggers_of
+from wdsmodels.estimation.timeline import WindowEnd, rows_until
 from wdsmodels.hydraulics.clock import Moment
-from wdsmodels.hydraulics.observations import Observations, observe
-from wdsmodels.hydraulics.screening import CHECK_TIME, IS_FAR, LOOKS_LIKE
-from wdsmodels.hydraulics.timeline import within_window
-from wdsmodels.messages import some
+from wdsmodels.messages import Message, Notice, code_of, joined, some
 from wdsmodels.network.loading import NetworkSource, load
 from wdsmodels.network.model import require_hydraulics
 from wdsmodels.network.reading_settings import LoggerSource, ReadingSettings, ReadingSource, Stamp
-from wdsmodels.network.readings import loggers_of
 from wdsmodels.problems.search import Clock
 from wdsmodels.tables.ids import read_ids
 from wdsmodels.tables.sources import FilePath, IdSource
-
-_LEFT_UNEXPLAINED = 0.25  # of the error before the fit
 
 
 def calibrate(
@@ -48,7 +46,7 @@ def calibrate(
     time: Moment | None = None,
     roughness_error: float | None = None,
     group_error: float | None = None,
-    zone_error: float = 0.2,
+    zone_error: float = PRIORS.zone_error,
     noise: float | None = None,
     offset: float | None = None,
     demand_error: float | None = None,
@@ -66,7 +64,7 @@ def calibrate(
     flow_unit: str | None = None,
     progress: Callable[[str], None] = lambda stage: None,
     interrupt: threading.Event | None = None,
-) -> Calibration:
+) -> CalibrationResult:
     """Fit roughness and the loggers' offsets to readings, and find the links that are in a wrong state.
 
     Args:
@@ -98,7 +96,7 @@ def calibrate(
         until: The last.
         model_start: The date or the weekday on which the model's run starts.
         timezone: The network's own, such as "Europe/Lisbon".
-        time_format: Where stamps leave a doubt: dmy, mdy, ymd, seconds, minutes, hours or days.
+        time_format: Where stamps are ambiguous: dmy, mdy, ymd, seconds, minutes, hours or days.
         pressure_unit: Where a column has none. The model's unless given.
         flow_unit: The same for flows, also those of hydrants.
         progress: Is told each stage as it begins.
@@ -108,69 +106,67 @@ def calibrate(
         >>> import pandas as pd
         >>> log = pd.DataFrame({"13": [116.9, 117.9], "23": [119.9, 120.4], "31": [111.5, 110.3]}, ["0:00", "2:00"])
         >>> done = wdsmodels.calibrate("net1", log.rename_axis("time"), pressure_unit="psi")
-        >>> sorted(done.offsets), done.validation["fitted"]["helps"]
+        >>> sorted(done.offsets), done.validation.fitted.helps
         (['13', '23', '31'], True)
     """
     require_hydraulics(network := load(network), "Calibrating")
     if suspects < 0 or (ga is not None and not 0 < ga < np.inf) or seed < 0:
         raise InputError("The number of suspects and the seed must be 0 or more, and the GA's seconds positive.")
-    errors = roughness_error, group_error, zone_error, noise, offset, demand_error, level_error, flow_noise
-    settings = Settings(pipe_groups, fit_demand, zones, *errors)
+    given = {
+        "noise": noise,
+        "offset": offset,
+        "flow_noise": flow_noise,
+        "demand_error": demand_error,
+        "roughness_error": roughness_error,
+        "level_error": level_error,
+    }
+    assumptions = Assumptions(given, group_error, zone_error, pipe_groups, fit_demand, zones)
     reading = ReadingSettings(loggers, start, until, model_start, timezone, time_format, pressure_unit, flow_unit)
     progress("reading the loggers")
     observed = observe(readings, network, reading, first=time)
     drawn, warnings = hydrant_flows(hydrants, observed, reading)
-    seen_rows, clock = _seen_rows(observed, reading, fit_until), Clock(interrupt=interrupt or threading.Event())
+    seen_rows = rows_until(observed.readings, reading, WindowEnd(fit_until, Message("{--fit-until}")))
+    clock = Clock(interrupt=interrupt or threading.Event())
     if fit_until is not None and seen_rows.all():
-        warnings.append(
-            f"No reading comes after --fit-until, so all are fitted: the last is {observed.readings.stamp(-1)}."
-        )
+        template = "No reading comes after {--fit-until}, so all are fitted: the last is {last}."
+        warnings.append(Notice("nothing-to-validate", template, last=observed.readings.stamp(-1)))
 
-    def attempt(observed: Observations) -> Calibration:
+    def attempt(observed: Observations) -> CalibrationResult:
         with on_one_thread(), Replica(_holding_out(FieldData(observed, drawn, status), validate)) as replica:
-            outcome = calibrated(replica, settings, seen_rows, suspects, clock, progress)
-            done = findings(outcome, loggers_of(network, reading)[0])
+            outcome = calibrated(replica, assumptions, seen_rows, suspects, clock, progress)
+            done = account_of(outcome, loggers_of(network, reading)[0])
             if ga is not None:
                 from wdsmodels.calibration.genetic import compare_genetic  # pymoo takes long to load
 
                 progress("running the genetic algorithm")
                 done = replace(done, genetic=compare_genetic(outcome.fit, outcome.fit_seconds, ga, seed))
-        explained = (LOOKS_LIKE, CHECK_TIME) if _is_explained(done) else ()
-        said = [each for each in observed.warnings if not any(doubt in each for doubt in explained)]
+        withdrawn = ("wrong-unit", "far-from-model") if _is_explained(done) else ()
+        said = [each for each in observed.warnings if code_of(each) not in withdrawn]
         return replace(done, warnings=[*network.warnings, *said, *warnings, *done.warnings])
 
     if (far := observed.readings.far) is not None:  # such a logger may be right, and stand behind a shut valve
-        said = tuple(each for each in observed.warnings if IS_FAR not in each)
-        names = [network.node_ids[each] for each in far.sensors]
+        said = tuple(each for each in observed.warnings if code_of(each) != "far-logger")
+        names = far.sensors.names
         with suppress(ImplausibleError):
             done = attempt(replace(observed, readings=observed.readings.with_far_loggers(), warnings=said))
             # A fit that was cut short has not yet put anything into the offsets.
             is_judged = not clock.stopped or _is_explained(done)
-            if is_judged and all(abs(done.offsets.get(name, 0)) < ABSURD for name in names):
+            if is_judged and all(abs(done.offsets.get(name, 0)) < DIAGNOSIS.absurd for name in names):
                 return done
         progress(f"starting again without {some(names)}")
     return attempt(observed)
 
 
-def _is_explained(done: Calibration) -> bool:
+def _is_explained(done: CalibrationResult) -> bool:
     """Whether a suspect accounts for nearly all that lay between the readings and the model."""
-    check = done.validation["fitted"]
-    return bool(done.suspects and check and check["after"]["rmse"] < _LEFT_UNEXPLAINED * check["before"]["rmse"])
-
-
-def _seen_rows(observed: Observations, reading: ReadingSettings, fit_until: Stamp | None) -> Mask:
-    try:
-        seen = within_window(observed.readings, replace(reading, start=None, until=fit_until))
-    except InputError as error:
-        cause = str(error).replace("between --from and", "up to").replace("--from or ", "")
-        raise InputError(cause.replace("--until", "--fit-until")) from None
-    return np.isin(observed.readings.wall, seen.wall)
+    check = done.validation.fitted
+    return bool(done.suspects and check and check.after.rmse < DIAGNOSIS.left_by_a_suspect * check.before.rmse)
 
 
 def _holding_out(data: FieldData, validate: IdSource | None) -> FieldData:
-    held_out = read_ids([] if validate is None else validate, data.names)
-    if absent := [name for name in held_out if name not in data.names]:
+    held_out = read_ids([] if validate is None else validate, data.sensors.names)
+    if absent := [name for name in held_out if name not in data.sensors.names]:
         raise InputError(f"{data.observed.readings.source} has no usable pressure or flow of {some(absent)}.")
     if not (data := replace(data, held_out=held_out)).is_seen.any():
-        raise InputError("No pressure logger or flow meter is left to fit. " + " ".join(data.observed.warnings))
+        raise InputError(joined(["No pressure logger or flow meter is left to fit.", *data.observed.warnings]))
     return data

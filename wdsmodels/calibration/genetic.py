@@ -37,7 +37,7 @@ class _Objective(Problem):
             return _FAILED
         fitted, coordinates = self._fit, self._fit.unknowns.origin()
         coordinates[self._free] = genes
-        value = fitted.objective(coordinates, fitted.target.residuals(fitted.unknowns.changes(coordinates)))
+        value = fitted.objective(coordinates, fitted.target.residuals(fitted.unknowns.alteration(coordinates)))
         self.evaluations += 1
         if value < self.best:
             self.best, self.found_at = value, self._clock.seconds

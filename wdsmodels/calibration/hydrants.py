@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +9,12 @@ import numpy as np
 from scipy.sparse import csr_array, lil_array
 
 from wdsmodels.errors import InputError, unknown
+from wdsmodels.estimation.observations import Observations
+from wdsmodels.estimation.timeline import EmptyWindowError, WindowEnd, rows_between
 from wdsmodels.hydraulics.linearisation import LITRE
-from wdsmodels.hydraulics.observations import Observations
-from wdsmodels.hydraulics.timeline import within_window
+from wdsmodels.messages import Notice
 from wdsmodels.network.reading_settings import ReadingSettings
-from wdsmodels.network.reading_units import conversion, flow_unit_of
+from wdsmodels.network.reading_units import flow_unit_of, of_flow
 from wdsmodels.tables.cells import Table, read_table, rows_of
 from wdsmodels.tables.ids import ID_HEADINGS
 from wdsmodels.tables.sensor_names import Channel, described
@@ -42,25 +42,25 @@ def hydrant_flows(
     if not body.rows:
         raise InputError(f"{table.path} lists no hydrant test.")
     warnings = body.unused_columns(column.values(), "id, start, end and flow")
-    meter = described(Channel("", link=len(network.node_ids), quantity="flow"), [body.header[column["flow"]]])
+    meter = described(Channel("", quantity="flow"), [body.header[column["flow"]]])
     if meter.unit is not None:
         flow_unit_of(network, meter.unit)
-    scale = conversion(network, meter, "m", flow_unit_of(network, settings.flow_unit)).scale * LITRE
+    scale = of_flow(meter.unit, flow_unit_of(network, settings.flow_unit)).scale * LITRE
     for row, flow in zip(body.rows, body.numbers(column["flow"], "flow"), strict=True):
         if (name := row[column["id"]]) not in network.junction_ids:
-            raise body.error(row, str(unknown("junction", name, network.junction_ids)).rstrip("."))
+            raise body.error(row, unknown("junction", name, network.junction_ids).message)
         start, end = (row[column[each]] if each in column else None for each in _TIMES)
         if flow < 0 or "" in (start, end):
             raise body.error(row, "a test needs a start, an end and a flow of 0 or more")
         try:
-            during = within_window(readings, replace(settings, start=start, until=end)).wall
-        except InputError as error:
-            if not str(error).startswith("No reading"):
-                cause = str(error).replace("--from", "the start").replace("--until", "the end")
-                raise body.error(row, cause.rstrip(".")) from None
-            warnings.append(f"No reading falls in the hydrant test at {name}, from {start} to {end}.")
+            during = rows_between(readings, settings, WindowEnd(start, "the start"), WindowEnd(end, "the end"))
+        except EmptyWindowError:
+            template = "No reading falls in the hydrant test at {junction}, from {start} to {end}."
+            warnings.append(Notice("empty-hydrant-test", template, junction=name, start=start, end=end))
             continue
-        for place in np.searchsorted(readings.wall, during).tolist():
+        except InputError as error:
+            raise body.error(row, error.message) from None
+        for place in np.flatnonzero(during).tolist():
             flows[place, network.junction_ids.index(name)] += flow * scale
     return csr_array(flows), warnings
 

@@ -13,16 +13,16 @@ def lasting_demand(fitted: Fit) -> Floats:
     """The readings' covariance, where demand is off by the error of a zone around each sensor, and once more in all."""
     target = fitted.target
     zones = _around_sensors(target.replica)
-    effects = target.replica.linearise(fitted.changes, target.rows, target.error, zones).by_zone[target.used]
+    effects = target.replica.linearise(fitted.alteration, target.rows, target.errors, zones).by_zone[target.used]
     effects = fitted.unknowns.zone_error * np.column_stack((effects, effects.sum(axis=1)))
     return effects @ effects.T
 
 
 def _around_sensors(replica: Replica) -> dict[str, Ints]:
-    """Each consumer goes with the sensor that is the fewest links away. A meter stands at its link's end."""
+    """Each consumer goes with the sensor that is the fewest links away."""
     network, data = replica.network, replica.data
     nodes, ends = len(network.node_ids), network.ends[~replica.always_closed]
-    sites = np.append(np.arange(nodes), network.ends[:, 1])[data.sensors[data.is_seen]]
+    sites = np.array([sensor.node for sensor in data.sensors.only(data.is_seen)])
     graph = csr_array((np.ones(len(ends)), ends.T.astype(np.int32)), (nodes, nodes))
     nearest = dijkstra(graph, False, sites, return_predecessors=True, unweighted=True, min_only=True)[2]
     consuming = np.flatnonzero(network.base_demand[: len(network.junction_ids)] > 0)

@@ -8,38 +8,39 @@ from scipy.sparse import csr_array
 
 from wdsmodels.arrays import Floats
 from wdsmodels.calibration.fitting import Fit
+from wdsmodels.calibration.tuning import PRIORS
+from wdsmodels.estimation.gaussian import NINETY_PER_CENT
 
-Record = dict[str, Any]
-_NINETY = 1.6449  # deviations either side, for a 90% interval
-_DETERMINED = 0.5  # of the variance that a value has on its own: the readings must remove this much
+Fields = dict[str, Any]
+_BLOCKS = 8  # of readings, that are multiplied out at a time to save memory
 
 
 class Posterior:
     def __init__(self, fitted: Fit) -> None:
         self._fit, self._unknowns = fitted, fitted.unknowns
-        self._whitened = fitted.scatter.whiten(fitted.jacobian())
+        self._whitened = fitted.covariance.gaussian.whiten(fitted.jacobian().T).T
         self._values = self._unknowns.mixing @ fitted.coordinates
         self._variances = self._variances_of(self._unknowns.mixing)
         self._factors, self._low, self._high = (
-            np.exp(self._unknowns.bounded(self._values + side * _NINETY * np.sqrt(self._variances))[0])
+            np.exp(self._unknowns.bounded(self._values + side * NINETY_PER_CENT * np.sqrt(self._variances))[0])
             for side in (0, -1, 1)
         )
 
     def _variances_of(self, weights: csr_array) -> Floats:
-        """Of each row's weighted sum of the coordinates."""
-        removed = sum(((weights @ block.T) ** 2).sum(axis=1) for block in np.array_split(self._whitened, 8))
+        """Of each row's weighted sum w of the coordinates: ‖w‖² − ‖L⁻¹Jw‖², with LLᵀ the innovations' covariance."""
+        removed = sum(((weights @ block.T) ** 2).sum(axis=1) for block in np.array_split(self._whitened, _BLOCKS))
         return np.maximum(weights.power(2).sum(axis=1) - removed, 0)
 
-    def _record(self, place: int, before: float, own_variance: float) -> Record:
+    def _record(self, place: int, before: float, own_variance: float) -> Fields:
         after = before * self._factors[place]
         record = _estimate(before, after, after * np.sqrt(self._variances[place]))
         return record | {
             "low": float(before * self._low[place]),
             "high": float(before * self._high[place]),
-            "determined": bool(self._variances[place] < _DETERMINED * own_variance),
+            "determined": bool(self._variances[place] < PRIORS.determined * own_variance),
         }
 
-    def pipes(self) -> Iterator[Record]:
+    def pipes(self) -> Iterator[Fields]:
         unknowns, network = self._unknowns, self._unknowns.network
         at_limit = unknowns.at_limit(self._fit.coordinates)
         own_variance = (unknowns.roughness_error or unknowns.group_error) ** 2
@@ -48,7 +49,7 @@ class Posterior:
             record = self._record(pipe, network.roughness[network.pipes[pipe]], own_variance)
             yield names | record | {"at_limit": bool(at_limit[pipe])}
 
-    def groups(self) -> Iterator[Record]:
+    def groups(self) -> Iterator[Fields]:
         """A group's roughness is the geometric mean of its pipes'."""
         unknowns, network = self._unknowns, self._unknowns.network
         members = np.flatnonzero(unknowns.groups.of_pipe >= 0)
@@ -62,22 +63,23 @@ class Posterior:
         for number, name in enumerate(unknowns.groups.names):
             spread, pipes = np.sqrt(variances[number]), members[group == number]
             low, high = (
-                before[number] * np.exp(unknowns.bounded(self._values + side * _NINETY * spread)[0][pipes].mean())
+                before[number]
+                * np.exp(unknowns.bounded(self._values + side * NINETY_PER_CENT * spread)[0][pipes].mean())
                 for side in (-1, 1)
             )
-            determined = variances[number] < _DETERMINED * on_its_own
+            determined = variances[number] < PRIORS.determined * on_its_own
             yield (
                 {"group": name, "pipes": int(sizes[number])}
                 | _estimate(before[number], after[number], after[number] * spread)
                 | {"low": float(low), "high": float(high), "determined": bool(determined)}
             )
 
-    def zones(self) -> Iterator[Record]:
+    def zones(self) -> Iterator[Fields]:
         """The factor on each one's demand."""
         for place, (name, junctions) in enumerate(self._unknowns.zones.items(), start=self._unknowns.pipes):
             yield {"zone": name, "junctions": len(junctions)} | self._record(place, 1.0, self._unknowns.zone_error**2)
 
-    def heads(self) -> Iterator[Record]:
+    def heads(self) -> Iterator[Fields]:
         """In metres: a reservoir's mean head, or a valve's setting."""
         for place, head in zip(self._unknowns.head_places, self._unknowns.heads, strict=True):
             after, low, high = (head.metres + np.log(each[place]) for each in (self._factors, self._low, self._high))
@@ -97,9 +99,10 @@ class Posterior:
 
     def offset_deviations(self) -> Floats:
         prior = self._fit.offset_variances
-        member = self._fit.target.sensor[:, None] == np.arange(len(prior))
-        return np.sqrt(np.maximum(prior - (self._fit.scatter.whiten(member * prior) ** 2).sum(axis=0), 0))
+        with_readings = prior[:, None] * (self._fit.target.sensor_of == np.arange(len(prior))[:, None])
+        removed = np.square(self._fit.covariance.gaussian.whiten(with_readings)).sum(axis=1)
+        return np.sqrt(np.maximum(prior - removed, 0))
 
 
-def _estimate(before: float, after: float, deviation: float) -> Record:
+def _estimate(before: float, after: float, deviation: float) -> Fields:
     return {"before": float(before), "after": float(after), "deviation": float(deviation)}

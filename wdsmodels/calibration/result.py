@@ -1,21 +1,21 @@
 """What a calibration gives."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from wdsmodels.arrays import Floats
+from wdsmodels.estimation.findings import Suspects, Validation
 from wdsmodels.network.model import Network
 from wdsmodels.tables.listing import Listing
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-Record = dict[str, Any]
+Fields = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class ComparedRows:
     """The rows that were compared with the model. Arrays are rows × sensors, in m and L/s."""
 
     stamps: list[str]
@@ -27,7 +27,7 @@ class Series:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Calibration:
+class CalibrationResult:
     """A calibrated model, and how far to trust it. The keys of the records are in docs/calibrating.md.
 
     Attributes:
@@ -44,18 +44,18 @@ class Calibration:
 
     network: Network
     offsets: dict[str, float]
-    suspects: list[Record]
-    groups: list[Record]
-    pipes: list[Record]
-    zones: list[Record]
-    sensors: list[Record]
-    validation: Mapping[str, Record | None]
-    fit: Record
-    series: Series
+    suspects: Suspects
+    groups: list[Fields]
+    pipes: list[Fields]
+    zones: list[Fields]
+    sensors: list[Fields]
+    validation: Validation
+    fit: Fields
+    series: ComparedRows
     logger_table: Listing
-    genetic: Record | None = None
-    heads: list[Record] = field(default_factory=list)
-    closures: list[Record] = field(default_factory=list)
+    genetic: Fields | None = None
+    heads: list[Fields] = field(default_factory=list)
+    closures: list[Fields] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
@@ -75,6 +75,6 @@ class Calibration:
         """Each pipe's roughness."""
         return Listing.of_records(self.pipes).to_frame()
 
-    def to_dict(self) -> Record:
+    def to_dict(self) -> Fields:
         names = ("offsets", "suspects", "validation", "groups", "zones", "sensors", "fit", "genetic", "undetermined")
         return {name: getattr(self, name) for name in (*names, "heads", "closures", "pipes")}

@@ -1,7 +1,7 @@
 """What is fitted, with its prior and its plausible range.
 
 A *value* is the logarithm of a factor: on a pipe's roughness, on a zone's demand, or on a throttled link's loss.
-A head that is in doubt has its rise, in metres, as a value.
+A head that is in question has its rise, in metres, as a value.
 The values are a sparse `mixing` of independent standard normal *coordinates*: one for each pipe, one for each group,
 one in common, one for each zone, one for each such head and one for each throttled link.
 """
@@ -12,40 +12,28 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from epanet_plus import EpanetConstants as EN
 from scipy.sparse import block_diag, csr_array, diags_array, hstack
 
 from wdsmodels.arrays import Floats, Ints, Mask
-from wdsmodels.calibration.changes import Anomaly, Changes, State
-from wdsmodels.calibration.heads import Head
-from wdsmodels.network.model import Network
+from wdsmodels.calibration.tuning import PRIORS
+from wdsmodels.estimation.alterations import Alteration, Anomalies, Anomaly, Head, LinkState
+from wdsmodels.network.model import HeadLossFormula, Network
 from wdsmodels.network.pipe_groups import PipeGroups
 from wdsmodels.network.reading_units import length_unit_of
-
-# From badly tuberculated iron to new plastic: C, ε in mm, and n.
-_USUAL_ROUGHNESS = {EN.EN_HW: (40.0, 150.0), EN.EN_DW: (0.001, 20.0), EN.EN_CM: (0.008, 0.035)}
-_TALLEST_ROUGHNESS = 0.2  # of the bore
-_USUAL_DEMAND = (1 / 3, 3.0)
-HEAD_ERROR = 3.0  # m, of a head that is in doubt
-MOST_RISE = 8.0  # m: short of an atmosphere, so that absolute pressures do not pass for a head
-_LUMPED = 2.0  # a pipe that is rougher than any real one stands for some other loss, which may be so many times more
-_USUAL_LOSS = (1e-4, 1e4)  # times the first guess of a throttled link's: no limit in effect
-_AT_LIMIT = 0.1
-_MARGIN = 0.06  # by which a value can pass its usual range: C stays under 160
 
 
 @dataclass(frozen=True, eq=False)
 class Unknowns:
     network: Network
-    formula: int  # EPANET's code of the head-loss formula
+    formula: HeadLossFormula
     groups: PipeGroups
     zones: Mapping[str, Ints]  # the junctions whose demand is fitted together
     roughness_error: float
     group_error: float
     zone_error: float
-    anomalies: tuple[Anomaly, ...] = ()
-    loss_error: float = 2.0  # next to nothing is known of a throttled link's loss
-    heads: tuple[Head, ...] = ()  # that are in doubt
+    anomalies: Anomalies = ()
+    loss_error: float = PRIORS.loss_error
+    heads: tuple[Head, ...] = ()  # that are in question
 
     @property
     def pipes(self) -> int:
@@ -59,7 +47,7 @@ class Unknowns:
 
     @property
     def throttled(self) -> list[Anomaly]:
-        return [each for each in self.anomalies if each.state is State.THROTTLED]
+        return [each for each in self.anomalies if each.state is LinkState.THROTTLED]
 
     @property
     def head_places(self) -> range:
@@ -74,7 +62,7 @@ class Unknowns:
         shape = self.pipes, len(self.groups.names)
         of_group = csr_array((np.full(len(members), self.group_error), (members, self.groups.of_pipe[members])), shape)
         own = float(self.roughness_error) * fitted
-        others = [self.zone_error] * len(self.zones) + [HEAD_ERROR] * len(self.heads)
+        others = [self.zone_error] * len(self.zones) + [PRIORS.head_error] * len(self.heads)
         others += [self.loss_error] * len(self.throttled)
         roughness = hstack([diags_array(own), of_group, csr_array(own[:, None])])
         return csr_array(block_diag([roughness, np.diag(others)]) if others else roughness)
@@ -90,7 +78,7 @@ class Unknowns:
         """With the model's own roughness and demand."""
         return coordinates * (np.arange(len(coordinates)) >= self.of_roughness + len(self.zones))
 
-    def with_anomalies(self, anomalies: tuple[Anomaly, ...], coordinates: Floats) -> tuple[Self, Floats]:
+    def with_anomalies(self, anomalies: Anomalies, coordinates: Floats) -> tuple[Self, Floats]:
         """And the same roughness and demand in its coordinates."""
         other, kept = replace(self, anomalies=anomalies), len(coordinates) - len(self.throttled)
         return other, np.append(coordinates[:kept], np.zeros(len(other.throttled)))
@@ -104,41 +92,57 @@ class Unknowns:
         return replace(self, heads=heads), np.concatenate((coordinates[:first], own, coordinates[end:]))
 
     def bounded(self, values: Floats) -> tuple[Floats, Floats]:
-        """The values as they are within their usual range, and levelling off beyond it; and the slope of that."""
-        inside = np.clip(values, *self._range)
-        beyond = (values - inside) / _MARGIN
-        return inside + _MARGIN * beyond / np.hypot(1, beyond), np.hypot(1, beyond) ** -3
+        """The values as they are within their range, and levelling off beyond it; and the slope of that.
 
-    def at_limit(self, coordinates: Floats, slope: float = _AT_LIMIT) -> Mask:
+        One that is t margins beyond is brought back to t / √(1 + t²) margins.
+        """
+        inside = np.clip(values, *self._range)
+        beyond = (values - inside) / PRIORS.margin
+        return inside + PRIORS.margin * beyond / np.hypot(1, beyond), np.hypot(1, beyond) ** -3
+
+    def values(self, coordinates: Floats) -> Floats:
+        """Within their bounds."""
+        return self.bounded(self.mixing @ coordinates)[0]
+
+    def at_limit(self, coordinates: Floats, slope: float = PRIORS.at_limit) -> Mask:
         """The pipes whose roughness has levelled off to under this slope."""
         return self.bounded(self.mixing @ coordinates)[1][: self.pipes] < slope
 
-    def changes(self, coordinates: Floats) -> Changes:
-        factors = np.exp(self.bounded(self.mixing @ coordinates)[0])
-        demand, others = np.ones(len(self.network.junction_ids)), iter(factors[self.pipes :].tolist())
-        for junctions in self.zones.values():
-            demand[junctions] = next(others)
-        rises = {head: float(np.log(next(others))) for head in self.heads}
-        anomalies = tuple(
-            replace(each, loss=each.loss * next(others)) if each.state is State.THROTTLED else each
-            for each in self.anomalies
+    def alteration(self, coordinates: Floats) -> Alteration:
+        values = self.values(coordinates)
+        roughness, zones, rises, losses = np.split(values, [self.pipes, self.head_places.start, self.head_places.stop])
+        demand = np.ones(len(self.network.junction_ids))
+        for junctions, value in zip(self.zones.values(), zones, strict=True):
+            demand[junctions] = np.exp(value)
+        factors = dict(zip(self.throttled, np.exp(losses).tolist(), strict=True))
+        return Alteration(
+            self.network.roughness[self.network.pipes] * np.exp(roughness),
+            demand,
+            tuple(replace(each, loss=each.loss * factors.get(each, 1.0)) for each in self.anomalies),
+            dict(zip(self.heads, rises.tolist(), strict=True)),
         )
-        return Changes(self.network.roughness[self.network.pipes] * factors[: self.pipes], demand, anomalies, rises)
 
     @cached_property
     def _range(self) -> tuple[Floats, Floats]:
-        """It always holds the model's own value."""
-        network, (low, high) = self.network, _USUAL_ROUGHNESS[self.formula]
-        own, highest = network.roughness[network.pipes], np.full(self.pipes, high)
-        if self.formula == EN.EN_DW:
+        """Of each value. It always holds the model's own."""
+        zones = np.tile(np.log(PRIORS.demand), (len(self.zones), 1))
+        rises = np.tile([-PRIORS.most_rise, PRIORS.most_rise], (len(self.heads), 1))
+        losses = np.tile(np.log(PRIORS.loss), (len(self.throttled), 1))
+        lowest, highest = np.vstack((np.log(self._roughness_factors()).T, zones, rises, losses)).T
+        return np.minimum(lowest, 0), np.maximum(highest, 0)
+
+    def _roughness_factors(self) -> tuple[Floats, Floats]:
+        """The least and the most, on each pipe's own."""
+        network = self.network
+        own = network.roughness[network.pipes]
+        if self.formula is HeadLossFormula.HAZEN_WILLIAMS:  # where less is rougher
+            low, high = PRIORS.hazen_williams
+            return np.where(own < low, 1 / PRIORS.lumped, low / own), high / own
+        if self.formula is HeadLossFormula.DARCY_WEISBACH:
             own = own * length_unit_of(network)  # millifeet to mm
-            highest = np.minimum(highest, _TALLEST_ROUGHNESS * 1e3 * network.diameter[network.pipes])
-        lowest, highest = low / own, highest / own
-        if self.formula == EN.EN_HW:
-            lowest[lowest > 1] = 1 / _LUMPED
+            low, high = PRIORS.darcy_weisbach
+            roughest = np.minimum(high, PRIORS.tallest_roughness * 1e3 * network.diameter[network.pipes])
         else:
-            highest[highest < 1] = _LUMPED
-        rises = [(np.exp(-MOST_RISE), np.exp(MOST_RISE))] * len(self.heads)
-        others = np.reshape([_USUAL_DEMAND] * len(self.zones) + rises + [_USUAL_LOSS] * len(self.throttled), (-1, 2))
-        lowest, highest = np.append(lowest, others[:, 0]), np.append(highest, others[:, 1])
-        return np.minimum(np.log(lowest), 0), np.maximum(np.log(highest), 0)
+            low, high = PRIORS.chezy_manning
+            roughest = np.full(self.pipes, high)
+        return low / own, np.where(own > roughest, PRIORS.lumped, roughest / own)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from wdsmodels.cli.command import protect
+from wdsmodels.cli.error_flags import ErrorFlags
 from wdsmodels.cli.flags import (
     Instance,
     OutputFlags,
@@ -18,6 +19,7 @@ from wdsmodels.cli.flags import (
 )
 from wdsmodels.cli.reading_flags import ReadingFlags
 from wdsmodels.errors import InputError
+from wdsmodels.estimation.errors import DEFAULT_ERRORS
 from wdsmodels.tables.sources import IdSource
 
 if TYPE_CHECKING:
@@ -28,12 +30,9 @@ MODEL_FILE = "assimilated.inp"
 
 @dataclass
 class EstimatorFlags:
-    pressure_noise: Annotated[
-        float, Option("--noise", metavar="METRES", help="A pressure reading's standard deviation.")
-    ] = 0.3
-    flow_noise: Annotated[float, Option(metavar="L/s", help="A flow reading's.")] = 1.0
-    demand_error: Annotated[float, Option(metavar="FRACTION", help="How far each demand may be off its pattern.")] = 0.3
-    common_error: Annotated[float, Option(metavar="FRACTION", help="And how far all of them together.")] = 0.15
+    common_error: Annotated[float | None, Option(metavar="FRACTION", help="That of all demands together.")] = (
+        DEFAULT_ERRORS["assimilate"].common_error
+    )
     memory: Annotated[float, Option(metavar="HOURS", help="How long such an error lasts.")] = 6.0
 
 
@@ -53,7 +52,7 @@ class ReplayFlags:
 
 
 @dataclass
-class TrialFlags:
+class UploadFlags:
     groups: Annotated[int, Option(metavar="G", help="In a trial: the groups that report in turn.")] = 2
     period: Annotated[float, Option(metavar="MINUTES", help="Between two uploads of one sensor.")] = 30.0
     hours: Annotated[float, Option(metavar="H", help="The length of each run.")] = 24.0
@@ -74,8 +73,9 @@ def assimilate(
     ] = None,
     files: ReadingFlags,
     replaying: ReplayFlags,
+    errors: ErrorFlags,
     estimator: EstimatorFlags,
-    trial: TrialFlags,
+    trial: UploadFlags,
     output: OutputFlags,
 ) -> None:
     """Estimate demands from --readings, or without them try out upload schedules."""
@@ -86,11 +86,12 @@ def assimilate(
         if not output.out:
             raise InputError("--write-inp goes with --out DIR.")
         protect(output.out, [MODEL_FILE], [instance])
+    settings = vars(errors) | vars(estimator)
     with job(instance, output) as work:
         if not files.readings:
-            _trial(work, one_or_several(sensors), vars(estimator), trial)
+            _trial(work, one_or_several(sensors), settings, trial)
         else:
-            _replay(work, files, one_or_several(sensors), vars(estimator), replaying, bool(output.out))
+            _replay(work, files, one_or_several(sensors), settings, replaying, bool(output.out))
             work.advice += ["--out DIR draws this over time, and writes each step's demands and pressures."] * (
                 not output.out
             )
@@ -104,9 +105,9 @@ def _replay(
     flags: ReplayFlags,
     drawn: bool,
 ) -> None:
-    from wdsmodels.assimilation.replay import replay
-    from wdsmodels.hydraulics.observations import observe
-    from wdsmodels.network.sensor_noise import read_sensor_noise
+    from wdsmodels.assimilation.tracking import assimilate
+    from wdsmodels.estimation.observations import observe
+    from wdsmodels.estimation.sensor_noise import read_sensor_noise
     from wdsmodels.reporting.assimilation_views import report_replay
 
     def stopped(stamp: str) -> bool:
@@ -115,12 +116,12 @@ def _replay(
 
     if flags.sensor_noise:
         noise, warnings = read_sensor_noise(flags.sensor_noise, work.network)
-        settings = settings | {"noise": noise}
+        settings = settings | {"sensor_noise": noise}
         work.warnings += warnings
     work.progress.begin("reading the loggers")
     observed = observe(files.readings or [], work.network, files.settings(), first=flags.time)
     held_out, status = one_or_several(flags.validate), parse_statuses(flags.status)
-    done = replay(observed, settings, sensors, held_out, status, stopped, tracked=drawn)
+    done = assimilate(observed, settings, sensors, held_out, status, stopped, tracked=drawn)
     report_replay(work, work.network, done)
     if flags.write_inp:
         work.files[MODEL_FILE] = done.model(work.network).file or b""
@@ -130,13 +131,13 @@ def _replay(
         report_course(work, observed, done, done.tracking)
 
 
-def _trial(work: "Job", sensors: IdSource | None, settings: dict[str, Any], flags: TrialFlags) -> None:
-    from wdsmodels.assimilation.trials import Trial, run_trials
+def _trial(work: "Job", sensors: IdSource | None, settings: dict[str, Any], flags: UploadFlags) -> None:
     from wdsmodels.evaluation.layouts import trial_sensors
+    from wdsmodels.evaluation.upload_trials import UploadTrial, run_trials
     from wdsmodels.reporting.assimilation_views import report_trial
 
     layout = trial_sensors(work.network, sensors, 16)
-    trial = Trial(work.network, layout, flags.groups, flags.period, flags.hours, flags.truth, settings)
+    trial = UploadTrial(work.network, layout, flags.groups, flags.period, flags.hours, flags.truth, settings)
     seeds = range(flags.seed, flags.seed + flags.seeds)
     outcome, more = run_trials(trial, seeds, flags.workers, work.watch.interrupt, work.progress.begin)
     work.warnings += more

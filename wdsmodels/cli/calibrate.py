@@ -6,7 +6,9 @@ from typing import Annotated
 
 from typer import Option
 
+from wdsmodels.calibration.tuning import PRIORS
 from wdsmodels.cli.command import protect
+from wdsmodels.cli.error_flags import ErrorFlags
 from wdsmodels.cli.flags import Instance, OutputFlags, Statuses, one_or_several, parse_statuses, with_flag_groups
 from wdsmodels.cli.reading_flags import ReadingFlags
 from wdsmodels.errors import InputError
@@ -28,27 +30,10 @@ class FitFlags:
     ] = None
     ga: Annotated[float | None, Option(metavar="SECONDS", help="Also run a GA on the same objective.")] = None
     seed: Annotated[int, Option(metavar="N", help="Of the GA.")] = 0
-
-
-@dataclass
-class ErrorFlags:
-    roughness_error: Annotated[
-        float | None,
-        Option(metavar="FRACTION", help="In each pipe, and in common; 0 fits groups only. [default: 0.3; 1.2 for D-W]"),
-    ] = None
     group_error: Annotated[
-        float | None, Option(metavar="FRACTION", help="In each group. [default: 0.2; 0.8 for D-W]")
+        float | None, Option(metavar="FRACTION", help="In each group's roughness. [default: 0.2; 0.8 for D-W]")
     ] = None
-    zone_error: Annotated[float, Option(metavar="FRACTION", help="In each zone's demand.")] = 0.2
-    noise: Annotated[
-        float | None, Option(metavar="METRES", help="A reading's standard deviation. [default: 0.15, or more if seen]")
-    ] = None
-    offset: Annotated[float | None, Option(metavar="METRES", help="A logger's; 0 fits none. [default: 0.3]")] = None
-    demand_error: Annotated[
-        float | None, Option(metavar="FRACTION", help="At each junction and in common, each time. [default: as seen]")
-    ] = None
-    level_error: Annotated[float | None, Option(metavar="METRES", help="Of a tank not read. [default: 1]")] = None
-    flow_noise: Annotated[float | None, Option(metavar="L/s", help="Of a meter. [default: 1, or more if seen]")] = None
+    zone_error: Annotated[float, Option(metavar="FRACTION", help="In each zone's demand.")] = PRIORS.zone_error
 
 
 @with_flag_groups

@@ -8,6 +8,7 @@ from typing import Any
 
 from typer.core import TyperCommand
 
+from wdsmodels.cli.error_flags import defaults_of
 from wdsmodels.cli.flags import given_paths
 from wdsmodels.cli.startup import OWN_PROCESS, start_lightly
 from wdsmodels.errors import InputError
@@ -45,6 +46,9 @@ class Command(TyperCommand):
         if any("--problem" in flag.opts for flag in self.params):
             with formatter.section("Problems, and what each is for"):
                 formatter.write_dl([(name, words.purpose) for name, words in PROBLEMS.items()])
+        if self.name and any("--readings" in flag.opts for flag in self.params):
+            with formatter.section("Default errors (docs/estimation.md says how the readings adapt them)"):
+                formatter.write_dl(defaults_of(self.name))
 
 
 def _with_parts(args: list[str]) -> list[str]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from wdsmodels.cli.error_flags import ErrorFlags
 from wdsmodels.cli.flags import (
     Instance,
     OutputFlags,
@@ -28,11 +29,6 @@ class SearchFlags:
     leaks: Annotated[int | None, Option(metavar="N", help="The most leaking pipes. [default: 1; for sa, --parts]")] = (
         None
     )
-    noise: Annotated[float, Option(metavar="METRES", help="A logger's standard deviation.")] = 0.005
-    demand_error: Annotated[float, Option(metavar="FRACTION", help="At each junction, and in common.")] = 0.1
-    roughness_error: Annotated[
-        float | None, Option(metavar="FRACTION", help="In each pipe, and in common. [default: 0.1; 0 in a trial]")
-    ] = None
     parts: Annotated[
         int | None,
         Option(metavar="N", help="sa and milp: the parts that the leak flow is split in. [default: of 0.5 L/s]"),
@@ -73,6 +69,7 @@ def locate(
         list[str] | None, Option("--method", metavar="bayes|sa|milp", help="Repeat for several. [default: bayes]")
     ] = None,
     search: SearchFlags,
+    errors: ErrorFlags,
     status: Statuses = None,
     planting: TrialFlags,
     output: OutputFlags,
@@ -93,10 +90,11 @@ def locate(
     with job(instance, output) as work:
         names = list(dict.fromkeys(map(leak_method, methods or ["bayes"])))
         if readings is None:
-            _trial(work, names, search, parse_statuses(status), planting)
+            _trial(work, names, search, errors, parse_statuses(status), planting)
             return
         work.title = "Leak search"
-        given = {name.replace("parts", "units"): value for name, value in vars(search).items() if value is not None}
+        given: dict[str, Any] = vars(search) | vars(errors) | {"units": search.parts}
+        del given["parts"]
         for name in names:
             if not (work.results and work.results[-1].stopped_by == "interrupt"):
                 work.progress.begin(f"locating by {name}")
@@ -112,40 +110,48 @@ def locate(
 
 
 def _trial(
-    work: "Job", methods: list[str], search: SearchFlags, status: dict[str, str] | None, planting: TrialFlags
+    work: "Job",
+    methods: list[str],
+    search: SearchFlags,
+    errors: ErrorFlags,
+    status: dict[str, str] | None,
+    planting: TrialFlags,
 ) -> None:
     import numpy as np
 
     from wdsmodels.drawing.layers import Atlas, Layer
+    from wdsmodels.evaluation import leak_trials
     from wdsmodels.evaluation.layouts import trial_sensors
-    from wdsmodels.leaks import trials as leak_trials
     from wdsmodels.leaks.locating import leak_clock
     from wdsmodels.leaks.methods import LeakSettings
-    from wdsmodels.leaks.model import LeakModel
-    from wdsmodels.leaks.noise import Noise
     from wdsmodels.reporting.leak_views import leak_trial_summary, leak_trial_table
     from wdsmodels.tables.listing import Listing
 
-    noise = Noise(search.noise, search.demand_error, search.roughness_error or 0.0, tank_level=0)
+    if errors.flow_noise is not None or errors.level_error is not None:
+        raise InputError(
+            "A trial reads pressures alone, with the tanks known: it takes no --flow-noise or --level-error."
+        )
+    model_of_error = leak_trials.USUAL_ERRORS.but(**vars(errors))
     common = LeakSettings(
-        "sa", search.leak_flow, search.leaks, search.parts, search.seeds, search.seed, search.workers, noise
+        "sa", search.leak_flow, search.leaks, search.parts, search.seeds, search.seed, search.workers, model_of_error
     )
     every = [replace(common, method=method) for method in methods]
     if planting.planted_flow is not None and not 0 < planting.planted_flow < np.inf:
         raise InputError(f"The planted flow must be a positive number of L/s, not {planting.planted_flow}.")
     clock = replace(leak_clock(search.time_limit), interrupt=work.watch.interrupt)
-    with LeakModel(work.network, search.time or "0:00", status) as model:
-        model.watch(trial_sensors(work.network, one_or_several(planting.sensors), 10))
+    junctions = trial_sensors(work.network, one_or_several(planting.sensors), 10)
+    with leak_trials.probe_at(work.network, junctions, search.time or "0:00", status) as model:
+        simulator, warnings = leak_trials.usable_simulator(model, planting.truth)
         flow = planting.planted_flow or search.leak_flow or leak_trials.usual_leak(model)
         planted = leak_trials.draw_pipes(
             model, planting.trial or 0, search.leaks or 1, np.random.default_rng(search.seed)
         )
-        work.more["sensors"], work.more["trials"] = ([work.network.junction_ids[each] for each in model.sensors], [])
+        work.more["sensors"], work.more["trials"] = model.sensors.names, []
         for settings in every:
-            findings = leak_trials.run_trial(model, planted, flow, settings, planting.truth, clock, work.progress.begin)
+            findings = leak_trials.run_trial(model, planted, flow, settings, simulator, clock, work.progress.begin)
             summary, cases = leak_trials.summarise(findings), [asdict(finding) for finding in findings]
             work.more["trials"].append({"method": settings.method, "flow": flow, "summary": summary, "cases": cases})
-        work.warnings += model.linear.warnings
+        work.warnings += [*model.jacobian().warnings, *warnings]
     work.layers.append(Layer("network", "The sensors of the trial", Atlas(work.network).marks(work.more["sensors"])))
     work.tables["cases"] = Listing.of_records(
         [{"method": trial["method"]} | case for trial in work.more["trials"] for case in trial["cases"]]

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
+from wdsmodels.cli.error_flags import ErrorFlags
 from wdsmodels.cli.flags import Instance, OutputFlags, with_flag_groups
 from wdsmodels.cli.reading_flags import ReadingFlags
 from wdsmodels.errors import InputError
@@ -17,8 +18,7 @@ def monitor(
     learn_until: Annotated[
         str | None, Option(metavar="TIME", help="The end of the stretch that is taken as normal. [default: a week]")
     ] = None,
-    demand_error: Annotated[float, Option(metavar="FRACTION", help="At each junction, and in common.")] = 0.1,
-    roughness_error: Annotated[float, Option(metavar="FRACTION", help="In each pipe, and in common.")] = 0.1,
+    errors: ErrorFlags,
     output: OutputFlags,
 ) -> None:
     """List the leaks, repairs and logger faults in a long series."""
@@ -31,13 +31,7 @@ def monitor(
     with job(instance, output) as work:
         settings = vars(files.settings())
         start, until = settings.pop("start"), settings.pop("until")
-        watching = Monitor(
-            work.network,
-            learn_until=learn_until,
-            demand_error=demand_error,
-            roughness_error=roughness_error,
-            **settings,
-        )
+        watching = Monitor(work.network, learn_until=learn_until, **vars(errors) | settings)
 
         def stopped(share: float) -> bool:
             work.progress.update(f"watching, {share:.0%} done (Ctrl-C keeps the events so far)")

@@ -30,7 +30,7 @@ class ReadingFlags:
     ] = None
     time_format: Annotated[
         str | None,
-        Option(metavar="FORMAT", help="Where stamps leave a doubt: dmy, mdy, ymd, seconds, minutes, hours or days."),
+        Option(metavar="FORMAT", help="Where stamps are ambiguous: dmy, mdy, ymd, seconds, minutes, hours or days."),
     ] = None
     pressure_unit: Annotated[
         str | None,

@@ -54,10 +54,10 @@ def _vertices(network: Network) -> dict[int, list[list[float]]]:
 
 
 def _between_neighbours(graph: csr_array, given: Floats, missing: Mask) -> Floats:
-    """Each missing node at the mean of its neighbours. A faint pull to the centre settles parts with no known node."""
-    nodes, rows, pull = given.copy(), csr_array(laplacian(graph))[missing], 1e-6
-    right = pull * given[~missing].mean(axis=0) - rows[:, ~missing] @ given[~missing]
-    nodes[missing] = splu((rows[:, missing] + pull * eye_array(missing.sum())).tocsc()).solve(right)
+    """Each missing node at the mean of its neighbours. A faint spring centres the parts with no known node."""
+    nodes, rows, spring = given.copy(), csr_array(laplacian(graph))[missing], 1e-6
+    right = spring * given[~missing].mean(axis=0) - rows[:, ~missing] @ given[~missing]
+    nodes[missing] = splu((rows[:, missing] + spring * eye_array(missing.sum())).tocsc()).solve(right)
     return nodes
 
 

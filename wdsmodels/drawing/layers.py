@@ -46,7 +46,7 @@ class Mark:
     link: int | None = None
 
 
-class Row(NamedTuple):
+class MapRow(NamedTuple):
     """Of the table beside a map. It is about a link if it has one, and otherwise about its node."""
 
     cells: Sequence[str]
@@ -58,7 +58,7 @@ class Row(NamedTuple):
 
 class MapTable(NamedTuple):
     headings: Sequence[str]
-    rows: Sequence[Row]
+    rows: Sequence[MapRow]
     left: int = 1  # the first so many columns hold words, and the others numbers
     note: str = ""
 
@@ -150,7 +150,7 @@ class Atlas:
             cells = str(rank), row["pipe"], "yes" * (row["pipe"] in inside), chance, *sizes
             ends = " to ".join(network.node_ids[node] for node in network.ends[link])
             remark = f"From {ends}; diameter {units.diameter.text(1e3 * network.diameter[link])}."
-            rows.append(Row(cells, link=link, remark=remark))
+            rows.append(MapRow(cells, link=link, remark=remark))
         headings = (
             "rank",
             "pipe",

@@ -24,7 +24,7 @@ from wdsmodels.drawing.figures import Chart, plain, quiet_about_glyphs, styled
 from wdsmodels.drawing.geometry import Geometry
 from wdsmodels.drawing.labels import place_labels
 from wdsmodels.drawing.layers import Layer, Shading, class_colours, link_classes
-from wdsmodels.drawing.plan import GREY, HALO, INK, SHAPES, SYMBOL_COLOURS, Plan, mark_place, mark_style
+from wdsmodels.drawing.plan import GREY, HALO, INK, SHAPES, SYMBOL_COLOURS, MapPlan, mark_place, mark_style
 from wdsmodels.drawing.units import SI, DisplayUnits, Unit
 from wdsmodels.messages import counted
 from wdsmodels.network.model import Network
@@ -39,7 +39,7 @@ def draw_map(
     network: Network, shape: Geometry, layers: Sequence[Layer], units: DisplayUnits = SI, charts: Sequence[Chart] = ()
 ) -> Figure:
     """A panel for each layer, one more for a close-up of its suspects, and one for each chart."""
-    plan = Plan.of(network, shape)
+    plan = MapPlan.of(network, shape)
     whole, panels = plan.whole(), []
     for layer in layers:
         close = plan.close_up(layer)
@@ -107,7 +107,7 @@ def _frame(axes: Axes, corners: Floats, room: Floats, title: str, caption: str) 
     axes.set_title(plain("\n".join(lines)), fontsize=10, loc="left", color=INK)
 
 
-def _draw_layer(axes: Axes, plan: Plan, layer: Layer, room: Floats) -> None:
+def _draw_layer(axes: Axes, plan: MapPlan, layer: Layer, room: Floats) -> None:
     shape = plan.shape
     in_view = np.count_nonzero(_is_inside(_in_points(axes, shape.nodes, room), room))
     width = float(np.clip(40 / math.sqrt(in_view or 1), 0.45, 2.0))
@@ -137,7 +137,7 @@ def _draw_layer(axes: Axes, plan: Plan, layer: Layer, room: Floats) -> None:
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0.0), ncols=6, frameon=False, fontsize=8, **spacing)
 
 
-def _shade(axes: Axes, plan: Plan, shading: Shading, width: float) -> None:
+def _shade(axes: Axes, plan: MapPlan, shading: Shading, width: float) -> None:
     network, shape = plan.network, plan.shape
     if shading.are_classes:
         colours = np.array(class_colours(network, shading))
@@ -227,7 +227,7 @@ def _on_top(axes: Axes, note: AnchoredOffsetbox) -> None:
     axes.add_artist(note)
 
 
-def _scale_bar(axes: Axes, plan: Plan, unit: Unit) -> None:
+def _scale_bar(axes: Axes, plan: MapPlan, unit: Unit) -> None:
     if plan.metres is None:
         _aside(axes, "computed layout" if plan.shape.computed.all() else "not to scale", "lower left")
         return

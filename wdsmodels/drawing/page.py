@@ -18,9 +18,9 @@ from rich.table import Table
 
 from wdsmodels import __version__
 from wdsmodels.drawing.figures import svg
-from wdsmodels.drawing.layers import Layer, MapTable, Row, Shading, class_colours
+from wdsmodels.drawing.layers import Layer, MapRow, MapTable, Shading, class_colours
 from wdsmodels.drawing.maps import RAMP, beyond, network_title, scale_of
-from wdsmodels.drawing.plan import GREY, HALO, INK, SHAPES, SYMBOL_COLOURS, Plan, mark_place, mark_style
+from wdsmodels.drawing.plan import GREY, HALO, INK, SHAPES, SYMBOL_COLOURS, MapPlan, mark_place, mark_style
 from wdsmodels.drawing.series import Course, packed
 from wdsmodels.drawing.units import DisplayUnits
 from wdsmodels.messages import counted
@@ -52,7 +52,7 @@ class Content:
         return escape(text)
 
 
-def page(plan: Plan, layers: Sequence[Layer], units: DisplayUnits, content: Content) -> str:
+def page(plan: MapPlan, layers: Sequence[Layer], units: DisplayUnits, content: Content) -> str:
     network, scripts = plan.network, ["map.js", "page.js"]
     data = _map_data(plan, layers, units, content.course)
     if content.timeline:
@@ -111,7 +111,7 @@ def _as_html(view: object, content: Content) -> str:
     return f'{title}<div class="table" tabindex="0"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
 
 
-def _map_data(plan: Plan, layers: Sequence[Layer], units: DisplayUnits, course: Course | None) -> dict[str, Any]:
+def _map_data(plan: MapPlan, layers: Sequence[Layer], units: DisplayUnits, course: Course | None) -> dict[str, Any]:
     network, shape, whole = plan.network, plan.shape, plan.whole()
     span = np.ptp(whole, axis=0).max() or 1
 
@@ -158,7 +158,7 @@ def _few(vertices: Any, span: float) -> Any:
     return vertices[np.append(True, np.diff(cells, axis=0).any(axis=1))]
 
 
-def _shading_data(plan: Plan, shading: Shading, course: Course | None) -> dict[str, Any]:
+def _shading_data(plan: MapPlan, shading: Shading, course: Course | None) -> dict[str, Any]:
     described: dict[str, Any] = {"name": shading.heading, "onLinks": shading.on_links}
     if shading.frames is not None and course:
         described["frames"] = packed(shading.unit.of(shading.frames[course.shown_steps(len(plan.network.node_ids))[1]]))
@@ -173,14 +173,16 @@ def _shading_data(plan: Plan, shading: Shading, course: Course | None) -> dict[s
     return described | {"scale": [scale.vmin, scale.vmax, getattr(scale, "gamma", 1)], "beyond": beyond(shading, scale)}
 
 
-def _plain_table(plan: Plan, layer: Layer) -> MapTable:
+def _plain_table(plan: MapPlan, layer: Layer) -> MapTable:
     """The marks; or without any, the classes or the highest values."""
     if layer.marks or not (shading := layer.shading):
-        return MapTable(("ID", "kind"), [Row((mark.name, mark.kind), mark.node, mark.link) for mark in layer.marks], 2)
+        return MapTable(
+            ("ID", "kind"), [MapRow((mark.name, mark.kind), mark.node, mark.link) for mark in layer.marks], 2
+        )
     ids, kind = (plan.network.link_ids, "link") if shading.on_links else (plan.network.node_ids, "node")
 
-    def row(place: int, *cells: str) -> Row:
-        return Row(cells, link=place) if shading.on_links else Row(cells, node=place)
+    def row(place: int, *cells: str) -> MapRow:
+        return MapRow(cells, link=place) if shading.on_links else MapRow(cells, node=place)
 
     if shading.are_classes:
         members = np.flatnonzero(np.isfinite(shading.values))

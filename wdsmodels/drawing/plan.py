@@ -38,14 +38,14 @@ SYMBOL_COLOURS = {"valve": "#ffffff", "pump": "#ffffff", "tank": INK, "reservoir
 
 
 @dataclass(frozen=True)
-class Plan:
+class MapPlan:
     network: Network
     shape: Geometry
     metres: float | None  # in a unit of the coordinates; None where the drawing is schematic
     is_rough: bool = False
 
     @classmethod
-    def of(cls, network: Network, shape: Geometry) -> "Plan":
+    def of(cls, network: Network, shape: Geometry) -> "MapPlan":
         """A file does not say what its coordinates are in, so the scale is found from the lengths of its pipes."""
         latitude = float(shape.nodes[:, 1].mean())
         if (np.abs(shape.nodes) <= [180, 90]).all() and not shape.computed.all():

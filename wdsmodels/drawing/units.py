@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from wdsmodels.errors import unknown
+from wdsmodels.estimation.sensors.kinds import sensor_named
 from wdsmodels.messages import with_own_units
 from wdsmodels.network.model import Network
 from wdsmodels.network.reading_units import length_unit_of
@@ -95,8 +96,7 @@ class DisplayUnits:
         return None if unit.size == 1 else f"{' to '.join(map(unit.number, values))} {unit.name}"
 
     def of_sensor(self, network: Network, name: str) -> Unit:
-        """Of a junction's pressure, a tank's level, or the flow in `flow:LINK`."""
-        return self.pressure if name in network.junction_ids else self.length if name in network.node_ids else self.flow
+        return self[sensor_named(network, name).quantity]
 
 
 SI = DisplayUnits()

@@ -6,10 +6,10 @@ from functools import partial
 from typing import Any, NamedTuple, cast
 
 from wdsmodels.arrays import Ints
-from wdsmodels.assimilation.trials import mean_pressure_error
 from wdsmodels.errors import InputError
+from wdsmodels.evaluation.leak_trials import mean_miss
 from wdsmodels.evaluation.trials import FIGURES, Trials
-from wdsmodels.leaks.trials import mean_miss
+from wdsmodels.evaluation.upload_trials import mean_pressure_error
 from wdsmodels.methods.fronts import at_largest_count
 from wdsmodels.methods.registry import REGISTRY
 from wdsmodels.methods.running import Watch, build, run

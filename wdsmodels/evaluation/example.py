@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from wdsmodels.hydraulics.snapshot import snapshot
-from wdsmodels.leaks.monitoring.trial import FIRST_DAY, REACH, Planted, distances_from, simulate
 from wdsmodels.network.model import Network, require_hydraulics
+from wdsmodels.problems.pipe_distances import SEARCHED, distances_from
+from wdsmodels.synthetic.scenario import PlantedLeak
+from wdsmodels.synthetic.series import FIRST_DAY, town_series
 
 INSTANCE = "l-town"
 FILES = ("town.inp", "survey.csv", "weeks.csv", "before.csv", "after.csv", "truth.json")
@@ -46,10 +48,10 @@ def make_example(network: Network, loggers: list[str], seed: int) -> Example:
     rng, length = np.random.default_rng(seed), network.length[network.pipes]
     shut, wrong = str(rng.choice(_looped_mains(network))), str(rng.choice(loggers))
     chance = length * (np.array(network.pipe_ids) != shut)
-    leak = Planted(str(rng.choice(network.pipe_ids, p=chance / chance.sum())), _LEAK_FLOW, _LEAK_DAY)
-    readings = simulate(network, [*loggers, *_METERS], _DAYS, seed, [leak], _STEP, closed={shut: 0})
+    leak = PlantedLeak(str(rng.choice(network.pipe_ids, p=chance / chance.sum())), _LEAK_FLOW, _LEAK_DAY)
+    readings = town_series(network, [*loggers, *_METERS], _DAYS, seed, [leak], _STEP, closed={shut: 0})
     readings[wrong] = (readings[wrong] + _WRONG_LEVEL).round(3)
-    near = {pipe: round(metres) for pipe, metres in distances_from(network, leak.pipe).items() if metres <= REACH}
+    near = {pipe: round(metres) for pipe, metres in distances_from(network, leak.pipe).items() if metres <= SEARCHED}
     truth = {
         "schema": 1,
         "seed": seed,

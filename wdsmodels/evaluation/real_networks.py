@@ -1,24 +1,20 @@
 """Networks that differ from their model as the model of error says, solved on full hydraulics."""
 
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
-from epanet_plus import EpanetConstants as EN
 
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.errors import InputError
-from wdsmodels.hydraulics.linearisation import LITRE
-from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.hydraulics.state import Snapshot
-from wdsmodels.hydraulics.uncertainty import ErrorModel, drawn_factors
-from wdsmodels.messages import counted
+from wdsmodels.messages import Notice
+from wdsmodels.network.model import NodeKind
 from wdsmodels.problems.survey import Survey
+from wdsmodels.synthetic.scenario import Held, Scenario, drawn_factors, drawn_roughness, leak_outflows
+from wdsmodels.synthetic.truth import simulate
 
 NO_LEAK = -1
-_ON_AVERAGE = ErrorModel(demand=0)
-_LEAST_ROUGHNESS = 0.2  # of the model's, since a normal error can pass zero
 
 
 @dataclass(frozen=True)
@@ -32,7 +28,7 @@ class Cases:
     warnings: tuple[str, ...]
 
 
-def simulate(
+def drawn_cases(
     survey: Survey,
     status: Mapping[str, str] | None,
     pipes: Ints,
@@ -44,55 +40,30 @@ def simulate(
 
     Without a `leak_flow`, in L/s, no baseline is simulated.
     """
-    network, error = survey.network, survey.error
-    true, baseline = np.zeros((2, len(pipes), *survey.determined.shape))
-    with ExitStack() as stack:
-        copies = [_Copy(stack.enter_context(Simulation(network, each.time, status)), each) for each in survey.states]
-        for case, pipe in enumerate(pipes.tolist()):
-            if stopped():
-                raise InputError("The trials were interrupted.")
-            roughness = np.maximum(drawn_factors(rng, error.roughness, len(network.pipes)), _LEAST_ROUGHNESS)
-            leak = np.zeros(len(network.node_ids))
-            if leak_flow and pipe != NO_LEAK:
-                np.add.at(leak, network.ends[network.pipes[pipe]], leak_flow * LITRE / 2)
-            for at, copy in enumerate(copies):
-                copy.roughen(roughness)
-                if leak_flow:
-                    baseline[case, :, at] = copy.departures(_ON_AVERAGE, np.zeros_like(leak), rng)[survey.unknowns]
-                true[case, :, at] = copy.departures(error, leak, rng)[survey.unknowns]
+    network, errors, cases = survey.network, survey.error, len(pipes)
+    roughness = drawn_roughness(rng, errors.roughness_error, cases, len(network.pipes))
+    leaks = leak_outflows(network, [[] if pipe == NO_LEAK else [pipe] for pipe in pipes], leak_flow or 0.0)
+
+    def departures(state: Snapshot, extra: Floats | float, shifts: Floats | None) -> Floats:
+        """Cases × places: the truth less the model, with so much more demand and with the tanks' levels shifted."""
+        scenario = Scenario(network, Held(state.time, status, shifts), cases, lambda own, _: own + extra, roughness)
+        modelled = np.append(state.head - network.elevation, state.flow * 1e3)[survey.sensors.numbers]
+        return simulate(scenario, survey.sensors.numbers, stopped=stopped).values - modelled
+
+    true, baseline = np.zeros((2, cases, *survey.determined.shape))
+    tanks = np.count_nonzero(network.node_kind == NodeKind.TANK)
+    for at, state in enumerate(survey.states):
+        extra = np.abs(state.demand) * (drawn_factors(rng, errors.demand_error, cases, len(state.demand)) - 1)
+        shifts = rng.normal(0, errors.level_error, (cases, tanks)) if errors.level_error else None
+        true[:, :, at] = departures(state, extra + leaks, shifts)
+        if leak_flow:
+            baseline[:, :, at] = departures(state, 0.0, None)
     noise = rng.normal(size=true.shape) * survey.against_baseline().own_error[:, :1, 0] ** 0.5
-    offset = rng.normal(0, error.offset, (*true.shape[:2], 1)) * (survey.unknowns < len(network.node_ids))[:, None]
+    offsets = rng.normal(0, errors.offset, (*true.shape[:2], 1)) * ~survey.sensors.is_flow[:, None]
     solved = np.isfinite(true + baseline).all(axis=(1, 2))
     if solved.mean() < 0.5:
         raise InputError(f"With these errors and leaks, the hydraulics of {network.name} mostly do not converge.")
-    lost = f"{counted(int((~solved).sum()), 'trial')} of {len(pipes)} did not converge; left out."
-    read, since_baseline = true + noise + offset, (true + noise - baseline) * bool(leak_flow)
-    return Cases(pipes[solved], true[solved], read[solved], since_baseline[solved], () if solved.all() else (lost,))
-
-
-class _Copy:
-    """Of the model at one loading, to be made wrong."""
-
-    def __init__(self, simulation: Simulation, state: Snapshot) -> None:
-        simulation.hold_controls()
-        self._simulation, self._state, self._network = simulation, state, state.network
-        self._modelled = np.append(state.head - state.network.elevation, state.flow / LITRE)
-        self._levels_moved = False
-
-    def roughen(self, factors: Floats) -> None:
-        pipes, call = self._network.pipes, self._simulation.project.call
-        for link, value in zip((pipes + 1).tolist(), (self._network.roughness[pipes] * factors).tolist(), strict=True):
-            call("setlinkvalue", link, EN.EN_ROUGHNESS, value)
-
-    def departures(self, error: ErrorModel, leak: Floats, rng: np.random.Generator) -> Floats:
-        """Of each head (m) and then each flow (L/s), with demands and levels drawn anew. NaN without a solution."""
-        simulation, demand = self._simulation, np.abs(self._state.demand)
-        simulation.set_extra_demand(demand * (drawn_factors(rng, error.demand, len(demand)) - 1) + leak[: len(demand)])
-        if error.tank_level or self._levels_moved:
-            simulation.set_tank_levels(simulation.tanks, rng.normal(self._modelled[simulation.tanks], error.tank_level))
-            self._levels_moved = True
-        try:
-            simulation.solve_again()
-        except InputError:
-            return np.full(len(self._modelled), np.nan)
-        return simulation.everywhere() - self._modelled
+    template = "{lost:# trial} of {cases} did not converge; left out."
+    lost = () if solved.all() else (Notice("trials-lost", template, lost=int((~solved).sum()), cases=cases),)
+    read, since_baseline = true + noise + offsets, (true + noise - baseline) * bool(leak_flow)
+    return Cases(pipes[solved], true[solved], read[solved], since_baseline[solved], lost)

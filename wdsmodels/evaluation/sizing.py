@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from wdsmodels.errors import InputError, unknown
-from wdsmodels.evaluation.trials import FIGURES, Estimate, Trials
+from wdsmodels.evaluation.trials import FIGURES, TrialEstimate, Trials
 from wdsmodels.messages import Message, Notice
 from wdsmodels.methods.fronts import count_of
 from wdsmodels.methods.result import Result
@@ -58,7 +58,7 @@ def parse_targets(texts: Sequence[str]) -> dict[str, float]:
 
 class Point(NamedTuple):
     result: Result
-    figures: dict[str, Estimate]
+    figures: dict[str, TrialEstimate]
 
     @property
     def k(self) -> int:

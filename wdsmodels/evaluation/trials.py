@@ -5,22 +5,24 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import logsumexp
 
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.errors import InputError
-from wdsmodels.evaluation.real_networks import NO_LEAK, Cases, simulate
+from wdsmodels.estimation.errors import DEFAULT_ERRORS
+from wdsmodels.estimation.evidence import Evidence
+from wdsmodels.estimation.hypotheses.leak import FlowPrior
+from wdsmodels.estimation.jacobian import Jacobian
+from wdsmodels.evaluation.real_networks import NO_LEAK, Cases, drawn_cases
 from wdsmodels.limits import MOST
 from wdsmodels.network.model import Network, require_hydraulics
 from wdsmodels.problems import calibration, localisation
 from wdsmodels.problems.covariance import Covariance
 from wdsmodels.problems.options import Options
-from wdsmodels.problems.pipe_distances import PipeDistances
+from wdsmodels.problems.pipe_distances import SEARCHED, PipeDistances
 from wdsmodels.problems.survey import Survey
 
-NEAR = 300.0  # m: what BattLeDIM counts as a hit
 FALSE_ALARMS = 0.05  # of the days with no leak
-_FLOW_SCALES = (0.25, 1.0, 4.0)  # of the leak: the search is not told its size, and takes these as equally likely
 _FEWEST_CASES, _USUAL_CASES, _MOST_CASES = 20, 400, MOST["trials"]
 _USUAL_WORK = 1e6  # cases × links: about a quarter of a minute
 _SEED = 300  # no problem draws from it, so no layout is fitted to these cases
@@ -35,14 +37,14 @@ class Figure(NamedTuple):
 
 FIGURES = {
     "detected": Figure("leaks detected", "max", is_share=True),
-    "found": Figure(f"leaks found within {NEAR:g} m", "max", is_share=True),
+    "found": Figure(f"leaks found within {SEARCHED:g} m", "max", is_share=True),
     "miss": Figure("mean miss (m)", "min"),
     "search-length": Figure("pipe to search (m)", "min"),
     "pressure-error": Figure("pressure error (m)", "min"),
 }
 
 
-class Estimate(NamedTuple):
+class TrialEstimate(NamedTuple):
     """With its 95% interval."""
 
     value: float
@@ -50,14 +52,16 @@ class Estimate(NamedTuple):
     high: float
 
     @classmethod
-    def of(cls, outcomes: Floats) -> "Estimate":
+    def of(cls, outcomes: Floats) -> "TrialEstimate":
         """Of their mean: Wilson's interval for a share, and the bootstrap's otherwise."""
         mean, cases = float(outcomes.mean()), len(outcomes)
         if outcomes.dtype == bool:
-            pull = _Z**2 / cases
-            centre, reach = mean + pull / 2, (pull * mean * (1 - mean) + pull**2 / 4) ** 0.5
+            shrinkage = _Z**2 / cases
+            centre, reach = mean + shrinkage / 2, (shrinkage * mean * (1 - mean) + shrinkage**2 / 4) ** 0.5
             return cls(
-                mean, min(max((centre - reach) / (1 + pull), 0), mean), max(min((centre + reach) / (1 + pull), 1), mean)
+                mean,
+                min(max((centre - reach) / (1 + shrinkage), 0), mean),
+                max(min((centre + reach) / (1 + shrinkage), 1), mean),
             )
         means = np.random.default_rng(0).choice(outcomes, (1000, cases)).mean(axis=1)
         return cls(mean, *np.quantile(means, (0.025, 0.975)).tolist())
@@ -71,8 +75,8 @@ class Trial(ABC):
     def outcomes(self, sensors: Ints) -> dict[str, Floats]:
         """Of each case, by the name of the figure that is their mean."""
 
-    def estimates(self, sensors: Ints) -> dict[str, Estimate]:
-        return {name: Estimate.of(values) for name, values in self.outcomes(sensors).items()}
+    def estimates(self, sensors: Ints) -> dict[str, TrialEstimate]:
+        return {name: TrialEstimate.of(values) for name, values in self.outcomes(sensors).items()}
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -83,16 +87,16 @@ class Trial(ABC):
 
 
 class LeakTrial(Trial):
-    """Each leak is sought by Bayes' rule on the model's linear responses, with its size unknown."""
+    """Each leak is sought by the evidence that `locate` uses, on the linear model and with the errors as stated."""
 
     def __init__(self, network: Network, options: Options, cases: int, stopped: Callable[[], bool]) -> None:
-        self.survey = survey = Survey.of(network, options, localisation.USUAL_TIME, localisation.USUAL_ERROR)
+        self.survey = survey = Survey.of(network, options, localisation.USUAL_TIME, DEFAULT_ERRORS["localisation"])
         self.leak_flow, rng = survey.leak_flow(options.get("leak_flow")), np.random.default_rng([_SEED, 0])
         self._leaky = np.flatnonzero(survey.leaky_length)
         self._length = survey.leaky_length[self._leaky]
         planted = rng.choice(self._leaky, cases, p=self._length / self._length.sum())
         self.cases, self._quiet = (
-            simulate(survey, options.get("status"), pipes, self.leak_flow, rng, stopped)
+            drawn_cases(survey, options.get("status"), pipes, self.leak_flow, rng, stopped)
             for pipes in (planted, np.full(cases, NO_LEAK))
         )
         self._distance = PipeDistances(network).capped(self.cases.pipes)[:, self._leaky]
@@ -101,10 +105,9 @@ class LeakTrial(Trial):
     def outcomes(self, sensors: Ints, baseline: bool = True) -> dict[str, Floats]:
         """Without a `baseline`, the readings are compared with the model, and its wrong roughness counts in full."""
         places, each = np.append(self.survey.instruments, sensors), np.arange(len(self.cases.pipes))
-        whitener = self._views[baseline].whitener(places)
-        responses = whitener @ self._responses(places)
+        covariance, by_leak = self._views[baseline].among(places), self._by_leak(places)
         leaking, quiet = (
-            _evidence((cases.since_baseline if baseline else cases.read)[:, places], whitener, responses)
+            self._evidence((cases.since_baseline if baseline else cases.read)[:, places], covariance, by_leak)
             for cases in (self.cases, self._quiet)
         )
         alarm = np.quantile(logsumexp(quiet, axis=1, b=self._length), 1 - FALSE_ALARMS)
@@ -113,7 +116,7 @@ class LeakTrial(Trial):
         # A crew takes the likeliest metre first. Among equals, it meets the leak half-way on average.
         lead = leaking - leaking[each, np.searchsorted(self._leaky, self.cases.pipes), None]
         searched = np.where(np.abs(lead) < 1e-9, 0.5, lead > 0) @ self._length
-        return {"detected": detected, "found": detected & (miss <= NEAR), "miss": miss, "search-length": searched}
+        return {"detected": detected, "found": detected & (miss <= SEARCHED), "miss": miss, "search-length": searched}
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -122,35 +125,26 @@ class LeakTrial(Trial):
     def record(self) -> dict[str, Any]:
         return super().record() | {"leak_flow": self.leak_flow}
 
-    def _responses(self, places: Ints) -> Floats:
-        """To the leak, on each pipe that can have it: readings × pipes."""
-        network = self.survey.network
-        by_node = np.stack([linear.by_outflow(self.survey.unknowns[places]) for linear in self.survey.linears], axis=1)
-        by_node[:, :, len(network.junction_ids) :] = 0  # a tank or a reservoir feeds its own half
-        ends = network.ends[network.pipes[self._leaky]]
-        return self.leak_flow * by_node[:, :, ends].mean(axis=3).reshape(-1, len(ends))
+    def _by_leak(self, places: Ints) -> Floats:
+        """The pipes that can leak × the readings at these places, for each L/s."""
+        sensors = self.survey.sensors.only(places)
+        by_leak = [Jacobian(linear, sensors).by_leak[self._leaky] for linear in self.survey.linears]
+        return np.stack(by_leak, axis=2).reshape(len(self._leaky), -1)
 
-
-def _evidence(readings: Floats, whitener: Floats, responses: Floats) -> Floats:
-    """The log of how much likelier the readings are with each pipe leaking than with none: cases × pipes.
-
-    The leak's size is half-normal at each of the scales, so it integrates out.
-    """
-    pull, evidence = readings.reshape(len(readings), -1) @ whitener.T @ responses, []
-    for scale in _FLOW_SCALES:
-        precision = (responses**2).sum(axis=0) + scale**-2
-        size = pull / np.sqrt(precision)
-        evidence.append(size**2 / 2 + log_ndtr(size) - np.log(scale * np.sqrt(precision)))
-    return np.logaddexp.reduce(evidence)
+    def _evidence(self, readings: Floats, covariance: Floats, by_leak: Floats) -> Floats:
+        """The log of how much likelier the readings are with each pipe leaking than with none: cases × pipes."""
+        evidence = Evidence(readings.reshape(len(readings), -1), np.zeros_like(covariance), covariance, adaptive=False)
+        fits = FlowPrior.of(self.survey.usual_demand).weigh(evidence, by_leak[:, None])
+        return fits.log_evidence - evidence.of_levels
 
 
 class CalibrationTrial(Trial):
     """The model is corrected by the readings in one linear step, and then compared with all the true pressures."""
 
     def __init__(self, network: Network, options: Options, cases: int, stopped: Callable[[], bool]) -> None:
-        self.survey = Survey.of(network, options, calibration.USUAL_TIME, calibration.USUAL_ERROR)
+        self.survey = Survey.of(network, options, calibration.USUAL_TIME, DEFAULT_ERRORS["calibration"])
         rng = np.random.default_rng([_SEED, 1])
-        self.cases = simulate(self.survey, options.get("status"), np.full(cases, NO_LEAK), None, rng, stopped)
+        self.cases = drawn_cases(self.survey, options.get("status"), np.full(cases, NO_LEAK), None, rng, stopped)
         self._covariance = Covariance(self.survey)
 
     def outcomes(self, sensors: Ints) -> dict[str, Floats]:

@@ -176,12 +176,12 @@ def _kernighan_lin_pass(indptr: Ints, indices: Ints, degree: Floats, edges: int,
             across[node] += side[other] != side[node]
     boundary = [node for node in range(size) if across[node]]
     listed = across > 0
-    tilt, balance = (side * degree).sum(), side.sum()
+    surplus, balance = (side * degree).sum(), side.sum()
     moves, total, most, kept, tried = [0][:0], 0.0, _GAIN, 0, 0
     while boundary:
         best, best_gain = -1, -np.inf
         for place, node in enumerate(boundary):
-            gain = 2 * across[node] - inner[node] + degree[node] * (side[node] * tilt - degree[node]) / (2 * edges)
+            gain = 2 * across[node] - inner[node] + degree[node] * (side[node] * surplus - degree[node]) / (2 * edges)
             if across[node] and gain > best_gain:
                 best, best_gain = place, gain
         tried += len(boundary)
@@ -191,7 +191,7 @@ def _kernighan_lin_pass(indptr: Ints, indices: Ints, degree: Floats, edges: int,
         boundary[best] = boundary[-1]
         boundary.pop()
         side[node] = -side[node]
-        tilt += 2 * side[node] * degree[node]
+        surplus += 2 * side[node] * degree[node]
         balance += 2 * side[node]
         for other in indices[indptr[node] : indptr[node + 1]]:
             across[other] += 1 if side[other] != side[node] else -1

@@ -72,11 +72,11 @@ def anneal_groups(problem: Grouping, search: Search, cooling: float | None = Non
 @kernel
 def _swap(correlation: Floats, labels: Ints, groups: int, sensors: Ints, allowances: Floats) -> tuple[Ints, int]:
     """Metropolis moves on `labels`. Returns the best seen, and how many moves changed the objective."""
-    pull, sizes = np.zeros((groups, len(labels))), np.zeros(groups, np.int64)
+    affinity, sizes = np.zeros((groups, len(labels))), np.zeros(groups, np.int64)
     for sensor, group in enumerate(labels):
         sizes[group] += 1
         for other in range(len(labels)):
-            pull[group, other] += correlation[sensor, other]
+            affinity[group, other] += correlation[sensor, other]
     best, value, least, accepted = labels.copy(), 0.0, 0.0, 0
     for move in range(len(sensors)):
         one, two = sensors[move, 0], sensors[move, 1]
@@ -84,9 +84,9 @@ def _swap(correlation: Floats, labels: Ints, groups: int, sensors: Ints, allowan
         # From a larger group, a sensor may also go alone.
         swaps = 0 if sizes[first] > sizes[second] and move % 2 else 1
         rise = (
-            pull[second, one]
-            - pull[first, one]
-            + swaps * (pull[first, two] - pull[second, two] - 2 * correlation[one, two])
+            affinity[second, one]
+            - affinity[first, one]
+            + swaps * (affinity[first, two] - affinity[second, two] - 2 * correlation[one, two])
         )
         if first == second or rise > allowances[move]:
             continue
@@ -94,8 +94,8 @@ def _swap(correlation: Floats, labels: Ints, groups: int, sensors: Ints, allowan
         sizes[first], sizes[second] = sizes[first] - 1 + swaps, sizes[second] + 1 - swaps
         for other in range(len(labels)):
             change = swaps * correlation[two, other] - correlation[one, other]
-            pull[first, other] += change
-            pull[second, other] -= change
+            affinity[first, other] += change
+            affinity[second, other] -= change
         value += rise
         accepted += abs(rise) > 1e-12
         if value < least - 1e-12:

@@ -143,27 +143,27 @@ def _move_nodes(
         node = queue[head % size]
         head += 1
         waiting[node] = False
-        own, pull = labels[node], 2 * curvature * weight[node]
+        own, price = labels[node], 2 * curvature * weight[node]
         if hold_count and members[own] == 1:
             continue
         load[own] -= weight[node]
         members[own] -= 1
         for edge in range(indptr[node], indptr[node + 1]):
             tie[labels[indices[edge]]] += strength[edge]
-        stay = tie[own] - pull * load[own]
+        stay = tie[own] - price * load[own]
         best, most = own, stay + _GAIN
         if hold_count:  # a community need not be connected, so the lightest is always a choice
             lightest = 0
             for label in range(in_use):
                 lightest = label if load[label] < load[lightest] else lightest
-            if -pull * load[lightest] > most:
-                best, most = lightest, tie[lightest] - pull * load[lightest]
+            if -price * load[lightest] > most:
+                best, most = lightest, tie[lightest] - price * load[lightest]
         elif members[own] > 0 and most < 0:
             best, most = vacant[size - in_use - 1], 0.0
         for edge in range(indptr[node], indptr[node + 1]):
             label = labels[indices[edge]]
-            if tie[label] - pull * load[label] > most:
-                best, most = label, tie[label] - pull * load[label]
+            if tie[label] - price * load[label] > most:
+                best, most = label, tie[label] - price * load[label]
         for edge in range(indptr[node], indptr[node + 1]):
             tie[labels[indices[edge]]] = 0.0
         if best != own:

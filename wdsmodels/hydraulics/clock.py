@@ -17,7 +17,8 @@ from wdsmodels.messages import Notice
 from wdsmodels.network.toolkit import Project
 
 Moment = str | datetime | timedelta  # pandas' Timestamp and Timedelta are among these
-DAY = 86400
+HOUR = 3600
+DAY = 24 * HOUR
 WEEK = 7 * DAY
 _A_MONDAY = 4 * DAY  # 5 January 1970
 

@@ -65,18 +65,6 @@ class Holds:
         controls = (self._project.call("getcontrol", each) for each in self._project.indices(EN.EN_CONTROLCOUNT))
         return {control[1] - 1 for control in controls} | {link - 1 for *_, (link, _, _) in self._actions}
 
-    def switched_with(self, pump: int, runs: bool) -> dict[int, bool]:
-        """The pipes that the level which starts or stops a pump also opens or closes, such as its bypass."""
-        call = self._project.call
-        controls = [call("getcontrol", each) for each in self._project.indices(EN.EN_CONTROLCOUNT)]
-        by_level = [each for each in controls if each[0] in (EN.EN_LOWLEVEL, EN.EN_HILEVEL)]
-        triggers = [(kind, *at) for kind, link, setting, *at in by_level if link == pump + 1 and (setting > 0) == runs]
-        return {
-            link - 1: setting > 0
-            for kind, link, setting, *at in by_level
-            if (kind, *at) in triggers and call("getlinktype", link) == LinkKind.PIPE
-        }
-
     def _controls(self, index: int, only_stops: bool) -> Iterator[tuple[_Call, _Call]]:
         call = self._project.call
         for control in self._project.indices(EN.EN_CONTROLCOUNT):

@@ -1,8 +1,9 @@
 """EPANET's run of a model, stopped at one time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.errors import InputError
 from wdsmodels.hydraulics.clock import Moment, PatternedDemand, check_steps, format_time, resolve_time
 from wdsmodels.hydraulics.overrides import Holds, parse_overrides, release_links, set_links
+from wdsmodels.messages import Notice
 from wdsmodels.network.model import LinkKind, Network, NodeKind, require_hydraulics
 from wdsmodels.network.toolkit import Project
 from wdsmodels.signals import with_no_answer_yet
@@ -23,10 +25,6 @@ _TRIALS = 100
 _FLAT_PATTERN = "~wdsmodels-flat"
 _POLISHING_TRIALS = (30, 31, 37, 41)  # unequal, so that a cycle of statuses cannot pass for a rest
 
-_IDLE_SHARE = 0.05  # of a pump's design flow: what the meter of a stopped pump may still show
-_LEVEL_ERROR = 0.02  # m: of a logger. Taken at its word, it would open a full tank's inlet and move every pressure
-_LEAST_FLOW = 5e-5  # m³/s: the same for a pump without a curve
-
 
 @dataclass(frozen=True, eq=False)
 class OperatingPoint:
@@ -37,6 +35,15 @@ class OperatingPoint:
     statuses: Floats  # EPANET's own, of each link
     settings: Floats
     overrides: Mapping[int, bool]
+
+    @property
+    def is_open(self) -> Mask:
+        return self.statuses > EN.EN_PUMP_CLOSED
+
+    @property
+    def is_closed(self) -> Mask:
+        """By the model or a control. A link that only the hydraulics shut is neither open nor closed."""
+        return self.statuses == EN.EN_PUMP_CLOSED
 
 
 class Simulation:
@@ -54,8 +61,8 @@ class Simulation:
         self._forced: list[int] = []
         self._unbalanced: list[int] = []
         self._extra = np.zeros(len(network.junction_ids))
+        self._roughness = network.roughness[network.pipes]
         self._extra_category: dict[int, int] = {}
-        self._patterned: PatternedDemand | None = None
         self.project = Project(require_hydraulics(network, "A hydraulic state"), network.name)
         try:
             self._holds = Holds(self.project, network.inp or "")
@@ -72,6 +79,9 @@ class Simulation:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self.project.close()
 
     def operating_point(self) -> OperatingPoint:
@@ -82,7 +92,7 @@ class Simulation:
         """Take that time, with its tanks and links. After `stand_at`, nothing acts on them."""
         self.seconds = point.seconds
         self.project.call("settimeparam", EN.EN_HTIME, point.seconds)
-        self.set_tank_levels(self.tanks, point.levels, tolerance=0)
+        self.set_tank_levels(self.tanks, point.levels)
         set_links(self.project, self.network, point.statuses, point.settings)
 
     def stand_at(self, point: OperatingPoint) -> None:
@@ -106,7 +116,7 @@ class Simulation:
         return self._holds.controlled()
 
     def force(self, link: int, is_open: bool) -> None:
-        """Hold a link until the next call of `follow_meters`."""
+        """Hold a link until `release_forced`."""
         self._holds.hold(link, is_open)
         self._forced.append(link)
 
@@ -121,30 +131,11 @@ class Simulation:
             self._holds.release(link)
             set_links(self.project, self.network, point.statuses, point.settings)
 
-    def follow_meters(self, flows: Mapping[int, float]) -> None:
-        """Start or stop the pumps whose own meters (m³/s) contradict the model. All else is left to its controls."""
+    def release_forced(self) -> None:
+        """Give the links that were forced back to their controls. Each stays as it is until something acts on it."""
         for link in set(self._forced) - set(self.overrides):
             self._holds.release(link)
         self._forced = []
-        kinds, call = self.network.link_kind, self.project.call
-        pumps = [link for link in flows if kinds[link] == LinkKind.PUMP and link not in self.overrides]
-        if pumps:
-            self._converges()
-        for link in pumps:
-            modelled, idle = call("getlinkvalue", link + 1, EN.EN_FLOW) * self.project.units.flow, self._idle_flow(link)
-            if flows[link] > idle and not call("getlinkvalue", link + 1, EN.EN_STATUS):
-                self._switch(link, True)
-            elif abs(flows[link]) < min(idle, modelled / 4):
-                self._switch(link, False)
-
-    def switched_with(self, link: int, is_open: bool) -> dict[int, bool]:
-        """A link's new state, and those of the pipes that its controls switch with it, such as a pump's bypass."""
-        states = {link: is_open} | self._holds.switched_with(link, is_open)
-        return {each: state for each, state in states.items() if each not in self.overrides}
-
-    def _switch(self, pump: int, runs: bool) -> None:
-        for link, is_open in self.switched_with(pump, runs).items():
-            self.force(link, is_open)
 
     def solve(self) -> None:
         """Solve the present time as tightly as the arithmetic allows."""
@@ -178,11 +169,14 @@ class Simulation:
             call("setbasedemand", node, self._extra_category[node], demand)
         self._extra = extra.copy()
 
+    @cached_property
+    def patterned_demand(self) -> PatternedDemand:
+        """The model's own, without any extra demand."""
+        return PatternedDemand(self.project, len(self._extra), self._extra_category)
+
     def own_demand(self) -> Floats:
         """What the model's patterns ask for now, in m³/s."""
-        if self._patterned is None:
-            self._patterned = PatternedDemand(self.project, len(self._extra), self._extra_category)
-        return self._patterned.at(np.array([self.seconds]))[0]
+        return self.patterned_demand.at(np.array([self.seconds]))[0]
 
     def set_demand(self, demand: Floats) -> None:
         self.set_extra_demand(demand - self.own_demand())
@@ -193,17 +187,19 @@ class Simulation:
         heads, flows = project.node_values(EN.EN_HEAD), project.link_values(EN.EN_FLOW)
         return np.append(heads * project.units.length - self.network.elevation, flows * project.units.flow * 1e3)
 
-    def readings(self, sensors: Ints) -> Floats:
-        """Of `everywhere`, a few: quicker on a large network."""
-        call, units, nodes = self.project.call, self.project.units, len(self.network.node_ids)
-        return np.array(
-            [
-                call("getnodevalue", sensor + 1, EN.EN_HEAD) * units.length - self.network.elevation[sensor]
-                if sensor < nodes
-                else call("getlinkvalue", sensor - nodes + 1, EN.EN_FLOW) * units.flow * 1e3
-                for sensor in sensors.tolist()
-            ]
-        )
+    def heads_and_flows(self, nodes: Sequence[int], links: Sequence[int]) -> Floats:
+        """In m and then in L/s, as last solved. Asking for a few is much quicker than `everywhere`."""
+        call, units = self.project.call, self.project.units
+        heads = [call("getnodevalue", node + 1, EN.EN_HEAD) * units.length for node in nodes]
+        flows = [call("getlinkvalue", link + 1, EN.EN_FLOW) * units.flow * 1e3 for link in links]
+        return np.array(heads + flows)
+
+    def set_roughness(self, roughness: Floats) -> None:
+        """Of each pipe, in the file's unit."""
+        changed = roughness != self._roughness
+        for link, value in zip(self.network.pipes[changed].tolist(), roughness[changed].tolist(), strict=True):
+            self.project.call("setlinkvalue", link + 1, EN.EN_ROUGHNESS, value)
+        self._roughness = roughness.copy()
 
     def open_links(self) -> Mask:
         """As last solved."""
@@ -213,8 +209,8 @@ class Simulation:
         heads = [self.project.call("getnodevalue", tank + 1, EN.EN_HEAD) for tank in tanks.tolist()]
         return np.array(heads) * self.project.units.length - self.network.elevation[tanks]
 
-    def set_tank_levels(self, tanks: Ints, levels: Floats, tolerance: float = _LEVEL_ERROR) -> None:
-        """Each is kept within its tank's limits. A full or empty tank stays so, unless the level clearly differs."""
+    def set_tank_levels(self, tanks: Ints, levels: Floats, tolerance: float = 0.0) -> None:
+        """Each is kept within its tank's limits. A full or empty tank stays so if the change is within `tolerance`."""
         unit = self.project.units.length
         for tank, level in zip((tanks + 1).tolist(), (levels / unit).tolist(), strict=True):
             low, high = (self.project.call("getnodevalue", tank, limit) for limit in (EN.EN_MINLEVEL, EN.EN_MAXLEVEL))
@@ -240,6 +236,10 @@ class Simulation:
         if not (self.project.balance(1e-5, 8) or self.project.balance(_ACCURACIES[0], 2)):
             self.solve()
 
+    def solve_roughly(self) -> bool:
+        """To about a centimetre, which does for a mean of many readings. Tells whether that converged."""
+        return self.project.balance(1e-3, 40) or self.project.balance(1e-2, 200)
+
     def hold_controls(self) -> None:
         """Keep the links as the controls and patterns have them now, whatever is changed later."""
         self.solve()
@@ -262,8 +262,12 @@ class Simulation:
         self.seconds = seconds
         if unbalanced and not said_before:
             self.warnings.append(
-                f"The hydraulics did not converge at {format_time(unbalanced[0])}, on the way to "
-                f"{format_time(seconds)}: tank levels may be off."
+                Notice(
+                    "unbalanced-step",
+                    "The hydraulics did not converge at {failed}, on the way to {time}: tank levels may be off.",
+                    failed=format_time(unbalanced[0]),
+                    time=format_time(seconds),
+                )
             )
 
     def _start(self) -> None:
@@ -284,11 +288,6 @@ class Simulation:
         self.project.call("openH")
         self.project.call("initH", EN.EN_NOSAVE)  # which alone brings back the pipes' leakage
         self.resume(point)
-
-    def _idle_flow(self, pump: int) -> float:
-        if not (curve := self.project.call("getheadcurveindex", pump + 1)):
-            return _LEAST_FLOW
-        return max(_IDLE_SHARE * np.median(self.project.curve(curve)[:, 0]) * self.project.units.flow, _LEAST_FLOW)
 
     def _converges(self) -> bool:
         return any(self.project.balance(accuracy, _TRIALS) for accuracy in _ACCURACIES)

@@ -10,20 +10,21 @@ from typing import Any
 
 import numpy as np
 
+from wdsmodels.arrays import Ints, Mask
 from wdsmodels.errors import InputError
+from wdsmodels.estimation.errors import DEFAULT_ERRORS, NAMES
+from wdsmodels.estimation.observations import observe
+from wdsmodels.estimation.probe import Leaks
 from wdsmodels.exact.engines.interrupts import stopping_on_ctrl_c
 from wdsmodels.hydraulics.clock import Moment, format_time
-from wdsmodels.hydraulics.observations import observe
+from wdsmodels.leaks.loadings import Loadings
 from wdsmodels.leaks.methods import METHODS, LeakSettings
-from wdsmodels.leaks.model import Leaks
-from wdsmodels.leaks.noise import Noise
 from wdsmodels.leaks.window import Window, open_window
 from wdsmodels.limits import check_counts
 from wdsmodels.methods.result import Result, Status, versions
 from wdsmodels.methods.running import cut_short
 from wdsmodels.methods.settings import DEFAULT_TIME_LIMIT
 from wdsmodels.network.loading import NetworkSource, load
-from wdsmodels.network.model import sensor_name
 from wdsmodels.network.reading_settings import LoggerSource, ReadingSettings, ReadingSource, Stamp
 from wdsmodels.problems.search import OPTIMAL_GAP, Clock, checked_time_limit, relative_gap
 from wdsmodels.problems.solutions import LeakRanking
@@ -40,9 +41,12 @@ def locate(
     pressure_unit: str | None = None,
     time: Moment | None = None,
     status: Mapping[str, str] | None = None,
-    noise: float = 0.005,
-    demand_error: float = 0.1,
-    roughness_error: float = 0.1,
+    noise: float | None = None,
+    offset: float | None = None,
+    flow_noise: float | None = None,
+    demand_error: float | None = None,
+    roughness_error: float | None = None,
+    level_error: float | None = None,
     units: int | None = None,
     seeds: int = 20,
     seed: int = 0,
@@ -70,9 +74,12 @@ def locate(
         time: Of a short file: "H:MM" in the model's own run, "night", "peak" or a Timestamp. By default, each row is
             at its own stamp, and readings without one are at 0:00.
         status: "open" or "closed" by link ID, whatever the controls say.
-        noise: A logger's standard deviation, in metres.
+        noise: A logger's standard deviation, in metres. docs/estimation.md has the default of each error.
+        offset: That of its constant error, in metres. A baseline cancels it.
+        flow_noise: A flow meter's standard deviation, in L/s.
         demand_error: The fraction by which each demand may be off, and all of them together.
         roughness_error: The same for roughness.
+        level_error: How far a tank whose level is not read may be off, in metres.
         units: "sa" and "milp": the number of parts that the leak flow is split in. Of 0.5 L/s each, unless given.
         seeds: "sa": the number of runs that vote.
         seed: The first of their seeds.
@@ -83,7 +90,7 @@ def locate(
         until: The last.
         model_start: The date or the weekday on which the model's run starts: Monday, if its patterns last a week.
         timezone: The network's own, such as "Europe/Lisbon". Stamps in UTC or another zone are converted to it.
-        time_format: Where stamps leave a doubt: "dmy", "mdy", "ymd", "seconds", "minutes", "hours" or "days".
+        time_format: Where stamps are ambiguous: "dmy", "mdy", "ymd", "seconds", "minutes", "hours" or "days".
         flow_unit: Where a column has none: L/s, m3/h, gpm and so on. The model's unless given.
 
     Example:
@@ -92,7 +99,14 @@ def locate(
         >>> wdsmodels.locate("net1", after, baseline=before, pressure_unit="m").solution["leak_detected"]
         True
     """
-    errors = Noise(noise, demand_error, roughness_error)
+    errors = DEFAULT_ERRORS["locate"].but(
+        noise=noise,
+        offset=offset,
+        flow_noise=flow_noise,
+        demand_error=demand_error,
+        roughness_error=roughness_error,
+        level_error=level_error,
+    )
     settings = LeakSettings(leak_method(method), leak_flow, leaks, units, seeds, seed, workers, errors)
     check_counts(seeds=seeds, units=units, leaks=leaks, workers=workers)
     clock = leak_clock(time_limit)
@@ -102,10 +116,9 @@ def locate(
     if baseline is not None:
         middle = int(after.seconds[len(after.seconds) // 2])
         before = observe(baseline, network, replace(reading, start=None, until=None), at=time, untimed=middle)
-    with stopping_on_ctrl_c(clock.interrupt), ExitStack() as models:
-        window = open_window(after, before, status, errors, lambda: clock.stopped, models)
-        settings = replace(settings, noise=replace(errors, cancelled=window.has_baseline))
-        found = METHODS[settings.method](window.loadings, window.observed, settings, clock)
+    with stopping_on_ctrl_c(clock.interrupt), ExitStack() as probes:
+        window = open_window(after, before, status, errors, lambda: clock.stopped, probes)
+        found = METHODS[settings.method](window.loadings, window.residuals, settings, clock)
         residuals = _residuals(window, found.best)
     gap = relative_gap(found.misfit, found.bound)
     proved = settings.method == "milp" and gap is not None and gap <= OPTIMAL_GAP
@@ -114,10 +127,6 @@ def locate(
     warnings = [*network.warnings, *window.warnings, *found.warnings]
     if stopped_by := None if proved else clock.stopped_by:
         warnings.append(cut_short(settings.method, clock))
-    ranking = [
-        {"pipe": network.pipe_ids[pipe], "flow": float(flow), "probability": None if chance is None else float(chance)}
-        for pipe, flow, chance in found.ranking
-    ]
     given = vars(reading) | {"time": time or format_time(int(after.seconds[0]))}
     recorded = {name: None if value is None else str(value) for name, value in given.items()} | {
         "pressure_unit": after.pressure_unit,
@@ -129,7 +138,7 @@ def locate(
         "loggers": _identity(loggers),
     }
     recorded |= (
-        {"noise": noise, "demand_error": demand_error, "roughness_error": roughness_error}
+        {name: getattr(errors, name) for name in NAMES}
         if settings.method == "bayes"
         else {"units": units or found.details["units"]}
     )
@@ -143,13 +152,16 @@ def locate(
         gap=gap,
         seconds=clock.seconds,
         seed=seed if settings.method == "sa" else None,
-        solution={"ranking": ranking, "leaks": {network.pipe_ids[pipe]: flow for pipe, flow in found.best.items()}}
+        solution={
+            "ranking": found.ranking,
+            "leaks": {network.pipe_ids[pipe]: flow for pipe, flow in found.best.items()},
+        }
         | found.extra,
         solution_kind=LeakRanking.kind,
         stopped_by=stopped_by,
         details=found.details
         | {
-            "loggers": [row["sensor"] for row in residuals if row["unit"] == "m"],
+            "loggers": window.loadings.sensors.names_of(_in_order(window.loadings, window.loadings.is_pressure)),
             "residuals": residuals,
             "clock": after.clock,
             "rows": window.rows,
@@ -175,17 +187,23 @@ def leak_clock(time_limit: float | None) -> Clock:
 
 def _residuals(window: Window, leaks: Leaks) -> list[dict[str, Any]]:
     """Each sensor's mean over the loadings, before and after the effect of the fitted leaks is taken from it."""
-    network, sensors = window.loadings.network, window.loadings.sensors
-    left = window.observed - window.loadings.change(leaks)
+    loadings = window.loadings
+    left = window.residuals - loadings.change(leaks)
     return [
         {
-            "sensor": sensor_name(network, sensor),
-            "unit": "m" if sensor < len(network.junction_ids) else "L/s",
-            "before": float(window.observed[sensors == sensor].mean()),
-            "after": float(left[sensors == sensor].mean()),
+            "sensor": loadings.sensors[column].name,
+            "unit": loadings.sensors[column].unit,
+            "before": float(window.residuals[loadings.sensor_of == column].mean()),
+            "after": float(left[loadings.sensor_of == column].mean()),
         }
-        for sensor in np.unique(sensors).tolist()
+        for column in _in_order(loadings, np.ones(len(left), dtype=bool)).tolist()
     ]
+
+
+def _in_order(loadings: Loadings, residuals: Mask) -> Ints:
+    """The sensors that have any of these residuals, in the network's order."""
+    columns = np.unique(loadings.sensor_of[residuals])
+    return columns[np.argsort(loadings.sensors.numbers[columns])]
 
 
 def _identity(source: Any) -> Any:

@@ -3,27 +3,31 @@
 import statistics
 import threading
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from loky import cpu_count
 
-from wdsmodels.arrays import Floats, Ints
+from wdsmodels.arrays import Floats
 from wdsmodels.errors import InputError, SolverError, unknown
+from wdsmodels.estimation.errors import DEFAULT_ERRORS, ErrorModel
+from wdsmodels.estimation.findings import RankedPipe, Ranking
 from wdsmodels.leaks.annealing import anneal, greedy_start
 from wdsmodels.leaks.bayes import MOST_LEAKS, fit_leaks
 from wdsmodels.leaks.loadings import Loadings
 from wdsmodels.leaks.milp import single_leaks, solve_linearised
 from wdsmodels.leaks.misfit import Assignment, LeakFit, misfit
-from wdsmodels.leaks.model import LeakModel
-from wdsmodels.leaks.noise import Noise
+from wdsmodels.leaks.ranking import ranked
+from wdsmodels.leaks.tuning import VERDICTS
 from wdsmodels.leaks.verdicts import cautions, verdict
+from wdsmodels.messages import Notice
 from wdsmodels.methods.workers import run_all
 from wdsmodels.problems.search import Clock, relative_gap
 
-_AREA = 0.9
-_UNIT_FLOW = 0.5  # L/s: the one unit of leak that Sousa et al. state
+_ANNEALING_TIME = 0.9  # of what is left: the rest is for starting the workers and counting the votes
+_LEAST_FLOW = 1e-3  # L/s, for the paper's methods to place where the readings show none
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class LeakSettings:
     seeds: int = 20
     seed: int = 0
     workers: int | None = None
-    noise: Noise = field(default_factory=Noise)
+    errors: ErrorModel = DEFAULT_ERRORS["locate"]
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -54,106 +58,81 @@ class Located:
 
     best: dict[int, float]
     misfit: float  # eq. 1 at `best`, on full hydraulics
-    ranking: list[tuple[int, float, float | None]]  # pipe, flow, probability
+    ranking: Ranking
     bound: float | None = None
     extra: dict[str, Any] = field(default_factory=dict)  # for the solution
     details: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
 
-def by_bayes(model: LeakModel | Loadings, observed: Floats, settings: LeakSettings, clock: Clock) -> Located:
+def by_bayes(model: Loadings, observed: Floats, settings: LeakSettings, clock: Clock) -> Located:
     posterior = fit_leaks(
-        model, observed, settings.noise, settings.leak_flow, settings.leaks or 1, lambda: clock.stopped
+        model, observed, settings.errors, settings.leak_flow, settings.leaks or 1, lambda: clock.stopped
     )
-    network, chance = model.network, posterior.probability
-    length = network.length[network.pipes]
-    area = search_area(chance, length)
-    order = np.argsort(-chance, kind="stable")
-    listed = order[(np.arange(len(order)) < 20) | (chance[order] > 1e-4) | np.isin(order, area)]
-    found = Located(
-        posterior.best,
-        misfit(*_pressures(model, observed), posterior.best),
-        [(p, posterior.flow[p], chance[p]) for p in listed.tolist()],
-    )
+    ranking, area = ranked(model.network, posterior.probability, posterior.flow)
+    found = Located(posterior.best, misfit(*_pressures(model, observed), posterior.best), ranking)
     found.extra = {
-        "search_area": {
-            "pipes": [network.pipe_ids[pipe] for pipe in area],
-            "length": float(length[area].sum()),
-            "probability": float(chance[area].sum() / chance.sum()),
-        },
+        "search_area": area,
         "count_probabilities": posterior.count_probability.tolist(),
-        **verdict(network, posterior),
+        **verdict(model.sensors, posterior),
     }
     found.warnings += cautions(found.extra)
     return found
 
 
-def _pressures(model: LeakModel | Loadings, observed: Floats) -> tuple[LeakModel | Loadings, Floats]:
+def _pressures(model: Loadings, observed: Floats) -> tuple[Loadings, Floats]:
     """Eq. 1 knows no other readings."""
-    if isinstance(model, LeakModel):
-        return model, observed
     return model.only(model.is_pressure), observed[model.is_pressure]
 
 
-def search_area(probability: Floats, length: Floats) -> Ints:
-    """The shortest set of pipes that holds 90%, the likeliest first.
-
-    Taking the most probability for each metre is right but for the pipes near the cut, where every choice is tried.
-    """
-    order, needed = np.argsort(-probability / length, kind="stable"), _AREA * probability.sum()
-    cut = int(np.searchsorted(probability[order].cumsum(), needed))
-    sure, doubtful = order[: max(cut - 7, 0)], order[max(cut - 7, 0) :][:14]
-    taken = np.arange(2 ** len(doubtful))[:, None] >> np.arange(len(doubtful)) & 1 == 1
-    enough = probability[sure].sum() + taken @ probability[doubtful] >= needed * (1 - 1e-12)
-    area = np.append(sure, doubtful[taken[np.where(enough, taken @ length[doubtful], np.inf).argmin()]])
-    return area[np.argsort(-probability[area], kind="stable")]
+def _ranking(model: Loadings, rows: Iterable[tuple[int, float, float | None]]) -> Ranking:
+    ids = model.network.pipe_ids
+    return Ranking(RankedPipe(pipe=ids[pipe], flow=float(flow), probability=chance) for pipe, flow, chance in rows)
 
 
-def by_milp(model: LeakModel | Loadings, observed: Floats, settings: LeakSettings, clock: Clock) -> Located:
+def by_milp(model: Loadings, observed: Floats, settings: LeakSettings, clock: Clock) -> Located:
     fit, warnings = _fit(model, observed, replace(settings, leaks=settings.leaks or 1))
     singles = single_leaks(fit, clock)
     linear = solve_linearised(fit, (int(np.nanargmin(singles)),) * fit.units, clock)
-    found = Located(fit.leaks(linear.assignment), fit.objective(linear.assignment), [], warnings=warnings)
-    found.ranking = [(pipe, flow, None) for pipe, flow in sorted(found.best.items(), key=lambda leak: -leak[1])]
-    found.details = {name: value for name, value in vars(linear).items() if name != "assignment"} | _against_single(
-        fit, found, singles
-    )
-    found.details["units"] = fit.units
+    best = fit.leaks(linear.assignment)
+    rows = [(pipe, best[pipe], None) for pipe in sorted(best, key=best.__getitem__, reverse=True)]
     if fit.most_pipes == 1:
-        runners_up = [
-            pipe for pipe in np.argsort(singles)[:20].tolist() if pipe not in found.best and singles[pipe] < np.inf
-        ]
-        found.ranking += [(pipe, fit.unit_flow * fit.units, None) for pipe in runners_up]
+        runners_up = [pipe for pipe in np.argsort(singles)[: VERDICTS.always_ranked].tolist() if pipe not in best]
+        rows += [(pipe, fit.unit_flow * fit.units, None) for pipe in runners_up if singles[pipe] < np.inf]
     else:
-        found.warnings.append(
-            "The MILP's bound, linear_bound, holds for the linearised model only, so none is claimed."
-        )
+        template = "The MILP's bound, linear_bound, holds for the linearised model only, so none is claimed."
+        warnings.append(Notice("linear-bound", template))
+    found = Located(best, fit.objective(linear.assignment), _ranking(model, rows), warnings=warnings)
+    found.details = {name: value for name, value in vars(linear).items() if name != "assignment"}
+    found.details |= _against_single(fit, found, singles) | {"units": fit.units}
     return found
 
 
-def by_annealing(model: LeakModel | Loadings, observed: Floats, settings: LeakSettings, clock: Clock) -> Located:
+def by_annealing(model: Loadings, observed: Floats, settings: LeakSettings, clock: Clock) -> Located:
     fit, warnings = _fit(model, observed, settings)
     singles, start = single_leaks(fit, clock), greedy_start(fit, lambda: clock.stopped)
     seeds = range(settings.seed, settings.seed + settings.seeds)
     turns = -(-len(seeds) // (settings.workers or cpu_count()))
     runs, evaluations = [], 0
-    job = _AnnealingJob(fit, start, clock.remaining / turns * 0.9)
+    job = _AnnealingJob(fit, start, clock.remaining / turns * _ANNEALING_TIME)
     for seed, outcome in run_all(_anneal_once, job, seeds, settings.workers, clock.interrupt):
         if isinstance(outcome, Exception):
-            warnings.append(f"The run with seed {seed} failed: {outcome}")
+            warnings.append(
+                Notice("run-failed", "The run with seed {seed} failed: {cause}", seed=seed, cause=str(outcome))
+            )
         else:
             runs.append(outcome)
             evaluations += outcome[1]
     if not runs and not clock.interrupt.is_set():
         raise SolverError(warnings[-1])
     if any(cut_short for *_, cut_short in runs):
-        warnings.append("Some annealing runs were stopped before they froze, for lack of time.")
+        warnings.append(Notice("cut-short", "Some annealing runs were stopped before they froze, for lack of time."))
     answers = sorted([assignment for assignment, *_ in runs] or [start], key=lambda each: (fit.objective(each), each))
     votes = Counter(pipe for assignment in answers for pipe in set(assignment))
     flows = Counter(pipe for assignment in answers for pipe in assignment)
     ranking = sorted(votes, key=lambda pipe: (-votes[pipe], -flows[pipe], pipe))
-    found = Located(fit.leaks(answers[0]), fit.objective(answers[0]), [], warnings=warnings)
-    found.ranking = [(pipe, flows[pipe] * fit.unit_flow / votes[pipe], votes[pipe] / len(answers)) for pipe in ranking]
+    rows = [(pipe, flows[pipe] * fit.unit_flow / votes[pipe], votes[pipe] / len(answers)) for pipe in ranking]
+    found = Located(fit.leaks(answers[0]), fit.objective(answers[0]), _ranking(model, rows), warnings=warnings)
     objectives = [fit.objective(assignment) for assignment in answers]
     found.extra = {"votes": {model.network.pipe_ids[pipe]: votes[pipe] for pipe in ranking}}
     found.details = {
@@ -166,14 +145,15 @@ def by_annealing(model: LeakModel | Loadings, observed: Floats, settings: LeakSe
     return found
 
 
-def _fit(model: LeakModel | Loadings, observed: Floats, settings: LeakSettings) -> tuple[LeakFit, list[str]]:
-    flow, warnings = settings.leak_flow, []
+def _fit(model: Loadings, observed: Floats, settings: LeakSettings) -> tuple[LeakFit, list[str]]:
+    flow, warnings = settings.leak_flow, list[str]()
     if flow is None:
-        posterior = fit_leaks(model, observed, settings.noise, None, min(settings.leaks or 1, MOST_LEAKS))
-        flow = max(sum(posterior.best.values()), 1e-3)
-        warnings += cautions(verdict(model.network, posterior), by_bayes=False)
-        warnings.append(f"{settings.method} needs the leak flow, so it takes the {flow:.3g} L/s that bayes estimates.")
-    units = settings.units or max(round(flow / _UNIT_FLOW), settings.leaks or 1)
+        posterior = fit_leaks(model, observed, settings.errors, None, min(settings.leaks or 1, MOST_LEAKS))
+        flow = max(sum(posterior.best.values()), _LEAST_FLOW)
+        warnings += cautions(verdict(model.sensors, posterior), by_bayes=False)
+        template = "{method} needs the leak flow, so it takes the {flow:.3g flow} that bayes estimates."
+        warnings.append(Notice("flow-estimated", template, method=settings.method, flow=flow))
+    units = settings.units or max(round(flow / VERDICTS.unit_flow), settings.leaks or 1)
     # One leaking pipe takes the whole flow, which then has to move as one.
     return LeakFit(*_pressures(model, observed), flow, 1 if settings.leaks == 1 else units, settings.leaks), warnings
 

@@ -41,7 +41,7 @@ def solve_linearised(fit: LeakFit, start: Assignment, clock: Clock) -> Linearise
         rounds, leaks = rounds + 1, fit.leaks(seen[-1])
         if not np.isfinite(reached := fit.model.change(leaks)).all():
             break
-        response = fit.model.responses(leaks) * fit.unit_flow
+        response = fit.model.combined(lambda jacobian: jacobian.by_leak, leaks) * fit.unit_flow
         observed = fit.observed - reached + response[list(seen[-1])].sum(axis=0)
         model = leak_location(response, observed, fit.units, fit.most_pipes)
         program = Program(model, clock, mip_rel_gap=1e-6, mip_feasibility_tolerance=1e-7)

@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 
 from wdsmodels.arrays import Floats
+from wdsmodels.estimation.probe import Leaks
 from wdsmodels.leaks.loadings import Loadings
-from wdsmodels.leaks.model import LeakModel, Leaks
 
 Assignment = tuple[int, ...]  # the pipe of each unit of leak flow, sorted
 
@@ -16,9 +16,7 @@ _MOST_REMEMBERED = 2_000_000
 class LeakFit:
     """Share a known leak flow out among the pipes, in equal units, to explain an observed change of pressure."""
 
-    def __init__(
-        self, model: LeakModel | Loadings, observed: Floats, leak_flow: float, units: int, most_pipes: int | None
-    ) -> None:
+    def __init__(self, model: Loadings, observed: Floats, leak_flow: float, units: int, most_pipes: int | None) -> None:
         self.model, self.observed = model, observed
         self.units, self.unit_flow = units, leak_flow / units
         self.most_pipes = most_pipes or units
@@ -30,7 +28,7 @@ class LeakFit:
 
     def likeliest_first(self) -> list[int]:
         """The pipes by the linear model's misfit: the order to try them in, should time run out."""
-        whole = self.model.responses() * self.unit_flow * self.units
+        whole = self.model.by_leak * self.unit_flow * self.units
         return list(np.abs(whole - self.observed).sum(axis=1).argsort().tolist())
 
     def objective(self, assignment: Assignment) -> float:
@@ -44,5 +42,5 @@ class LeakFit:
         return value
 
 
-def misfit(model: LeakModel | Loadings, observed: Floats, leaks: Leaks) -> float:
+def misfit(model: Loadings, observed: Floats, leaks: Leaks) -> float:
     return float(np.abs(model.change(leaks) - observed).sum())

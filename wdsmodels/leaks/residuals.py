@@ -1,167 +1,169 @@
 """Each row of readings less the model at its own time, with the tanks and pumps as they were."""
 
-from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
-from epanet_plus import EpanetConstants as EN
 
-from wdsmodels.arrays import Floats, Ints
+from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.errors import InputError
-from wdsmodels.hydraulics.observations import Observations
-from wdsmodels.hydraulics.overrides import parse_overrides
-from wdsmodels.hydraulics.simulation import OperatingPoint, Simulation
-from wdsmodels.hydraulics.snapshot import capture
-from wdsmodels.hydraulics.state import reached
-from wdsmodels.leaks.noise import Noise
-from wdsmodels.leaks.switching import Switches
-from wdsmodels.messages import counted, some
-from wdsmodels.network.model import NodeKind
+from wdsmodels.estimation.errors import ErrorModel
+from wdsmodels.estimation.observations import Observations
+from wdsmodels.estimation.replay import OperatingPoint, Replay
+from wdsmodels.estimation.screening import check_meters
+from wdsmodels.estimation.sensors.kinds import Sensors
+from wdsmodels.estimation.unmetered import SwitchFinder
+from wdsmodels.hydraulics.linearisation import LITRE
+from wdsmodels.leaks.tuning import WINDOWS
+from wdsmodels.messages import Notice
 
-_MOST_ROWS = 4032  # two weeks at five minutes
-_POLISHED_ROWS = 12  # in more, the noise is far above EPANET's rounding
-_LONGEST_FILLING = 3 * 3600  # s between two levels, beyond which a pump may have come and gone unseen
-_LEVEL_ERROR = 0.005  # m
+
+class _ComparedRow(NamedTuple):
+    residuals: Floats
+    standard_errors: Floats
+    number: int
+    demand: float
+    regime: int
+    point: OperatingPoint
 
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
     """Rows × sensors, with NaN for a gap. That of a tank is of its net inflow, in L/s, since its level is imposed."""
 
-    sensors: Ints
+    sensors: Sensors
     values: Floats
-    errors: Floats  # of each tank's inflow, from the rounding of its levels
-    rows: Ints  # of the readings
-    demand: Floats  # the model's total, at each row
-    regime: Ints  # the same number for rows with the same pumps and valves open
+    standard_errors: Floats
+    """Of each tank's inflow, from the rounding of its levels."""
+    rows: Ints
+    """Of the readings."""
+    demand: Floats
+    """The model's total, at each row."""
+    regime: Ints
+    """The same number for rows with the same pumps and valves open."""
     points: list[OperatingPoint]
 
+    @property
+    def seconds(self) -> Ints:
+        return np.array([point.seconds for point in self.points])
+
     def part(self, rows: slice) -> "Residuals":
-        return Residuals(self.sensors, *(each[rows] for each in list(vars(self).values())[1:]))
+        by_row = self.values, self.standard_errors, self.rows, self.demand, self.regime
+        return Residuals(self.sensors, *(each[rows] for each in by_row), self.points[rows])  # type: ignore[call-arg,arg-type]
+
+    def of_sensors(self, numbers: Ints) -> Self:
+        """In that order."""
+        columns = np.array([self.sensors.numbers.tolist().index(number) for number in numbers], dtype=np.int64)
+        values, standard_errors = self.values[:, columns], self.standard_errors[:, columns]
+        return replace(self, sensors=self.sensors.only(columns), values=values, standard_errors=standard_errors)
 
 
 def residuals_of(
-    observed: Observations, status: Mapping[str, str] | None, noise: Noise, stopped: Callable[[], bool]
+    observed: Observations, status: Mapping[str, str] | None, errors: ErrorModel, stopped: Callable[[], bool]
 ) -> tuple[Residuals, list[str]]:
-    network, readings, warnings = observed.network, observed.readings, []
-    sensors, overrides = readings.sensors, parse_overrides(network, status or {})
-    rows = np.arange(0, len(readings.wall), step := (len(readings.wall) - 1) // _MOST_ROWS + 1)
-    if step > 1:
-        warnings.append(f"{readings.source} is long, so one row in {step} is used. --from and --until choose a window.")
-    records: list[tuple] = []
-    inferred, stranded = Counter[tuple[int, bool]](), 0
-    regimes: dict[bytes, int] = {}
-    with Simulation(network) as simulation:
-        switches, tanks, supply = (
-            Switches(simulation, observed.readings.sensors, noise),
-            _Tanks(simulation, sensors),
-            _Supply(simulation),
-        )
-        for row in rows.tolist():
-            if records and stopped():
-                warnings.append(
-                    f"The rows of {readings.source} from {readings.stamp(row)} on were not reached in time."
-                )
+    readings, warnings = observed.readings, list[str]()
+    stride = (len(readings.wall) - 1) // WINDOWS.most_rows + 1
+    if stride > 1:
+        template = "{source} is long, so one row in {stride} is used. {--from} and {--until} choose a window."
+        warnings.append(Notice("rows-thinned", template, source=readings.source, stride=stride))
+    numbers, rows = range(0, len(readings.wall), stride), list[_ComparedRow]()
+    with Replay(observed.network) as replay:
+        comparer = _RowComparer(replay, observed, errors, is_polished=len(numbers) <= WINDOWS.polished_rows)
+        for number in numbers:
+            if rows and stopped():
+                template = "The rows of {source} from {stamp} on were not reached in time."
+                warnings.append(Notice("cut-short", template, source=readings.source, stamp=readings.stamp(number)))
                 break
-            values = readings.values[row]
-            simulation.advance(int(observed.seconds[row]))
-            simulation.override(overrides)
-            volumes = tanks.volumes()
-            observed.impose(row, simulation)
-            simulation.solve_again()
-            if not supply.holds():
-                stranded += 1
-                continue
-            inferred.update(switches.settle(values))
-            residual = values - observed.modelled(simulation)
-            if len(rows) <= _POLISHED_ROWS:
-                state = capture(simulation)
-                residual = values - np.append(state.head - network.elevation, state.flow * 1e3)[sensors]
-            regime = regimes.setdefault(switches.regime(), len(regimes))
-            residual[~np.append(supply.fed(), np.ones(len(network.link_ids), dtype=bool))[sensors]] = np.nan
-            residual[np.isin(sensors, np.flatnonzero(network.node_kind == NodeKind.RESERVOIR))] = np.nan
-            error = np.zeros(len(sensors))
-            residual[tanks.columns], error[tanks.columns] = tanks.inflows(volumes, values, regime)
-            point = simulation.operating_point()
-            if records and all(
-                np.array_equal(getattr(point, each), getattr(records[-1][-1], each))
-                for each in ("statuses", "settings")
-            ):
-                point = replace(
-                    point, statuses=records[-1][-1].statuses, settings=records[-1][-1].settings
-                )  # held once
-            records.append((residual, error, row, np.maximum(simulation.own_demand(), 0).sum(), regime, point))
-        warnings += simulation.take_warnings()
-    if not records:
+            replay.move_to(int(observed.seconds[number]), status)
+            if row := comparer.compare(number):
+                rows.append(row)
+        warnings += [*replay.take_warnings(), *comparer.warnings()]
+    if not rows:
         raise InputError(f"The model has no state to compare {readings.source} with.")
-    if stranded:
-        warnings.append(
-            f"At {counted(stranded, 'row')} of {readings.source}, the model cuts a zone off from its supply; left out."
-        )
-    if inferred:
-        changes = some([f"{network.link_ids[link]} {'open' if is_open else 'closed'}" for link, is_open in inferred])
-        warnings.append(
-            f"Some rows of {readings.source} fit far better with {changes}, against the model's controls, so that is "
-            "taken. --status or a flow meter would settle it."
-        )
-    *arrays, points = zip(*records, strict=True)
-    return Residuals(sensors, *map(np.array, arrays), list(points)), warnings  # type: ignore[call-arg,arg-type]
+    *arrays, points = zip(*rows, strict=True)
+    values, standard_errors, used, demand, regime = map(np.array, arrays)
+    read = readings.values[used]
+    check_meters(readings.sensors, readings.conversions, read, read - values, errors.flow_noise)
+    return Residuals(readings.sensors.as_evidence(), values, standard_errors, used, demand, regime, [*points]), warnings
 
 
-class _Supply:
-    """Which nodes a source feeds. A zone that the model's empty tank leaves dry was not dry in the field."""
+class _RowComparer:
+    def __init__(self, replay: Replay, observed: Observations, errors: ErrorModel, is_polished: bool) -> None:
+        self._replay, self._readings, self._sensors = replay, observed.readings, observed.sensors
+        self._is_polished = is_polished
+        self._finder = SwitchFinder(replay, self._sensors, errors)
+        self._tanks = replay.tanks_at(self._sensors.elements[self._sensors.is_tank])
+        self._last_free = np.full(len(self._tanks.nodes), -np.inf)  # when each tank had a level clear of its limits
+        self._regimes: dict[bytes, int] = {}
+        self._last: _ComparedRow | None = None
+        self._fed_at_first: Mask | None = None
+        self._switched: dict[tuple[int, bool], None] = {}
+        self._unsupplied_rows = 0
 
-    def __init__(self, simulation: Simulation) -> None:
-        self._simulation = simulation
-        self._known: dict[bytes, np.ndarray] = {}
-        self._at_first: np.ndarray | None = None
+    def compare(self, number: int) -> _ComparedRow | None:
+        """The replay must stand at the row's time. None where the model cuts a zone off from its supply."""
+        replay, sensors, values = self._replay, self._sensors, self._readings.values[number]
+        modelled_volumes = replay.volumes(self._tanks.nodes)
+        replay.impose(sensors, values)
+        replay.solve_again()
+        if not self._is_supplied():
+            self._unsupplied_rows += 1
+            return None
+        self._switched |= dict.fromkeys(self._finder.settle(values))
+        modelled = sensors.read_state(replay.snapshot(polished=True)) if self._is_polished else sensors.read(replay)
+        residuals = np.where(sensors.is_compared & sensors.are_within(replay.fed()), values - modelled, np.nan)
 
-    def fed(self) -> np.ndarray:
-        network, is_open = self._simulation.network, self._simulation.project.link_values(EN.EN_STATUS) > 0
-        if (key := np.packbits(is_open).tobytes()) not in self._known:
-            self._known[key] = reached(network.ends[is_open], network.node_kind != NodeKind.JUNCTION)
-        return self._known[key]
+        regime = self._regimes.setdefault(replay.regime().tobytes(), len(self._regimes))
+        filling_times = self._filling_times(values[sensors.is_tank], regime)
+        residuals[sensors.is_tank] = (replay.volumes(self._tanks.nodes) - modelled_volumes) / filling_times
+        standard_errors = np.zeros(len(sensors))
+        standard_errors[sensors.is_tank] = WINDOWS.level_rounding * self._tanks.area / LITRE / filling_times
+        demand = float(np.maximum(replay.own_demand(), 0).sum())
+        self._last = _ComparedRow(residuals, standard_errors, number, demand, regime, self._operating_point())
+        return self._last
 
-    def holds(self) -> bool:
-        simulation = self._simulation
-        if not self.fed().all() and len(simulation.tanks):
-            lowest = simulation.project.node_values(EN.EN_MINLEVEL)[simulation.tanks] * simulation.project.units.length
-            simulation.set_tank_levels(
-                simulation.tanks, np.maximum(simulation.tank_levels(simulation.tanks), lowest + 0.01)
+    def warnings(self) -> Iterator[Notice]:
+        source, ids = self._readings.source, self._sensors.network.link_ids
+        if self._unsupplied_rows:
+            template = "At {rows:# row} of {source}, the model cuts a zone off from its supply; left out."
+            yield Notice("zone-cut-off", template, rows=self._unsupplied_rows, source=source)
+        if self._switched:
+            yield Notice(
+                "switch-inferred",
+                "Some rows of {source} fit far better with {states}, against the model's controls, so that is taken. "
+                "{--status} or a flow meter would settle it.",
+                source=source,
+                states=[f"{ids[link]} {'open' if is_open else 'closed'}" for link, is_open in self._switched],
             )
-            simulation.solve_again()
-        if self._at_first is None:
-            self._at_first = self.fed()
-        return not (self._at_first & ~self.fed() & (simulation.network.base_demand > 0)).any()
 
+    def _is_supplied(self) -> bool:
+        """Whether every consumer is fed that was at first. A zone that an empty tank leaves dry was not so in truth."""
+        replay = self._replay
+        if not replay.fed().all() and len(replay.tanks):
+            tanks = replay.tanks_at(replay.tanks)
+            levels = replay.tank_levels(tanks.nodes)
+            replay.set_tank_levels(tanks.nodes, np.maximum(levels, tanks.kept_free(tanks.low)))
+            replay.solve_again()
+        if self._fed_at_first is None:
+            self._fed_at_first = replay.fed()
+        return not (self._fed_at_first & ~replay.fed() & (replay.network.base_demand > 0)).any()
 
-class _Tanks:
-    """A measured tank is a flow meter: it fills faster or slower than the model's."""
+    def _filling_times(self, levels: Floats, regime: int) -> Floats:
+        """The seconds since each tank's last level. NaN unless it has filled freely, and in one regime, since."""
+        now, is_free = self._replay.seconds, self._tanks.are_free(levels)
+        if self._last and regime != self._last.regime:
+            self._last_free[:] = -np.inf
+        elapsed = now - self._last_free
+        is_comparable = is_free & (elapsed > 0) & (elapsed <= WINDOWS.longest_filling)
+        is_read = ~np.isnan(levels)
+        self._last_free[is_read] = np.where(is_free, now, -np.inf)[is_read]
+        return np.where(is_comparable, elapsed, np.nan)
 
-    def __init__(self, simulation: Simulation, sensors: Ints) -> None:
-        self._simulation, project = simulation, simulation.project
-        self.columns = np.flatnonzero(np.isin(sensors, simulation.tanks))
-        self._nodes = sensors[self.columns]
-        diameter, self._low, self._high = (
-            project.node_values(each)[self._nodes] * project.units.length
-            for each in (EN.EN_TANKDIAM, EN.EN_MINLEVEL, EN.EN_MAXLEVEL)
-        )
-        self._area = np.pi / 4 * diameter**2
-        self._since, self._regime = np.full(len(self._nodes), -np.inf), -1
-
-    def volumes(self) -> Floats:
-        """In litres."""
-        project = self._simulation.project
-        volumes = [project.call("getnodevalue", node + 1, EN.EN_TANKVOLUME) for node in self._nodes.tolist()]
-        return np.array(volumes) * project.units.length**3 * 1e3
-
-    def inflows(self, modelled: Floats, values: Floats, regime: int) -> tuple[Floats, Floats]:
-        """Beyond the model's since each tank's last level, and their errors. NaN where the two cannot be compared."""
-        levels, now = values[self.columns], self._simulation.seconds
-        if regime != self._regime:
-            self._since[:], self._regime = -np.inf, regime
-        is_free, elapsed = (levels > self._low + 0.05) & (levels < self._high - 0.05), now - self._since
-        elapsed[~is_free | (elapsed <= 0) | (elapsed > _LONGEST_FILLING)] = np.nan
-        self._since = np.where(np.isnan(levels), self._since, np.where(is_free, now, -np.inf))
-        return (self.volumes() - modelled) / elapsed, 1e3 * _LEVEL_ERROR * self._area / elapsed
+    def _operating_point(self) -> OperatingPoint:
+        """It shares its arrays with the last where they are equal, since thousands are kept."""
+        point = self._replay.operating_point()
+        last = self._last.point if self._last else point
+        if np.array_equal(point.statuses, last.statuses) and np.array_equal(point.settings, last.settings):
+            return replace(point, statuses=last.statuses, settings=last.settings)
+        return point

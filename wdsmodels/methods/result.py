@@ -16,6 +16,7 @@ from wdsmodels import __version__
 from wdsmodels.drawing.layers import Atlas, Layer
 from wdsmodels.drawing.units import DisplayUnits, Unit, rounded
 from wdsmodels.errors import InputError
+from wdsmodels.estimation.findings import Ranking
 from wdsmodels.messages import Notice, as_notice
 from wdsmodels.network.model import Network
 from wdsmodels.problems.solutions import (
@@ -114,6 +115,11 @@ class Result:
     def sensors(self) -> list[str]:
         """The IDs of the nodes with a sensor, existing ones included."""
         return solution_of(self).sensors
+
+    @property
+    def ranking(self) -> Ranking:
+        """Of `locate`: the pipes that could be leaking, each with its `pipe`, `flow` and `probability`. Else empty."""
+        return Ranking(self.solution.get("ranking", ()))
 
     def to_frame(self) -> "DataFrame":
         """The solution as a table: a row for each sensor, or for each node, link or pipe that it speaks of."""

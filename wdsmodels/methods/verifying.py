@@ -232,10 +232,10 @@ def _checked(claim: Claim, problem: Problem, seconds: float, notes: list[str]) -
     if not (holds := math.isclose(objective, claim.objective, rel_tol=OPTIMAL_GAP, abs_tol=problem.rounding)):
         faults.append(f"The objective is {objective:.9g}, and not {claim.objective:.9g}.")
     faults += problem.misstatements(solution, claim.solution)
-    doubts = list(_contradictions(claim, problem, objective))
-    bound_holds = False if doubts else _bound_holds(claim, problem, seconds, doubts, notes)
+    objections = list(_contradictions(claim, problem, objective))
+    bound_holds = False if objections else _bound_holds(claim, problem, seconds, objections, notes)
     value = objective if math.isfinite(objective) else None
-    return Finding(*about, True, holds, bound_holds, value, faults + doubts, notes)
+    return Finding(*about, True, holds, bound_holds, value, faults + objections, notes)
 
 
 def _contradictions(claim: Claim, problem: Problem, objective: float) -> Iterator[str]:

@@ -14,7 +14,7 @@ INSTANCES = _PACKAGE / "_instances" if (_PACKAGE / "_instances").is_dir() else _
 
 
 @dataclass(frozen=True)
-class Entry:
+class CatalogueEntry:
     name: str
     description: str
     credit: str
@@ -34,6 +34,6 @@ class Entry:
 
 
 @cache
-def catalogue() -> dict[str, Entry]:
+def catalogue() -> dict[str, CatalogueEntry]:
     entries = tomllib.loads((INSTANCES / "catalogue.toml").read_text("utf-8"))
-    return {name: Entry(name, **fields) for name, fields in entries.items()}
+    return {name: CatalogueEntry(name, **fields) for name, fields in entries.items()}

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 from wdsmodels.errors import InputError, unknown
 from wdsmodels.messages import Notice
-from wdsmodels.network.catalogue import Entry, catalogue
+from wdsmodels.network.catalogue import CatalogueEntry, catalogue
 from wdsmodels.network.graphs import from_networkx, read_edge_list
 from wdsmodels.network.inp import read_inp
 from wdsmodels.network.model import Network
@@ -55,7 +55,7 @@ def load(source: NetworkSource) -> Network:
     raise InputError(f"Cannot load a {type(source).__name__}: give a name, a path, a WNTR model or a networkx graph.")
 
 
-def _from_catalogue(entry: Entry) -> Network:
+def _from_catalogue(entry: CatalogueEntry) -> Network:
     network = read_inp(read_bytes(entry.path()), entry.name)
     if network.sha256 == entry.sha256:
         return network

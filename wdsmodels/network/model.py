@@ -33,6 +33,14 @@ class LinkKind(IntEnum):
     PCV = 9
 
 
+class HeadLossFormula(IntEnum):
+    """Numbered as in EPANET."""
+
+    HAZEN_WILLIAMS = 0
+    DARCY_WEISBACH = 1
+    CHEZY_MANNING = 2
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """A water network, or a plain graph, whose nodes all count as junctions.
@@ -104,9 +112,3 @@ def require_hydraulics(network: Network, purpose: str) -> str:
     if network.inp is None:
         raise InputError(f"{purpose} needs an EPANET model, and {network.name} is a plain graph.")
     return network.inp
-
-
-def sensor_name(network: Network, sensor: int) -> str:
-    """A sensor is a node, or from the number of nodes on, a link."""
-    nodes = len(network.node_ids)
-    return network.node_ids[sensor] if sensor < nodes else f"flow:{network.link_ids[sensor - nodes]}"

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from wdsmodels.arrays import Floats
 from wdsmodels.errors import unknown
 from wdsmodels.network.model import Network
 from wdsmodels.network.units import FLOW_UNITS, FOOT, PRESSURE_UNITS
@@ -31,6 +32,9 @@ class Conversion(NamedTuple):
     shift: float = 0.0
     is_stated: bool = False  # by the file or the table of loggers
 
+    def of(self, numbers: Floats) -> Floats:
+        return numbers * self.scale + self.shift
+
 
 def pressure_unit_of(network: Network, given: str | None) -> str:
     if (unit := unit_named(given or network.pressure_unit)) not in _METRES:
@@ -44,27 +48,25 @@ def flow_unit_of(network: Network, given: str | None) -> str:
     return str(unit)
 
 
-def flow_scale(unit: str) -> float:
-    """To L/s."""
-    return _LITRES[unit]
-
-
 def length_unit_of(network: Network) -> float:
     return FOOT if network.flow_unit in ("cfs", "gpm", "mgd", "imgd", "afd") else 1.0
 
 
-def conversion(network: Network, channel: Channel, pressure_unit: str, flow_unit: str) -> Conversion:
-    sensor, is_stated = channel.sensor or 0, channel.unit is not None
-    if sensor >= len(network.node_ids):
-        unit = channel.unit or flow_unit
-        return Conversion(unit, _LITRES[unit], 0.0, is_stated)
+def of_flow(stated: str | None, assumed: str) -> Conversion:
+    unit = stated or assumed
+    return Conversion(unit, _LITRES[unit], 0.0, stated is not None)
+
+
+def at_node(network: Network, node: int, channel: Channel, pressure_unit: str, is_level: bool) -> Conversion:
+    """A level with no unit is in the model's unit of length. So is a head, unless `pressure_unit` is one of heads."""
     own_length = "m" if length_unit_of(network) == 1 else "ft"
-    is_length = sensor >= len(network.junction_ids) or (channel.quantity == "head" and pressure_unit not in _HEADS)
+    is_head = channel.quantity == "head"
+    is_length = is_level or (is_head and pressure_unit not in _HEADS)
     unit = channel.unit or (own_length if is_length else pressure_unit)
-    if unit in ("m", "ft") and (channel.quantity == "head" or (pressure_unit in _HEADS and not is_length)):
+    if unit in ("m", "ft") and (is_head or (pressure_unit in _HEADS and not is_length)):
         unit = f"head-{unit}"
-    plain = of_pressure(network, sensor, unit, channel.elevation)
-    return plain._replace(shift=plain.shift - channel.offset, is_stated=is_stated)
+    plain = of_pressure(network, node, unit, channel.elevation)
+    return plain._replace(shift=plain.shift - channel.offset, is_stated=channel.unit is not None)
 
 
 def of_pressure(network: Network, node: int, unit: str, elevation: float | None = None) -> Conversion:

@@ -6,7 +6,7 @@ import numpy as np
 
 from wdsmodels.arrays import Floats, Ints, require_memory
 from wdsmodels.errors import InputError, StillWaterError
-from wdsmodels.hydraulics.uncertainty import ErrorModel
+from wdsmodels.estimation.errors import DEFAULT_ERRORS
 from wdsmodels.messages import Notice
 from wdsmodels.network.model import Network
 from wdsmodels.problems.covariance import Covariance, Innovation, Rows, batches
@@ -17,7 +17,6 @@ from wdsmodels.problems.sites import Sites
 from wdsmodels.problems.survey import Survey
 
 USUAL_TIME = "peak"  # when head losses, and so their errors, are largest
-USUAL_ERROR = ErrorModel(noise=0.1, roughness=0.2)  # a model that is yet to be calibrated, and absolute pressures
 
 
 class Calibration(Inference):
@@ -42,8 +41,8 @@ class Calibration(Inference):
 
     @classmethod
     def from_network(cls, network: Network, options: Options) -> Self:
-        survey = Survey.of(network, options, USUAL_TIME, USUAL_ERROR)
-        if survey.error.demand == survey.error.roughness == survey.error.tank_level == 0:
+        survey = Survey.of(network, options, USUAL_TIME, DEFAULT_ERRORS["calibration"])
+        if survey.error.demand_error == survey.error.roughness_error == survey.error.level_error == 0:
             raise InputError("With no error of demand, roughness or level, there is nothing to calibrate.")
         if all(state.is_still for state in survey.states):
             raise StillWaterError(f"No water flows in {network.name}, so no pressure depends on any roughness.")

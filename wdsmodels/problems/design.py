@@ -11,11 +11,12 @@ from wdsmodels.compiled import kernel
 from wdsmodels.errors import CountError
 from wdsmodels.messages import joined
 from wdsmodels.network.model import Network
-from wdsmodels.problems.fosm import MEND, SINGULAR, Fosm, invert, require_seen
+from wdsmodels.problems.fosm import MEND, SINGULAR, Fosm, require_seen
 from wdsmodels.problems.options import DesignOptions, Options, SiteOptions, StateOptions
 from wdsmodels.problems.sensors import SensorProblem
 from wdsmodels.problems.sites import Sites
 from wdsmodels.problems.siting import network_sites
+from wdsmodels.small_matrices import invert
 
 _MOST_TRIED = 2000  # partial layouts, in the search for one that is not singular: a few seconds
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from wdsmodels.arrays import Floats, Ints, require_memory
 from wdsmodels.compiled import kernel
-from wdsmodels.hydraulics.uncertainty import ErrorModel
+from wdsmodels.estimation.errors import DEFAULT_ERRORS
 from wdsmodels.messages import Notice
 from wdsmodels.network.model import Network
 from wdsmodels.problems.covariance import Covariance, Innovation
@@ -17,7 +17,6 @@ from wdsmodels.problems.sites import Sites
 from wdsmodels.problems.survey import Survey
 
 USUAL_TIME = "0:00"  # as for `locate`
-USUAL_ERROR = ErrorModel()
 
 # Two leaks with a separation D are alike by (1 + D / 16)⁻². That starts as Bhattacharyya's exp(−D / 8) does, and
 # falls more slowly, since a real network is neither linear nor Gaussian.
@@ -53,7 +52,9 @@ class Localisation(Inference):
 
     @classmethod
     def from_network(cls, network: Network, options: Options) -> Self:
-        survey = Survey.of(network, options, USUAL_TIME, USUAL_ERROR).wary(options.get("status"))
+        survey = Survey.of(network, options, USUAL_TIME, DEFAULT_ERRORS["localisation"]).with_erratic_sites(
+            options.get("status")
+        )
         return cls(survey, survey.sites(options), survey.leak_flow(options.get("leak_flow")))
 
     def objective(self, sensors: Ints) -> float:
@@ -65,7 +66,7 @@ class Localisation(Inference):
         places, product = self.places(layout), np.ones(len(sites))
         for view in self.views:
             seen = self.seen(places, whitener := view.whitener(places))
-            product *= self._confusions(seen, self._news(seen, sites, view.innovation(places, whitener, sites)))
+            product *= self._confusions(seen, self._added(seen, sites, view.innovation(places, whitener, sites)))
         return product ** (1 / len(self.views))
 
     def tangent(self, places: Ints, weight: Floats, sites: Ints) -> Tangent:
@@ -73,9 +74,9 @@ class Localisation(Inference):
         for view in self.views:
             seen = self.seen(places, whitener := view.whitener(places, weight))
             confusion, fall = self._with_slopes(seen.T @ seen)
-            news = self._news(seen, sites, view.marginal_innovation(places, whitener, sites))
+            added = self._added(seen, sites, view.marginal_innovation(places, whitener, sites))
             value += np.log(confusion)
-            gain += (np.tensordot(news, fall, 1) * news).sum(axis=(1, 2)) / confusion
+            gain += (np.tensordot(added, fall, 1) * added).sum(axis=(1, 2)) / confusion
         return Tangent(value / len(self.views), gain / len(self.views))
 
     def from_convex(self, value: float) -> float:
@@ -88,12 +89,12 @@ class Localisation(Inference):
     def describe(self, solution: Ints) -> dict[str, Any]:
         return super().describe(solution) | {"visible_share": self._visible(self._strength(self.places(solution)))}
 
-    def _news(self, seen: Floats, sites: Ints, innovation: Innovation) -> Floats:
+    def _added(self, seen: Floats, sites: Ints, innovation: Innovation) -> Floats:
         """What each site adds to `seen`: sites × loadings × leaks."""
         return innovation.whiten @ (self.leaks.responses[sites] - np.tensordot(innovation.explained, seen, 1))
 
-    def _confusions(self, seen: Floats, news: Floats) -> Floats:
-        return _look_alikes(seen.T @ seen, news, self.leaks.distance, self.leaks.share) ** POWER @ self.emphasis
+    def _confusions(self, seen: Floats, added: Floats) -> Floats:
+        return _look_alikes(seen.T @ seen, added, self.leaks.distance, self.leaks.share) ** POWER @ self.emphasis
 
     def _with_slopes(self, gram: Floats) -> tuple[float, Floats]:
         """The confusion, and how fast it falls with each entry of the responses' Gram matrix."""
@@ -146,25 +147,25 @@ class Localisation(Inference):
 
 
 @kernel
-def _look_alikes(gram: Floats, news: Floats, distance: Floats, share: Floats) -> Floats:
-    """c_p, with each site's news added to the Gram matrix of the responses: sites × leaks.
+def _look_alikes(gram: Floats, added: Floats, distance: Floats, share: Floats) -> Floats:
+    """c_p, with what each site adds put into the Gram matrix of the responses: sites × leaks.
 
     For the difference δ and the mean m of two responses, the separation is δ·δ − (δ·m)² / (m·m + SIZE_PRECISION).
     """
-    sites, loadings, leaks = news.shape
+    sites, loadings, leaks = added.shape
     sums, size, product = np.zeros((sites, leaks)), np.empty((sites, leaks)), np.empty(leaks)
     for site in range(sites):
         for leak in range(leaks):
             size[site, leak] = gram[leak, leak]
             for at in range(loadings):
-                size[site, leak] += news[site, at, leak] ** 2
+                size[site, leak] += added[site, at, leak] ** 2
     for first in range(0, sites, 4):  # a few sites share each row while it is in the fastest cache
         for one in range(leaks):
             for site in range(first, min(first + 4, sites)):
                 for at in range(loadings):
-                    so_far, new = gram[one] if at == 0 else product, news[site, at, one]
+                    so_far, new = gram[one] if at == 0 else product, added[site, at, one]
                     for other in range(one):
-                        product[other] = so_far[other] + new * news[site, at, other]
+                        product[other] = so_far[other] + new * added[site, at, other]
                 own_size, own_share, total = size[site, one], share[one], 0.0
                 for other in range(one):
                     both, uneven = own_size + size[site, other], 0.5 * (own_size - size[site, other])

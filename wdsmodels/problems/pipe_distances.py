@@ -7,6 +7,9 @@ from wdsmodels.arrays import Floats, Ints
 from wdsmodels.network.model import Network
 from wdsmodels.problems.spacing import along_links
 
+SEARCHED = 300.0
+"""Metres that a crew searches round a named pipe. BattLeDIM counts a leak within them as found."""
+
 
 class PipeDistances:
     """Pipes are by their position among the pipes."""
@@ -30,3 +33,9 @@ class PipeDistances:
         """A row for each of these pipes. Where no path leads, it has the longest distance of those with one."""
         distance = np.array([self.of(pipe) for pipe in pipes])
         return np.minimum(distance, distance.max(where=np.isfinite(distance), initial=self._length.max()))
+
+
+def distances_from(network: Network, pipe: str) -> dict[str, float]:
+    """In metres along the links, from the middle of a pipe to the middle of each."""
+    metres = PipeDistances(network).of(network.pipe_ids.index(pipe))
+    return dict(zip(network.pipe_ids, metres.tolist(), strict=True))

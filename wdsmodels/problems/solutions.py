@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wdsmodels.drawing.layers import Atlas, Layer, MapTable, Mark, Row
+from wdsmodels.drawing.layers import Atlas, Layer, MapRow, MapTable, Mark
 from wdsmodels.drawing.units import DisplayUnits, rounded, whole_chance
 from wdsmodels.hydraulics.linearisation import Linearisation, column_ids
 from wdsmodels.hydraulics.snapshot import snapshot
@@ -216,7 +216,9 @@ class CutDistricts(MeteredDistricts):
         network, unit = atlas.network, atlas.units.diameter
         marks = [Mark(name, "cut", *atlas.cuts[name]) for name in self.devices]
         rows = [
-            Row((network.link_ids[link], network.node_ids[node], unit.number(1e3 * network.diameter[link])), node, link)
+            MapRow(
+                (network.link_ids[link], network.node_ids[node], unit.number(1e3 * network.diameter[link])), node, link
+            )
             for node, link in map(atlas.cuts.__getitem__, self.devices)
         ]
         table = MapTable(("cut in link", "next to node", unit.heading("diameter")), rows, left=2)

@@ -10,25 +10,20 @@ import numpy as np
 
 from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.errors import InputError
-from wdsmodels.hydraulics.erratic import erratic_variance
+from wdsmodels.estimation.erratic import erratic_variance
+from wdsmodels.estimation.errors import NAMES, ErrorModel
+from wdsmodels.estimation.sensors.kinds import Sensors
+from wdsmodels.estimation.spread import Spread
 from wdsmodels.hydraulics.linearisation import LITRE, Linearisation
 from wdsmodels.hydraulics.snapshot import snapshot
 from wdsmodels.hydraulics.state import Snapshot
-from wdsmodels.hydraulics.uncertainty import ErrorModel, Spread
+from wdsmodels.messages import Notice
 from wdsmodels.network.model import Network, NodeKind
 from wdsmodels.problems.options import Options, or_default, times
 from wdsmodels.problems.sites import Sites
 from wdsmodels.problems.siting import network_sites
 from wdsmodels.tables.ids import indices_of, read_ids
 
-_ERROR_FIELDS = {
-    "noise": "noise",
-    "offset": "offset",
-    "demand_error": "demand",
-    "roughness_error": "roughness",
-    "level_error": "tank_level",
-    "flow_noise": "flow_noise",
-}
 _USUAL_LEAK = 0.05  # of the demand: a clear burst on a network of any size
 _MOST_LEAK = 20  # times the demand, which a burst at night can pass, but not by so much
 _LEAST_USUAL_LEAK = 0.1  # L/s
@@ -46,10 +41,10 @@ class Survey:
     @classmethod
     def of(cls, network: Network, options: Options, usual_time: str, usual_error: ErrorModel) -> Self:
         given: dict[str, Any] = dict(options)
-        error = replace(usual_error, **{field: given[name] for name, field in _ERROR_FIELDS.items() if name in given})
+        error = usual_error.but(**{name: given.get(name) for name in NAMES})
         if min(error.noise, error.flow_noise) < 1e-4:
             raise InputError("No instrument is exact: the noise must be at least 0.0001 m, and 0.0001 L/s for a flow.")
-        if max(error.demand, error.roughness) > 1:
+        if max(error.demand_error, error.roughness_error) > 1:
             raise InputError("The errors of demand and roughness are fractions of at most 1: 0.2 is 20%.")
         states = (snapshot(network, time, options.get("status")) for time in times(options, usual_time))
         distinct = {state.seconds: state for state in states}
@@ -69,6 +64,15 @@ class Survey:
         return np.append(np.arange(len(self.network.junction_ids)), self.instrumented)
 
     @cached_property
+    def sensors(self) -> Sensors:
+        return Sensors(self.network, self.unknowns)
+
+    @property
+    def usual_demand(self) -> float:
+        """In L/s."""
+        return float(np.mean([np.maximum(state.demand, 0).sum() for state in self.states]) / LITRE)
+
+    @cached_property
     def instruments(self) -> Ints:
         """The places that are read whatever the layout."""
         return len(self.network.junction_ids) + np.arange(len(self.instrumented))
@@ -80,7 +84,7 @@ class Survey:
     @cached_property
     def own_error(self) -> Floats:
         """The covariance of each place's instrument: places × loadings × loadings."""
-        each, is_flow = np.eye(len(self.linears)), self.unknowns >= len(self.network.node_ids)
+        each, is_flow = np.eye(len(self.linears)), self.sensors.is_flow
         logger = self.error.noise**2 * each + self.error.offset**2
         own = np.where(is_flow[:, None, None], self.error.flow_noise**2 * each, logger)
         if self.erratic is not None:
@@ -100,7 +104,7 @@ class Survey:
         junctions = np.transpose([linear.determined[: len(self.network.junction_ids)] for linear in self.linears])
         return np.pad(junctions, ((0, len(self.instruments)), (0, 0)))
 
-    def wary(self, status: Mapping[str, str] | None) -> Self:
+    def with_erratic_sites(self, status: Mapping[str, str] | None) -> Self:
         """With little trust in the junctions where the linear model fails."""
         return replace(
             self, erratic=np.transpose([erratic_variance(each, self.error, status) for each in self.linears])
@@ -108,7 +112,7 @@ class Survey:
 
     def against_baseline(self) -> Self:
         """For readings less those of an earlier day: what lasts has cancelled, which is roughness and offsets."""
-        return replace(self, error=replace(self.error, roughness=0.0, offset=0.0))
+        return replace(self, error=replace(self.error, roughness_error=0.0, offset=0.0))
 
     def leak_flow(self, given: float | None) -> float:
         """In L/s."""
@@ -116,7 +120,7 @@ class Survey:
             raise InputError(f"The leak flow must be a positive number of L/s, not {given}.")
         if not self.leaky_length.any():
             raise InputError(f"No pipe of {self.network.name} is open and fed, so there is no leak to find.")
-        demand = np.mean([np.maximum(state.demand, 0).sum() for state in self.states]) / LITRE
+        demand = self.usual_demand
         if given is not None and given > _MOST_LEAK * max(demand, 1.0):
             raise InputError(f"A leak of {given:g} L/s is far above the {demand:.3g} L/s of demand. Is it in L/s?")
         return or_default(given, float(f"{max(_USUAL_LEAK * demand, _LEAST_USUAL_LEAK):.2g}"))
@@ -135,13 +139,14 @@ class Survey:
         return responses
 
     def record(self) -> dict[str, Any]:
-        error = {name: getattr(self.error, field) for name, field in _ERROR_FIELDS.items()}
+        error = {name: getattr(self.error, name) for name in NAMES}
         return error | {"loading_names": [state.time for state in self.states]}
 
     def warnings(self) -> list[str]:
         warnings = [warning for linear in self.linears for warning in linear.warnings]
-        if self.error.tank_level == 0 and (self.instrumented < len(self.network.node_ids)).any():
-            warnings.append("Reading a tank's level adds nothing while all levels count as known: give --level-error.")
+        if self.error.level_error == 0 and self.sensors.is_tank.any():
+            template = "Reading a tank's level adds nothing while all levels count as known: give {--level-error}."
+            warnings.append(Notice("levels-known", template))
         return warnings
 
     def sites(self, options: Options) -> Sites:

@@ -5,30 +5,30 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from wdsmodels.assimilation.replay import Replay, Tracking
+from wdsmodels.assimilation.tracking import Assimilation, Tracking
 from wdsmodels.drawing.figures import Chart, plain
 from wdsmodels.drawing.layers import PALETTE
 from wdsmodels.drawing.plan import INK, SENSOR
 from wdsmodels.drawing.series import Course, Trace
-from wdsmodels.hydraulics.observations import Observations
+from wdsmodels.estimation.observations import Observations
 from wdsmodels.reporting.report import Report
 
 
-def report_course(report: Report, observed: Observations, done: Replay, tracked: Tracking) -> None:
+def report_course(report: Report, observed: Observations, done: Assimilation, tracked: Tracking) -> None:
     """The sensors come in the order of their table, and the picture has the first two."""
-    network, nodes = observed.network, len(observed.network.node_ids)
-    traces: dict[tuple[int | None, int | None], Trace] = {}
-    for column, (row, sensor) in enumerate(zip(done.residuals, observed.readings.sensors.tolist(), strict=True)):
-        name, unit = row["sensor"], report.units.of_sensor(network, row["sensor"])
-        subject = "pressure at" if sensor < len(network.junction_ids) else "level of" if sensor < nodes else "flow in"
-        words = f"{subject} {name if sensor < nodes else network.link_ids[sensor - nodes]}"
+    network = observed.network
+    traces: dict[str, Trace] = {}
+    for column, (row, sensor) in enumerate(zip(done.residuals, observed.sensors, strict=True)):
+        name, unit = sensor.name, report.units[sensor.quantity]
+        at_node = "pressure at" if sensor.quantity == "pressure" else "level of"
+        words = f"{sensor.prefix} in {network.link_ids[sensor.element]}" if sensor.prefix else f"{at_node} {name}"
         heading = f"{words} ({unit.name})" + ", held out of the fit" * row["held_out"]
         is_outlier = np.array([name in each.outliers for each in done.estimates])
-        place = (sensor, None) if sensor < nodes else (None, sensor - nodes)
+        place = (None, sensor.element) if sensor.prefix else (sensor.element, None)
         measured, estimated, deviation = (each[:, column] for each in tracked)
-        traces[place] = Trace(name, heading, unit, measured, estimated, deviation, is_outlier, *place)
+        traces[name] = Trace(name, heading, unit, measured, estimated, deviation, is_outlier, *place)
     assert report.layers[0].table
-    listed = [traces[row.node, row.link] for row in report.layers[0].table.rows]
+    listed = [traces[row.cells[0]] for row in report.layers[0].table.rows]
     report.course = course = Course(done.stamps, observed.seconds[: len(done.stamps)], listed)
     report.charts += [Chart(each.heading, partial(_draw, course, each), on_page=False) for each in listed[:2]]
 

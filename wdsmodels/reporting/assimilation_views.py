@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from rich.table import Table
 
-from wdsmodels.assimilation.replay import Replay
-from wdsmodels.assimilation.trials import MEASURES
-from wdsmodels.drawing.layers import Atlas, Layer, MapTable, Row, Shading
+from wdsmodels.assimilation.tracking import Assimilation
+from wdsmodels.drawing.layers import Atlas, Layer, MapRow, MapTable, Shading
 from wdsmodels.drawing.units import SI, DisplayUnits, Unit
+from wdsmodels.evaluation.upload_trials import MEASURES
 from wdsmodels.messages import counted, printable
 from wdsmodels.network.model import Network
 from wdsmodels.reporting.report import Report
@@ -22,7 +22,7 @@ from wdsmodels.tables.listing import Listing
 _SERIES = ("demand", "demand_deviation", "pressure")
 
 
-def report_replay(report: Report, network: Network, done: Replay) -> None:
+def report_replay(report: Report, network: Network, done: Assimilation) -> None:
     """In the document, each step's lists run over `junctions`."""
     junctions, atlas = list(network.junction_ids), Atlas(network, report.units)
     steps: list[dict[str, Any]] = [
@@ -93,7 +93,7 @@ def _estimates(steps: list[dict[str, Any]], junctions: list[str], units: Display
     return Listing(("time", "junction", *headings), rows, 2)
 
 
-def _replay_summary(network: Network, done: Replay, units: DisplayUnits) -> Iterator[str]:
+def _replay_summary(network: Network, done: Assimilation, units: DisplayUnits) -> Iterator[str]:
     totals = [each.demand.clip(0).sum() for each in done.estimates]
     step = int(np.argmin([each.pressure.min() for each in done.estimates]))
     pressure, when = done.estimates[step].pressure, " to ".join(dict.fromkeys((done.stamps[0], done.stamps[-1])))
@@ -115,7 +115,7 @@ def _replay_summary(network: Network, done: Replay, units: DisplayUnits) -> Iter
         )
 
 
-def _sensor_table(atlas: Atlas, done: Replay) -> MapTable:
+def _sensor_table(atlas: Atlas, done: Assimilation) -> MapTable:
     """Those that were held out first, and then the pressures that fit worst."""
     skipped, rows = Counter(name for each in done.estimates for name in each.outliers), []
     junctions = set(atlas.network.junction_ids)
@@ -127,15 +127,15 @@ def _sensor_table(atlas: Atlas, done: Replay) -> MapTable:
         misses = (unit.fixed(row[each], 3) for each in ("residual", "residual_of_model"))
         cells = name, "held out" if row["held_out"] else "fitted", unit.full_name, *misses, str(skipped[name] or "")
         rows.append(
-            Row(cells, atlas.node[name])
+            MapRow(cells, atlas.node[name])
             if name in atlas.node
-            else Row(cells, link=atlas.link[name.removeprefix("flow:")])
+            else MapRow(cells, link=atlas.link[name.partition(":")[2]])
         )
     note = "How far the estimates, and the model alone, are from each sensor's readings on average. Outliers count."
     return MapTable(("sensor", "use", "unit", "estimates off by", "model off by", "outliers"), rows, 3, note)
 
 
-def _replay_views(done: Replay, sensors: MapTable, units: DisplayUnits) -> Iterator[Table | str]:
+def _replay_views(done: Assimilation, sensors: MapTable, units: DisplayUnits) -> Iterator[Table | str]:
     yield printable(f"Pressures were read in {done.pressure_unit}, and flows in {done.flow_unit}. {done.clock}")
     outliers = accumulate(len(each.outliers) for each in done.estimates)
     shown = list(zip(done.stamps, done.estimates, outliers, strict=True))[:: len(done.stamps) // 13 + 1]

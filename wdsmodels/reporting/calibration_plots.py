@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from wdsmodels.calibration.result import Series
+from wdsmodels.calibration.result import ComparedRows
 from wdsmodels.drawing.figures import new_axes, new_figure, plain
 from wdsmodels.drawing.layers import PALETTE
 from wdsmodels.drawing.units import DisplayUnits
@@ -16,7 +16,7 @@ _COLUMNS = 4
 _BEFORE, _AFTER = PALETTE[1], PALETTE[0]
 
 
-def draw_fit(series: Series, units: DisplayUnits) -> Figure:
+def draw_fit(series: ComparedRows, units: DisplayUnits) -> Figure:
     """All pressures together, and then each sensor over time, from the worst fitted on."""
     miss = np.ma.masked_invalid((series.measured - series.after) ** 2).mean(axis=0).filled(0)
     shown = np.argsort(-miss)[: _MOST_PANELS * (len(series.hours) > 1)]

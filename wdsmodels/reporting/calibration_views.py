@@ -6,9 +6,9 @@ from typing import Any
 
 from rich.table import Table
 
-from wdsmodels.calibration.result import Calibration
+from wdsmodels.calibration.result import CalibrationResult
 from wdsmodels.calibration.validation import BANDS
-from wdsmodels.drawing.layers import Atlas, Layer, MapTable, Mark, Row
+from wdsmodels.drawing.layers import Atlas, Layer, MapRow, MapTable, Mark
 from wdsmodels.drawing.units import DisplayUnits, Unit
 from wdsmodels.messages import counted, printable, some
 from wdsmodels.methods.result import format_gap
@@ -34,7 +34,7 @@ _LIKELY = 2.0  # of evidence for a closure, which noise alone often gives: from 
 _MOST_LIKELY = 10
 
 
-def describe(done: Calibration, report: Report, out: Path | None) -> None:
+def describe(done: CalibrationResult, report: Report, out: Path | None) -> None:
     report.warnings += done.warnings
     report.more["calibration"] = done.to_dict()
     report.title, units = "Calibration", report.units
@@ -62,7 +62,7 @@ def describe(done: Calibration, report: Report, out: Path | None) -> None:
         report.files[PLOT_FILE] = png(figure)
 
 
-def _summary(done: Calibration, units: DisplayUnits) -> Iterator[str]:
+def _summary(done: CalibrationResult, units: DisplayUnits) -> Iterator[str]:
     """By the sternest check that there is."""
     pressure, limited = units.pressure, sum(each["at_limit"] for each in done.pipes)
     if is_strained := limited > _STRAINED * len(done.pipes):
@@ -98,7 +98,7 @@ def _summary(done: Calibration, units: DisplayUnits) -> Iterator[str]:
         yield printable(_about_closures(done))
 
 
-def _about_closures(done: Calibration) -> str:
+def _about_closures(done: CalibrationResult) -> str:
     tried = [each for each in done.closures if each["evidence"] is not None]
     unseen, untried = [each for each in tried if not each["ruled_out"]], len(done.closures) - len(tried)
     links = counted(len(done.closures), "other link" if done.suspects else "link")
@@ -112,7 +112,7 @@ def _about_closures(done: Calibration) -> str:
     )
 
 
-def _views(done: Calibration, units: DisplayUnits) -> Iterator[Table | str]:
+def _views(done: CalibrationResult, units: DisplayUnits) -> Iterator[Table | str]:
     pressure = units.pressure
     rows = (
         (name if when == "before" else "", when, *_error_cells(check[when], pressure))
@@ -169,17 +169,16 @@ def _value_table(records: list[dict[str, Any]], kind: str, title: str) -> Table:
     return table((kind, "before", "after", "±", "90% interval", "determined"), rows, title=title)
 
 
-def _changes(done: Calibration) -> Listing:
+def _changes(done: CalibrationResult) -> Listing:
     """All in which the calibrated file differs from the user's."""
     columns = "before", "after", "deviation", "low", "high", "determined"
     rows: list[tuple[Any, ...]] = []
-    for each in done.suspects:
-        if each["loss"]:
-            rows.append((each["link"], "added loss coefficient", 0, each["loss"], each["loss_deviation"], *[None] * 3))
+    for suspect in done.suspects:
+        if suspect.loss:
+            rows.append((suspect.link, "added loss coefficient", 0, suspect.loss, suspect.loss_deviation, *[None] * 3))
         else:
-            rows.append(
-                (each["link"], "status", "closed" if each["state"] == "open" else "open", each["state"], *[None] * 4)
-            )
+            before = "closed" if suspect.state == "open" else "open"
+            rows.append((suspect.link, "status", before, suspect.state, *[None] * 4))
     for each in done.heads:
         rows.append((each["id"], "setting (m)" if each["kind"] == "valve" else "head (m)", *map(each.get, columns)))
     rows += [(each["zone"], "factor on demand", *map(each.get, columns)) for each in done.zones]
@@ -187,16 +186,18 @@ def _changes(done: Calibration) -> Listing:
     return Listing(("id", "quantity", *columns), rows)
 
 
-def _layers(done: Calibration, units: DisplayUnits) -> Iterator[Layer]:
+def _layers(done: CalibrationResult, units: DisplayUnits) -> Iterator[Layer]:
     atlas = Atlas(done.network)
-    loggers = sorted((each for each in done.sensors if each["unit"] == "m"), key=lambda each: -(each["after"] or 0))
+    loggers = sorted(
+        (each for each in done.sensors if each["sensor"] in atlas.node), key=lambda each: -(each["after"] or 0)
+    )
     marks = atlas.marks([each["sensor"] for each in loggers])
     change = {each["pipe"]: 100 * (each["after"] / each["before"] - 1) for each in done.pipes}
-    doubt = {each["pipe"]: 100 * each["deviation"] / each["after"] for each in done.pipes}
+    deviations = {each["pipe"]: 100 * each["deviation"] / each["after"] for each in done.pipes}
     suspected = [(link, each) for each in done.suspects for link in (each["link"], *each["alike"])]
     sizes = {pipe: abs(each) for pipe, each in change.items()}
     rows = [
-        Row(
+        MapRow(
             (link, f"looks {each['state']}" if link == each["link"] else f"alike to {each['link']}", *[""] * 3),
             link=atlas.link[link],
         )
@@ -205,7 +206,7 @@ def _layers(done: Calibration, units: DisplayUnits) -> Iterator[Layer]:
     for each in sorted(done.pipes, key=lambda each: -sizes[each["pipe"]])[:_MOST_ROWS]:
         values = number(each["before"], 3), number(each["after"], 3), f"{change[each['pipe']]:+z.0f}"
         rows.append(
-            Row(
+            MapRow(
                 (each["pipe"], "determined" if each["determined"] else "not determined", *values),
                 link=atlas.link[each["pipe"]],
             )
@@ -229,11 +230,11 @@ def _layers(done: Calibration, units: DisplayUnits) -> Iterator[Layer]:
     cells = {each["sensor"]: _sensor_cells(each, units) for each in loggers}
     errors = MapTable(
         ("logger", "offset", "±", "rms before", "after", "if left out"),
-        [Row((name, *values), atlas.node[sensor]) for sensor, (name, _, *values) in cells.items()],
+        [MapRow((name, *values), atlas.node[sensor]) for sensor, (name, _, *values) in cells.items()],
         note=f"In {units.pressure.full_name}. An offset is the logger's reading less the true pressure.",
     )
-    shading = atlas.shading("standard deviation (%)", True, doubt)
-    yield Layer("deviation", "The doubt that is left about roughness", marks, shading, table=errors)
+    shading = atlas.shading("standard deviation (%)", True, deviations)
+    yield Layer("deviation", "The uncertainty that is left about roughness", marks, shading, table=errors)
     if done.closures:
         yield _closure_layer(done, atlas, marks, units.pressure)
 
@@ -244,10 +245,10 @@ def _direction(change: Mapping[str, float], roughness: str) -> str:
     return f"{roughness}: up in {counted(up, 'pipe')} and down in {down:,}, by {_NOTABLE:g}% or more"
 
 
-def _closure_layer(done: Calibration, atlas: Atlas, marks: list[Mark], unit: Unit) -> Layer:
+def _closure_layer(done: CalibrationResult, atlas: Atlas, marks: list[Mark], unit: Unit) -> Layer:
     tried = [each for each in done.closures if each["evidence"] is not None and not each["ruled_out"]]
     rows = [
-        Row((each["link"], f"{each['evidence']:z.1f}", unit.fixed(each["effect"], 2)), link=atlas.link[each["link"]])
+        MapRow((each["link"], f"{each['evidence']:z.1f}", unit.fixed(each["effect"], 2)), link=atlas.link[each["link"]])
         for each in tried[:_MOST_ROWS]
     ]
     note = "The likeliest first. None is a suspect: the evidence is twice the log-likelihood that a closure gains."

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from wdsmodels.arrays import Floats
-from wdsmodels.drawing.layers import Layer, MapTable, Row
+from wdsmodels.drawing.layers import Layer, MapRow, MapTable
 from wdsmodels.drawing.units import DisplayUnits, Unit
 from wdsmodels.evaluation.field_sheet import NEARBY, STAND_INS, FieldSheet, StandIn, Stop
 from wdsmodels.evaluation.site_facts import SiteFacts
@@ -97,7 +97,7 @@ class SheetWriter:
         return MapTable(
             headings,
             [
-                Row(
+                MapRow(
                     [row[name] for name in headings],
                     stop.node,
                     remark=self._remark(sheet, stop),

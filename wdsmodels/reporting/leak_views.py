@@ -6,7 +6,8 @@ from typing import Any
 from rich.table import Table
 
 from wdsmodels.drawing.units import SI, DisplayUnits, whole_chance
-from wdsmodels.leaks.verdicts import EXPLANATIONS, format_chance, headline
+from wdsmodels.estimation.hypotheses.rivals import explanations
+from wdsmodels.leaks.verdicts import format_chance, headline
 from wdsmodels.messages import counted, printable, some
 from wdsmodels.methods.result import Result, format_gap
 from wdsmodels.reporting.terminal import percent, table
@@ -20,7 +21,8 @@ def leak_summary(result: Result, units: DisplayUnits) -> str:
         chance = solution["leak_probability"]
         sentences.append(f"{headline(solution)} (probability {format_chance(chance)}).")
     if not solution.get("leak_detected", True):
-        sentences.append(f"Other than a leak, the likeliest explanation is: {EXPLANATIONS[solution['explanation']]}.")
+        rival = explanations()[solution["explanation"]]
+        sentences.append(f"Other than a leak, the likeliest explanation is: {rival.words}.")
         if solution["leak_probability"] <= 0.5:
             return " ".join(sentences)
     fitted = some([f"{units.flow.text(flow)} on pipe {pipe}" for pipe, flow in solution["leaks"].items()], 3)
@@ -55,7 +57,7 @@ def leak_views(result: Result, units: DisplayUnits) -> Iterator[Table | str]:
         likeliest = sorted(chances, key=chances.__getitem__, reverse=True)
         yield table(
             ("explanation", "probability"),
-            ((EXPLANATIONS[name], format_chance(chances[name])) for name in likeliest),
+            ((explanations()[name].words, format_chance(chances[name])) for name in likeliest),
             title="What could explain the readings",
         )
     rows = (

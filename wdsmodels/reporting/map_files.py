@@ -15,7 +15,7 @@ from wdsmodels.drawing.geometry import Geometry, geometry
 from wdsmodels.drawing.layers import Atlas, Layer, Shading
 from wdsmodels.drawing.maps import draw_map
 from wdsmodels.drawing.page import Content, page
-from wdsmodels.drawing.plan import Plan
+from wdsmodels.drawing.plan import MapPlan
 from wdsmodels.evaluation.field_sheet import FieldSheet, field_sheet
 from wdsmodels.evaluation.site_facts import SiteFacts
 from wdsmodels.messages import Notice
@@ -64,7 +64,9 @@ def write_maps(
         private_paths,
         report.views_first,
     )
-    write_bytes(folder / "results.html", page(Plan.of(network, shape), layers, units, content).encode(errors="replace"))
+    write_bytes(
+        folder / "results.html", page(MapPlan.of(network, shape), layers, units, content).encode(errors="replace")
+    )
     if tag_inp:
         write_tagged(folder / "results.inp", network, _tags(headlines))
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from wdsmodels.drawing.layers import Atlas, Layer, MapTable, Mark, Row
+from wdsmodels.drawing.layers import Atlas, Layer, MapRow, MapTable, Mark
 from wdsmodels.drawing.units import DisplayUnits
 from wdsmodels.leaks.monitoring.monitor import Monitor
 from wdsmodels.messages import counted, printable, some
@@ -125,7 +125,7 @@ def _running_leaks(atlas: Atlas, leaks: Sequence[Event]) -> Layer:
             units.flow.fixed(leak["flow"], 1),
             units.length.fixed(length, 0),
         )
-        rows.append(Row(cells, link=atlas.link[pipe]))
+        rows.append(MapRow(cells, link=atlas.link[pipe]))
         named[atlas.link[pipe]] = f"leak {leak['id']}: {pipe}"
     headings = "leak", "since", "start at", units.flow.heading("flow"), units.length.heading("pipe to search")
     return Layer(
@@ -158,7 +158,7 @@ def _draw(watching: Monitor, events: Sequence[Event], span: Mapping[str, Any], r
             "id": event["id"],
         }
         entries.append(entry | {"layer": (len(report.layers) - 1) * (number >= first_mapped)})
-    timeline = watching._timeline()
+    timeline = watching._accounts().timeline()
     timeline["events"] = [entry | own for entry, own in zip(entries, timeline["events"], strict=True)]
     for series in (series for event in timeline["events"] for series in event["traces"]["series"]):
         unit = units.pressure if series["unit"] == "m" else units.flow

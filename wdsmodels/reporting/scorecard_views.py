@@ -7,7 +7,7 @@ from rich.table import Table
 from wdsmodels.drawing.layers import Atlas, Layer
 from wdsmodels.drawing.units import DisplayUnits, rounded
 from wdsmodels.evaluation.scorecard import Scorecard
-from wdsmodels.evaluation.trials import FIGURES, Estimate
+from wdsmodels.evaluation.trials import FIGURES, TrialEstimate
 from wdsmodels.messages import counted, printable
 from wdsmodels.methods.result import Result, measure_of, unit_of
 from wdsmodels.network.model import Network
@@ -103,7 +103,7 @@ def _score(result: Result | None, units: DisplayUnits) -> str:
     if result is None:
         return "-"
     if interval := result.details.get("interval"):
-        return with_interval(result.problem, Estimate(result.objective, *interval), units)
+        return with_interval(result.problem, TrialEstimate(result.objective, *interval), units)
     value = unit_of(result, units).number(result.objective, 4)
     return f"{value} ({_standing(result)})" if "best" in result.details else value
 

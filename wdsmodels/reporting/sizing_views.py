@@ -4,8 +4,9 @@ from itertools import groupby
 
 from wdsmodels.drawing.units import SI, DisplayUnits, Unit
 from wdsmodels.evaluation.sizing import Point, Sizing
-from wdsmodels.evaluation.trials import FALSE_ALARMS, FIGURES, NEAR, Estimate
+from wdsmodels.evaluation.trials import FALSE_ALARMS, FIGURES, TrialEstimate
 from wdsmodels.messages import counted
+from wdsmodels.problems.pipe_distances import SEARCHED
 from wdsmodels.problems.words import SCORES
 from wdsmodels.reporting.placement_views import solution_text
 from wdsmodels.reporting.report import Report
@@ -36,7 +37,7 @@ def report_sizing(report: Report, sizing: Sizing) -> None:
 
 
 def figure_name(name: str, units: DisplayUnits) -> str:
-    return SCORES[name].name.replace("nearby", f"within {units.length.text(NEAR)}")
+    return SCORES[name].name.replace("nearby", f"within {units.length.text(SEARCHED)}")
 
 
 def figure_unit(name: str, units: DisplayUnits) -> Unit:
@@ -48,7 +49,7 @@ def figure_heading(name: str, units: DisplayUnits) -> str:
     return words if FIGURES[name].is_share else figure_unit(name, units).heading(words)
 
 
-def with_interval(name: str, estimate: Estimate, units: DisplayUnits = SI) -> str:
+def with_interval(name: str, estimate: TrialEstimate, units: DisplayUnits = SI) -> str:
     if FIGURES[name].is_share:
         return "{:.0%} ({:.0%}–{:.0%})".format(*estimate).replace("%–", "–")
     return "{} ({}–{})".format(*map(figure_unit(name, units).number, estimate))

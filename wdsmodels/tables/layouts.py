@@ -43,7 +43,7 @@ def _kind(cell: str) -> _Cell:
 
 
 @dataclass(frozen=True)
-class Layout:
+class SheetLayout:
     first_line: int
     header: tuple[Row, ...]  # the row with the IDs comes first
     preamble: str
@@ -63,7 +63,7 @@ class Layout:
         return max((len(row.cells) for row in self.header), default=None)
 
 
-def find_layouts(sheet: Sheet, names: SensorNames) -> list[Layout]:
+def find_layouts(sheet: Sheet, names: SensorNames) -> list[SheetLayout]:
     """One, or where loggers stand side by side with their own times, one for each."""
     start = _first_data_row(sheet.head, names)
     rows, (header, preamble) = sheet.head[start:], _header(sheet.head[:start], names)
@@ -105,15 +105,15 @@ def find_layouts(sheet: Sheet, names: SensorNames) -> list[Layout]:
     first_line = rows[0].line if rows else sheet.head[-1].line + 1
     above = "\n".join(" ".join(row.cells) for row in sheet.head[:start] if row not in header or len(row.cells) == 2)
     zone = re.search(r"(?i:zone|times?(tamps)? (are )?in)[^\w+-]+(.+)", above)
-    layout = Layout(
+    layout = SheetLayout(
         first_line, header, preamble, time, key, channels, frozenset(worded), decimal, suffixes, zone[3] if zone else ""
     )
     return (_side_by_side(layout, cells, labels, stamped) if is_wide and key is None else []) or [layout]
 
 
 def _side_by_side(
-    layout: Layout, cells: dict[int, list[str]], labels: dict[int, str], stamped: list[int]
-) -> list[Layout]:
+    layout: SheetLayout, cells: dict[int, list[str]], labels: dict[int, str], stamped: list[int]
+) -> list[SheetLayout]:
     """Where every run of time columns has sensors after it, those are its own."""
     starts, blocks = [column for column in stamped if column - 1 not in stamped], []
     for start, end in pairwise([*starts, len(cells)]):

@@ -26,7 +26,7 @@ class Logger(NamedTuple):
 
 @dataclass(frozen=True)
 class Channel:
-    """One series of a file. A sensor is a node, or from the number of nodes on, a link."""
+    """One series of a file. `node` and `link` are the numbers of the sensors that its name could mean."""
 
     name: str
     node: int | None = None
@@ -38,6 +38,7 @@ class Channel:
     is_flag: bool = False
     is_other: bool = False
     is_unwanted: bool = False
+    has_prefix: bool = False  # such as `flow:`, which settles the kind of sensor
     clarity: int = 0  # of two channels of one sensor, the one that says more plainly that it is the reading
 
     @property
@@ -48,7 +49,7 @@ class Channel:
     def sensor(self) -> int | None:
         if self.is_other or self.is_flag:
             return None
-        if self.quantity == "flow" or self.unit in FLOW_UNIT_NAMES:
+        if self.has_prefix or self.quantity == "flow" or self.unit in FLOW_UNIT_NAMES:
             return self.link
         return self.node if self.node is not None or self.quantity or self.unit else self.link
 
@@ -57,8 +58,15 @@ class SensorNames:
     """An ID is taken as written, then in another letter case or code page where only one ID could be meant."""
 
     def __init__(
-        self, nodes: Sequence[str], links: Sequence[str], code_page: str | None, loggers: Mapping[str, Logger]
+        self,
+        nodes: Sequence[str],
+        links: Sequence[str],
+        code_page: str | None,
+        loggers: Mapping[str, Logger],
+        prefixes: Sequence[str] = ("flow",),
     ) -> None:
+        """The sensors are numbered: first the nodes, and then all the links once for each of the `prefixes`."""
+        self._prefixes = list(prefixes)
         self.nodes, self.links, self.has_loggers = nodes, links, bool(loggers)
         self._nodes = _Spellings(nodes, code_page)
         self._links = _Spellings(links, code_page, first=len(nodes))
@@ -66,8 +74,11 @@ class SensorNames:
         self._seen: dict[str, Channel] = {}
 
     def of_model(self, text: str) -> Channel:
-        if flow := re.fullmatch(r"flow\s*:\s*(.+)", text, re.IGNORECASE) if text not in self._nodes.exact else None:
-            return Channel(text, link=self._links.find(flow[1]), quantity="flow")
+        prefix, _, name = (part.strip() for part in text.partition(":"))
+        if name and prefix.lower() in self._prefixes and text not in self._nodes.exact:
+            if (link := self._links.find(name)) is not None:
+                link += len(self.links) * self._prefixes.index(prefix.lower())
+            return Channel(text, link=link, quantity=prefix.lower(), has_prefix=True)
         if text in self._nodes.exact or text in self._links.exact:
             return Channel(text, self._nodes.exact.get(text), self._links.exact.get(text))
         if text.casefold() in vocabulary.TIME_WORDS or unit_named(text):

@@ -10,7 +10,7 @@ from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.errors import InputError
 from wdsmodels.messages import Message, Notice
 from wdsmodels.tables.across import with_times_down
-from wdsmodels.tables.layouts import Layout, find_layouts
+from wdsmodels.tables.layouts import SheetLayout, find_layouts
 from wdsmodels.tables.sensor_names import Channel, SensorNames, described, says_what_is_measured
 from wdsmodels.tables.sheets import Numbers, Sheet, numbers_of, texts_of
 from wdsmodels.tables.stamp_columns import joined_stamps
@@ -39,7 +39,7 @@ def read_logs(sheet: Sheet, names: SensorNames, settings: TimeSettings) -> list[
     return [_read_log(sheet, layout, names, settings) for layout in find_layouts(sheet, names)]
 
 
-def _read_log(sheet: Sheet, layout: Layout, names: SensorNames, settings: TimeSettings) -> Log:
+def _read_log(sheet: Sheet, layout: SheetLayout, names: SensorNames, settings: TimeSettings) -> Log:
     log = Log(sheet.name)
     if not any(row.line >= layout.first_line for row in sheet.head):
         log.series = [
@@ -93,7 +93,9 @@ def _read_log(sheet: Sheet, layout: Layout, names: SensorNames, settings: TimeSe
 Rows = Ints | slice
 
 
-def _without_remarks(sheet: Sheet, layout: Layout, cells: pd.DataFrame, names: SensorNames, log: Log) -> pd.DataFrame:
+def _without_remarks(
+    sheet: Sheet, layout: SheetLayout, cells: pd.DataFrame, names: SensorNames, log: Log
+) -> pd.DataFrame:
     """Without repeated headers, and without the totals and notes that stand where a stamp should."""
     column = layout.time[0] if layout.time else layout.key
     if column is not None and cells[column].dtype.kind not in "iufmM":
@@ -131,7 +133,7 @@ def _without_remarks(sheet: Sheet, layout: Layout, cells: pd.DataFrame, names: S
 
 
 def _refuse_a_second_logger(
-    sheet: Sheet, layout: Layout, cells: pd.DataFrame, remarks: Ints, names: SensorNames
+    sheet: Sheet, layout: SheetLayout, cells: pd.DataFrame, remarks: Ints, names: SensorNames
 ) -> None:
     """Its name would be at or just above a repeated header, and its readings would pass for those of the first."""
     own = {(each.node, each.link) for each in layout.channels.values()}
@@ -143,7 +145,7 @@ def _refuse_a_second_logger(
                     raise sheet.error(cells.index[row], cause)
 
 
-def _flags(sheet: Sheet, layout: Layout, worded: dict[int, tuple[Ints, list[str]]], log: Log) -> dict[int, Mask]:
+def _flags(sheet: Sheet, layout: SheetLayout, worded: dict[int, tuple[Ints, list[str]]], log: Log) -> dict[int, Mask]:
     """For each column of quality flags, the rows that it calls bad."""
     flags = {}
     for column, (codes, texts) in worded.items():
@@ -192,7 +194,7 @@ def _flags(sheet: Sheet, layout: Layout, worded: dict[int, tuple[Ints, list[str]
     return flags
 
 
-def _flagged_column(layout: Layout, flag: int, numeric: list[int]) -> int | None:
+def _flagged_column(layout: SheetLayout, flag: int, numeric: list[int]) -> int | None:
     """A flag is about the sensor that it names, or the column before it. A table's only flag is about its row."""
     own, channels = layout.channels[flag], layout.channels
     if own.is_named:
@@ -205,7 +207,11 @@ def _flagged_column(layout: Layout, flag: int, numeric: list[int]) -> int | None
 
 
 def _groups(
-    sheet: Sheet, layout: Layout, cells: pd.DataFrame, names: SensorNames, worded: dict[int, tuple[Ints, list[str]]]
+    sheet: Sheet,
+    layout: SheetLayout,
+    cells: pd.DataFrame,
+    names: SensorNames,
+    worded: dict[int, tuple[Ints, list[str]]],
 ) -> tuple[list[tuple[Channel | None, Rows]], list[int]]:
     """The rows of each ID, parameter and unit of a long table, and the columns that say the last two."""
     if layout.key is None:
@@ -230,7 +236,7 @@ def _groups(
     return groups, describing
 
 
-def _channel(key: Channel | None, layout: Layout, column: int, numbers: Numbers) -> Channel:
+def _channel(key: Channel | None, layout: SheetLayout, column: int, numbers: Numbers) -> Channel:
     channel = layout.channels[column]
     if key is not None:
         alone = sum(each not in layout.worded for each in layout.channels) == 1
@@ -274,7 +280,7 @@ def _readings(sheet: Sheet, lines: pd.Index, channel: Channel, numbers: Numbers,
 
 
 def _seconds(
-    sheet: Sheet, layout: Layout, cells: pd.DataFrame, has_value: Mask, settings: TimeSettings, log: Log
+    sheet: Sheet, layout: SheetLayout, cells: pd.DataFrame, has_value: Mask, settings: TimeSettings, log: Log
 ) -> tuple[Ints, Mask]:
     """Each row's time, and whether it has one. Only the stamps of rows with a reading need make sense."""
     if not layout.time or not has_value.any():

@@ -61,7 +61,7 @@ class Times:
     axis: Axis
     clock: str = "local time, as written"
     as_written: bool = True  # whether the file's own text tells a reader the local time
-    doubt: str | None = None  # the refusal, should the date turn out to matter
+    ambiguity: str | None = None  # the refusal, should the date turn out to matter
     warning: Message | None = None  # the end of a sentence about the file, without its full stop
 
 
@@ -124,7 +124,7 @@ def read_times(texts: Sequence[str], heading: str, settings: TimeSettings, blame
     seconds += DAY * np.array([day[date] for date in dates])[frame_of]
     stated = zone_in(heading)
     times = _on_local_clock(seconds, [zone or stated for zone in zones], frame_of, settings.timezone, blame)
-    return replace(times, doubt=blame(0, DAY_OR_MONTH).message if guessed else None)
+    return replace(times, ambiguity=blame(0, DAY_OR_MONTH).message if guessed else None)
 
 
 def past_midnight(seconds: Ints) -> Ints:

@@ -6,15 +6,15 @@ from dataclasses import replace
 import pandas as pd
 
 from wdsmodels.arrays import Ints
-from wdsmodels.tables.layouts import Layout
+from wdsmodels.tables.layouts import SheetLayout
 from wdsmodels.tables.sensor_names import Channel
 from wdsmodels.tables.sheets import Sheet
 from wdsmodels.tables.vocabulary import FLOW_UNIT_NAMES, UNIT_WORDS, is_gap, unit_named, words_of
 
 
 def with_units_of_columns(
-    sheet: Sheet, layout: Layout, lines: pd.Index, worded: Mapping[int, tuple[Ints, list[str]]]
-) -> tuple[Layout, list[int]]:
+    sheet: Sheet, layout: SheetLayout, lines: pd.Index, worded: Mapping[int, tuple[Ints, list[str]]]
+) -> tuple[SheetLayout, list[int]]:
     """The layout with the units that such columns state, and those of them that were used.
 
     Each is about the sensors since the last one; or where the table opens with one, about those up to the next.
@@ -47,7 +47,9 @@ def _is_meter(channel: Channel) -> bool:
     return channel.sensor == channel.link
 
 
-def _unit_of(sheet: Sheet, layout: Layout, lines: pd.Index, column: int, codes: Ints, texts: list[str]) -> str | None:
+def _unit_of(
+    sheet: Sheet, layout: SheetLayout, lines: pd.Index, column: int, codes: Ints, texts: list[str]
+) -> str | None:
     """None for a column of anything else. A lone letter may be a flag, so it counts only under a heading of units."""
     is_headed = bool(UNIT_WORDS.intersection(words_of(layout.heading(column))))
     present = {code: texts[code] for code in pd.unique(codes).tolist() if not is_gap(texts[code])}

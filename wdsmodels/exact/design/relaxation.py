@@ -13,7 +13,7 @@ from wdsmodels.arrays import Floats
 from wdsmodels.compiled import kernel
 from wdsmodels.exact.sites.choices import Choices, Pick, best_pick
 from wdsmodels.problems.design import Targets, mean_deviation
-from wdsmodels.problems.fosm import invert
+from wdsmodels.small_matrices import invert
 
 _RIDGE = 1e-9  # of the mean information, so that a mixture can always be inverted
 

@@ -5,15 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wdsmodels.leaks.monitoring.consumption import rise_of_demand
-from wdsmodels.leaks.monitoring.events import Event
+from wdsmodels.leaks.monitoring.events import Incident
 from wdsmodels.leaks.monitoring.history import History
 from wdsmodels.leaks.monitoring.intake import Intake
+from wdsmodels.leaks.monitoring.tuning import CAVEATS
 from wdsmodels.leaks.monitoring.twin import Twin
-from wdsmodels.messages import counted, some
-from wdsmodels.network.model import sensor_name
+from wdsmodels.messages import Message, Notice
 
-_MANY_SPIKES, _SPIKY = 5, 0.01  # hours, and their share of all
-_NOISY, _NOISY_FLOW = 1.5, 0.15  # m, and a share of the usual demand
 _RIVALS = {
     "leak": "a fault of the nearest logger",
     "repair": "the end of another leak, or a logger's fault,",
@@ -22,80 +20,112 @@ _RIVALS = {
 }
 
 
-def caveats(history: History, events: Sequence[Event], intake: Intake, starts: Sequence[int]) -> Iterator[str]:
+def caveats(history: History, incidents: Sequence[Incident], intake: Intake, starts: Sequence[int]) -> Iterator[Notice]:
     """`starts` has the wall time of each hour's first row."""
-    yield from _of_sensors(history.twin, events)
+    yield from _of_sensors(history.twin, incidents)
     yield from _of_scatter(history)
     resumed = {last for _, last in intake.gaps}
-    for number, event in enumerate(events, 1):
-        if starts[event.start] in resumed:
-            yield f"Event {number} may have begun at any time in the gap before its start."
-    yield from _of_causes(events)
-    yield from _of_pump_meters(history.twin, events)
+    for number, incident in enumerate(incidents, 1):
+        if starts[incident.start] in resumed:
+            template = "Event {event} may have begun at any time in the gap before its start."
+            yield Notice("start-in-gap", template, event=number)
+    yield from _of_causes(incidents)
+    yield from _of_pump_meters(history.twin, incidents)
     if rise := rise_of_demand(history):
-        yield (
-            f"From about {intake.stamp(starts[rise.start])} on, the readings fit {rise.share:.0%} more demand than "
-            f"before ({rise.share * history.twin.usual_demand:.3g} L/s), which raised no alarm. A leak that these "
-            "sensors cannot tell from demand looks the same: check the night flows, or give a smaller --demand-error."
+        yield Notice(
+            "demand-rise",
+            "From about {start} on, the readings fit {share:.0%} more demand than before ({flow:.3g flow}), which "
+            "raised no alarm. A leak that these sensors cannot tell from demand looks the same: check the night flows, "
+            "or give a smaller {--demand-error}.",
+            start=intake.stamp(starts[rise.start]),
+            share=rise.share,
+            flow=rise.share * history.twin.usual_demand,
         )
 
 
-def _of_sensors(twin: Twin, events: Sequence[Event]) -> Iterator[str]:
-    if unmetered := [twin.network.link_ids[link] for link in twin.unwatched.links.tolist()]:
-        yield (
-            f"No meter shows whether {some(unmetered)} is open or running. That may hide a leak nearby, so add "
-            "any flow that you have there."
+def _of_sensors(twin: Twin, incidents: Sequence[Incident]) -> Iterator[Notice]:
+    for (tank, limit), hours in twin.hours_at_limit.items():
+        template = (
+            "In {hours:# hour}, the tank {tank} is {limit}, as was not usual while learning; the sensors that depend "
+            "on it are passed over."
         )
-    if unmeasured := [twin.network.node_ids[tank] for tank in twin.unwatched.tanks.tolist()]:
-        yield (
-            f"No level is given for {some(unmeasured)}. A leak that mainly drains a tank cannot be told from more "
-            "demand, and may be missed however long it runs, so add any level that you have."
+        yield Notice("tank-at-limit", template, hours=hours, tank=tank, limit=limit)
+    if links := [twin.network.link_ids[link] for link in twin.unwatched.links.tolist()]:
+        template = (
+            "No meter shows whether {links} is open or running. That may hide a leak nearby, so add any flow that you "
+            "have there."
         )
+        yield Notice("unmetered-switch", template, links=links)
+    if tanks := [twin.network.node_ids[tank] for tank in twin.unwatched.tanks.nodes.tolist()]:
+        template = (
+            "No level is given for {tanks}. A leak that mainly drains a tank cannot be told from more demand, and may "
+            "be missed however long it runs, so add any level that you have."
+        )
+        yield Notice("unread-tank", template, tanks=tanks)
     for meter, hours in twin.hours_denied.items():
-        yield (
-            f"In {counted(hours, 'hour')}, {sensor_name(twin.network, meter)} has its link running or not, and the "
-            "pressures say otherwise; passed over. Check that meter: such hours can raise false events."
+        template = (
+            "In {hours:# hour}, {sensor} has its link running or not, and the pressures say otherwise; passed over. "
+            "Check that meter: such hours can raise false events."
         )
-    stuck = [event.sensors[0] for event in events if event.facts.get("fault") == "stuck" and event.end is None]
-    if twin.is_pressure[stuck].sum() == twin.is_pressure.sum() > 1:
-        yield "Every pressure logger is stuck, so the feed may have frozen. No leak can be placed until it moves."
+        yield Notice("meter-denied", template, hours=hours, sensor=meter)
+    stuck = [each.columns[0] for each in incidents if each.fault == "stuck" and each.end is None]
+    if twin.sensors.is_pressure[stuck].sum() == twin.sensors.is_pressure.sum() > 1:
+        template = "Every pressure logger is stuck, so the feed may have frozen. No leak can be placed until it moves."
+        yield Notice("feed-frozen", template)
 
 
-def _of_scatter(history: History) -> Iterator[str]:
-    twin = history.twin
-    names = [sensor_name(twin.network, sensor) for sensor in twin.sensors.tolist()]
-    if len(spiky := np.flatnonzero(history.spikes >= max(_MANY_SPIKES, _SPIKY * history.count))):
-        hours = some([f"{names[each]} ({history.spikes[each]} hours)" for each in spiky])
-        yield f"The readings of {hours} leap far from what the other sensors say, and are passed over there."
-    scatter = history.normal.precision.diagonal() ** -0.5
-    is_noisy = scatter > np.where(twin.is_pressure, _NOISY, _NOISY_FLOW * twin.usual_demand)
-    if len(noisy := np.flatnonzero(is_noisy & ~twin.is_level & ~history.aside)):
-        sizes = some(
-            [f"{names[each]} ({scatter[each]:.3g} {'m' if twin.is_pressure[each] else 'L/s'})" for each in noisy]
+def _of_scatter(history: History) -> Iterator[Notice]:
+    sensors = history.twin.sensors
+    spiky = np.flatnonzero(history.spikes >= max(CAVEATS.many_spikes, CAVEATS.spiky_share * history.count))
+    if len(spiky):
+        yield Notice(
+            "spikes",
+            "The readings of {listed} leap far from what the other sensors say, and are passed over there.",
+            listed=[f"{sensors[each].name} ({history.spikes[each]} hours)" for each in spiky],
+            sensors=sensors.names_of(spiky),
         )
-        yield f"The readings of {sizes} scatter so much from hour to hour that they tell little. Look for dropouts."
+    scatter = history.normal.hourly.conditional_deviations()
+    most = np.where(sensors.is_flow, CAVEATS.noisy_meter * history.twin.usual_demand, CAVEATS.noisy_logger)
+    noisy = np.flatnonzero((scatter > most) & ~sensors.is_tank & ~history.twin.is_aside)
+    if len(noisy):
+        template = "{name} ({size:.3g {quantity}})"
+        yield Notice(
+            "much-scatter",
+            "The readings of {listed} scatter so much from hour to hour that they tell little. Look for dropouts.",
+            listed=[
+                Message(template, name=sensors[each].name, size=float(scatter[each]), quantity=sensors[each].quantity)
+                for each in noisy
+            ],
+            sensors=sensors.names_of(noisy),
+        )
 
 
-def _of_causes(events: Sequence[Event]) -> Iterator[str]:
+def _of_causes(incidents: Sequence[Incident]) -> Iterator[Notice]:
     changed = None
-    for number, event in enumerate(events, 1):
-        if event.is_doubtful:
-            yield f"Event {number} is in doubt: {_RIVALS[event.kind]} fits the readings too."
-        if event.kind == "unexplained":
+    for number, incident in enumerate(incidents, 1):
+        if incident.is_ambiguous:
+            template = "Event {event} is in doubt: {rival} fits the readings too."
+            yield Notice("ambiguous-event", template, event=number, rival=_RIVALS[incident.kind])
+        if incident.kind == "unexplained":
             changed = number
-        elif changed and event.kind == "leak":
-            yield (
-                f"Leaks after event {changed} are placed with a model that lacks that change. If a valve was shut, "
-                "their places and flows may be far off: put it in the model, and start again from then."
+        elif changed and incident.kind == "leak":
+            template = (
+                "Leaks after event {event} are placed with a model that lacks that change. If a valve was shut, their "
+                "places and flows may be far off: put it in the model, and start again from then."
             )
-        elif changed and "offset" in event.facts:
-            yield f"Event {number} may be an effect of event {changed}, whose change the model lacks."
+            yield Notice("model-out-of-date", template, event=changed)
+        elif changed and incident.offset is not None:
+            template = "Event {event} may be an effect of event {cause}, whose change the model lacks."
+            yield Notice("secondary-event", template, event=number, cause=changed)
 
 
-def _of_pump_meters(twin: Twin, events: Sequence[Event]) -> Iterator[str]:
+def _of_pump_meters(twin: Twin, incidents: Sequence[Incident]) -> Iterator[Notice]:
     """A leak's flow is taken to be the same whichever pumps run. Beside a pump, it is not."""
-    for number, event in enumerate(events, 1):
-        if event.facts.get("fault") in ("slip", "drift", "erratic") and twin.is_switch[meter := event.sensors[0]]:
-            for other, leak in enumerate(events[:number], 1):
-                if leak.kind == "leak" and meter in leak.sensors and (leak.end is None or leak.end > event.start):
-                    yield f"Event {number} may be an effect of leak {other}, if that loses more while the pump runs."
+    for number, incident in enumerate(incidents, 1):
+        if incident.fault not in ("slip", "drift", "erratic") or not twin.is_switch[meter := incident.columns[0]]:
+            continue
+        for other, leak in enumerate(incidents[:number], 1):
+            was_running = leak.end is None or leak.end > incident.start
+            if leak.kind == "leak" and meter in leak.columns and was_running:
+                template = "Event {event} may be an effect of leak {cause}, if that loses more while the pump runs."
+                yield Notice("secondary-event", template, event=number, cause=other)

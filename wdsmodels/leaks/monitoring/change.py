@@ -1,27 +1,23 @@
 """The change between two stretches of hours, and how far chance could move it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from wdsmodels.arrays import Floats
-from wdsmodels.leaks.monitoring.events import Leak
+from wdsmodels.estimation.covariance import CovarianceModel
+from wdsmodels.estimation.gaussian import Gaussian, gram
+from wdsmodels.estimation.jacobian import Jacobian
+from wdsmodels.leaks.monitoring.events import KnownLeak
 from wdsmodels.leaks.monitoring.history import History
+from wdsmodels.leaks.monitoring.tuning import ALARMS, DRIFT
+from wdsmodels.leaks.monitoring.twin import LinearState
+from wdsmodels.leaks.tuning import VERDICTS
 
-ALARM = 30.0  # squared deviations: 5.5 of them, for some 10⁵ looks a year that each differ a little
-LEAST_HEAD = 0.1  # m that are worth an alarm
-MISFIT = 0.15  # the share of a change that a linear and uncalibrated model may fail to explain
-_LEAST_FLOW, _LEAST_SLIP = 0.007, 3  # the same of a leak, as a share of the usual demand; and of a meter, in such leaks
-_KNOWN_REPAIR = 20.0  # squared deviations: there are few known leaks, so the end of one takes less to show
-_ROUGHLY = 0.5  # the share by which an effect may be off where it was never seen
-# What may change for good within a week and be no event. The first two are shares of the stated error of demand.
-_OWN_DRIFT, _COMMON_DRIFT = 0.3, 0.5
-_LOGGER_DRIFT, _METER_DRIFT = 0.003, 0.002  # m, and a share of the usual demand
-_DRIFTING = (0.3, 3.0)  # weeks: the least and the most that those are allowed for
-_WANDERING = 0.5  # weeks, in which a demand that wanders for days has forgotten where it was
-_GROWTH = 96  # hours over which a leak's growth is taken as its rate
+_WEEK = 168  # hours
+_UNSEEN = 1e-12  # the information of a cause that no sensor feels
 
 
 def middle(hours: range) -> float:
@@ -29,194 +25,233 @@ def middle(hours: range) -> float:
 
 
 class Change:
-    """Only the sensors that were mostly present in both stretches count, and arrays are cut down to those."""
+    """A `Comparison` of two means. It has a residual for each sensor that was mostly present in both stretches."""
 
-    def __init__(self, history: History, before: range, after: range, own: Leak | None = None) -> None:
-        """The leak `own` is put back in, so that it can be fitted again. Other sudden changes are cut out."""
+    def __init__(self, history: History, before: range, after: range, own: KnownLeak | None = None) -> None:
+        """The leak `own` is put back in, so that it can be fitted again. Other known steps are cut out."""
         self.history, self.before, self.after = history, before, after
+        self.sensors, self.usual_demand = history.twin.sensors, history.twin.usual_demand
         self._earlier, self.rows = history.usable(before), history.usable(after)
-        self._seams = history.seams(before.stop, after.start, own)
-        stretches = [self.rows, self._earlier, *(rows for seam in self._seams for rows in seam.sides)]
-        self._presence = np.min([history.present[rows].mean(axis=0) for rows in stretches], axis=0)
-        self.kept = self._presence >= 0.5
-        observed = self._of(history.left) - sum(map(history.step, self._seams))
-        if own is not None:
-            observed += history.effect(own, self.rows).mean(axis=0) - history.effect(own, self._earlier).mean(axis=0)
-        self.everywhere, self.observed = observed, observed[self.kept]
         self.states = history.state[self.rows]
         self.others = [leak for leak in history.leaks if leak is not own and leak.flow]
+        self._steps = history.known_steps(before.stop, after.start, but_for=own)
+        stretches = [self.rows, self._earlier, *(rows for step in self._steps for rows in step.sides)]
+        self._presence = np.min([history.present[rows].mean(axis=0) for rows in stretches], axis=0)
+        self.kept = self._presence >= ALARMS.least_presence
+        #: At all sensors.
+        self.everywhere = self._difference(history.left) - sum(map(history.size_of, self._steps))
+        if own is not None:
+            self.everywhere += history.effect(own, self.rows).mean(axis=0)
+            self.everywhere -= history.effect(own, self._earlier).mean(axis=0)
+        self.residuals = self.everywhere[self.kept]
 
-    def _of(self, hourly: Floats) -> Floats:
-        return hourly[self.rows].mean(axis=0) - hourly[self._earlier].mean(axis=0)
+    # As a comparison
 
-    def mean(self, name: str) -> Floats:
-        return self.history.twin.mean(name, self.states)[..., self.kept]
+    @property
+    def jacobians(self) -> list[Jacobian]:
+        return [self.history.twin.states[state].jacobian for state in np.unique(self.states)]
+
+    def combined(self, effects: Callable[[Jacobian], Floats]) -> Floats:
+        return self._mean(lambda state: effects(state.jacobian))[..., self.kept]
 
     @cached_property
-    def _responses(self) -> Floats:
-        return self.history.twin.mean("pipes", self.states)
+    def by_leak(self) -> Floats:
+        return self._by_leak_everywhere[:, self.kept]
+
+    def switch_effects(self) -> Floats:
+        return self.by_leak[:0]
+
+    # Its errors
 
     @cached_property
-    def responses(self) -> Floats:
-        return self._responses[:, self.kept]
-
-    def effect_of(self, leak: Leak) -> Floats:
-        """On all sensors, for each L/s."""
-        return leak.probability @ self._responses + leak.bend
-
-    @cached_property
-    def noise(self) -> tuple[Floats, Floats]:
-        """The covariance through the network, and the variance that is each logger's own."""
-        history, twin, normal = self.history, self.history.twin, self.history.normal
-        weeks = float(np.clip((middle(self.after) - middle(self.before)) / 168, *_DRIFTING))
-        by_demand = history.by_demand(self.states)
-        total = normal.of_mean(len(self.rows), by_demand) + normal.of_mean(len(self._earlier))
-        total += normal.of_slopes(self._of(history.features)) + sum(seam.doubt for seam in self._seams)
-        total += self._of_drift(weeks, by_demand[0]) + self._of_unseen() + sum(map(self._of_known, self.others))
-        own = weeks * np.where(twin.is_pressure, _LOGGER_DRIFT, _METER_DRIFT * twin.usual_demand) ** 2
-        own += ((1 - self._presence) * self.everywhere) ** 2  # a gap was filled as if nothing had changed
+    def covariance(self) -> CovarianceModel:
+        """The part "sensors" is what each sensor has on its own. All the others come through the network."""
+        history, normal = self.history, self.history.normal
+        of_demands = history.of_demands(self.states)
+        weeks = float(np.clip((middle(self.after) - middle(self.before)) / _WEEK, *DRIFT.weeks))
+        scatter = normal.of_mean(len(self.rows), of_demands) + normal.of_mean(len(self._earlier))
         white = normal.noise * (1 / len(self.rows) + 1 / len(self._earlier)) / 2  # half, so that the rest is positive
-        return (total - np.diag(white))[np.ix_(self.kept, self.kept)], (own + white)[self.kept]
+        drift = np.where(self.sensors.is_flow, DRIFT.meter * self.usual_demand, DRIFT.logger)
+        filled = (1 - self._presence) * self.everywhere  # a gap was filled as if nothing had changed
+        nothing = np.zeros(scatter.shape)
+        parts = {
+            "sensors": white + weeks * drift**2 + filled**2,
+            "scatter": scatter - np.diag(white),
+            "slopes": normal.of_slopes(self._difference(history.features)),
+            "drift": self._of_drift(weeks, of_demands["demand"]),
+            "unwatched": self._of_unwatched(),
+            "unmodelled": self._of_unmodelled() + nothing,
+            "known steps": sum((step.covariance for step in self._steps), nothing),
+            "known leaks": sum(map(self._of_known, self.others), nothing),
+        }
+        return CovarianceModel(parts).only(self.kept)
 
-    def _of_drift(self, weeks: float, own_demand: Floats) -> Floats:
-        """Demands that have moved for days, or for good."""
-        history, twin = self.history, self.history.twin
-        common = twin.mean("common_demand", self.states)
-        doubt = weeks * (_OWN_DRIFT**2 * own_demand + _COMMON_DRIFT**2 * np.outer(common, common))
-        doubt += 2 * history.lasting * min(weeks / _WANDERING, 1) * own_demand
-        # Where all demands have moved, as with the seasons, so has the effect of every error in the model.
-        pull = history.normal.precision @ common
-        moved = min(float(abs(pull @ self.everywhere) / (pull @ common + 1)) * twin.errors.demand, _ROUGHLY)
-        return doubt + moved**2 * (own_demand + twin.mean("roughness", self.states))
+    @property
+    def errors(self) -> Gaussian:
+        return self.covariance.gaussian
 
-    def _of_unseen(self) -> Floats:
-        """Tanks and pumps without a reading, and changes that are in neither the model nor what is normal."""
+    @cached_property
+    def chi_square(self) -> float:
+        return self.errors.chi_square(self.residuals)
+
+    def misfit_of(self, leak: KnownLeak) -> Floats:
+        """The covariance of what may be left at all sensors when it is taken out. It may be twice as far off."""
+        return _roughly(leak.flow * self.effect_of(leak)) + (2 * leak.flow) ** 2 * self._spread(leak)
+
+    def _of_drift(self, weeks: float, of_demand: Floats) -> Floats:
+        """Demands that have moved for good, as a random walk; and those that wander for days."""
         history = self.history
-        doubt = history.twin.mean("unwatched", self.states)
-        unknown = np.maximum(history.unknown[self.rows].mean(axis=0), history.unknown[self._earlier].mean(axis=0))
-        if unknown.any():
-            blind = history.twin.mean("imposed", self.states) * unknown[:, None]
-            doubt += blind.T @ blind + np.diag(MISFIT**2 * (blind**2).sum(axis=0))
-        # These vary with the state, in a way that is yet to be learnt. Part of a day averages none of that away.
-        unsteady = [share * effect for hour, effect in history.unmodelled if (share := history.unlearnt(hour))]
-        return doubt + sum(map(_roughly, unsteady + [history.last_change] * (len(self._earlier) < 24)))
+        common = self._mean(lambda state: state.common_demand)
+        walk = weeks * (DRIFT.own_demand**2 * of_demand + DRIFT.common_demand**2 * np.outer(common, common))
+        wander = 2 * history.daily_wander * min(weeks / DRIFT.wander_weeks, 1) * of_demand
+        # Where all demands have moved, as with the seasons, so has the effect of every error in the model.
+        weights = history.normal.hourly.precision @ common
+        deviations = float(abs(weights @ self.everywhere) / (weights @ common + 1))
+        moved = min(deviations * history.twin.errors.common_demand_error, DRIFT.unseen_share)
+        return walk + wander + moved**2 * (of_demand + self._mean(lambda state: state.of_roughness))
+
+    def _of_unwatched(self) -> Floats:
+        """Tanks and switches that have no sensor, or whose sensor was silent."""
+        unknown = self.history.unknown
+        covariance = self._mean(lambda state: state.of_unwatched)
+        silent = np.maximum(unknown[self.rows].mean(axis=0), unknown[self._earlier].mean(axis=0))
+        if silent.any():
+            effects = self._mean(lambda state: state.swings) * silent[:, None]
+            covariance += gram(effects) + np.diag(DRIFT.misfit**2 * np.square(effects).sum(axis=0))
+        return covariance
+
+    def _of_unmodelled(self) -> Floats | float:
+        """Changes that are in neither the model nor what is normal. They vary with the state in a way yet unlearnt."""
+        history = self.history
+        effects = [share * effect for hour, effect in history.unmodelled if (share := history.unlearnt(hour))]
+        if len(self._earlier) < 24:  # part of a day averages none of that away
+            effects.append(history.last_change)
+        return sum(map(_roughly, effects), 0.0)
+
+    def _of_known(self, leak: KnownLeak) -> Floats:
+        """What is not known of a leak that is taken out: its effect in other states, and how it has grown."""
+        now, then = self.effect_of(leak), self.history.effect(leak, self._earlier, flow=1.0).mean(axis=0)
+        covariance = (DRIFT.unseen_share * leak.flow) ** 2 * np.outer(now - then, now - then)
+        if len(self.rows) < 24:
+            covariance += (self._misfit * leak.flow) ** 2 * np.outer(now, now)
+        if leak.is_growing:
+            last_fit = leak.hours[-1]
+            rate = abs(leak.flow - leak.flow_at(last_fit - DRIFT.growth_hours)) / DRIFT.growth_hours
+            unseen = rate * max(middle(self.after) - max(last_fit, middle(self.before)), DRIFT.least_unseen_hours)
+            grown = abs(leak.flow_at(middle(self.after)) - leak.flow_at(middle(self.before)))
+            covariance += (DRIFT.unseen_share * grown + unseen) ** 2 * np.outer(now, now)
+            covariance += (grown + unseen) ** 2 * (self._spread(leak) + np.diag((self._misfit * now) ** 2))
+        return covariance
 
     @property
     def _misfit(self) -> float:
         """The share of a known leak that may show as a change. Whole days average out most of it."""
-        return MISFIT / (2 if len(self.rows) < 24 else 4)
+        return DRIFT.known_misfit_in_hours if len(self.rows) < 24 else DRIFT.known_misfit_in_days
 
-    def _of_known(self, leak: Leak) -> Floats:
-        """What is in doubt of a leak that is taken out: its effect in other states, and how it has grown."""
-        now, then = self.effect_of(leak), self.history.effect(leak, self._earlier, 1.0).mean(axis=0)
-        doubt = (_ROUGHLY * leak.flow) ** 2 * np.outer(now - then, now - then)
-        if len(self.rows) < 24:
-            doubt += (self._misfit * leak.flow) ** 2 * np.outer(now, now)
-        if leak.growing_since is not None:
-            last = leak.hours[-1]
-            rate = abs(leak.flow - leak.flow_at(last - _GROWTH)) / _GROWTH
-            unseen = rate * max(middle(self.after) - max(last, middle(self.before)), 12)  # growth since the last fit
-            grown = abs(leak.flow_at(middle(self.after)) - leak.flow_at(middle(self.before)))
-            doubt += (_ROUGHLY * grown + unseen) ** 2 * np.outer(now, now)
-            doubt += (grown + unseen) ** 2 * (self._spread(leak) + np.diag((self._misfit * now) ** 2))
-        return doubt
-
-    def _spread(self, leak: Leak) -> Floats:
+    def _spread(self, leak: KnownLeak) -> Floats:
         """The covariance of its effect over the pipes that it may be on, for each L/s."""
-        likely = np.flatnonzero(leak.probability > 1e-4)
-        apart = self._responses[likely] - leak.probability @ self._responses
-        return apart.T @ (apart * leak.probability[likely, None])
+        probability, by_leak = leak.place.probability, self._by_leak_everywhere
+        likely = probability > VERDICTS.negligible
+        return gram((by_leak[likely] - probability @ by_leak) * np.sqrt(probability[likely, None]))
 
-    def misfit_of(self, leak: Leak) -> Floats:
-        """The covariance of what may be left at all sensors when it is taken out. It may be twice as far off."""
-        return _roughly(leak.flow * self.effect_of(leak)) + (2 * leak.flow) ** 2 * self._spread(leak)
-
-    @property
-    def covariance(self) -> Floats:
-        return self.noise[0] + np.diag(self.noise[1])
+    # Its test
 
     @cached_property
-    def precision(self) -> Floats:
-        return np.linalg.inv(self.covariance).astype(float)
+    def filters(self) -> Floats:
+        """Causes × all sensors: the matched filter of a leak on each pipe, of each sensor's fault and of each head.
 
-    @cached_property
-    def chi_square(self) -> float:
-        return float(self.observed @ self.precision @ self.observed)
-
-    @cached_property
-    def measures(self) -> Floats:
-        """Causes × all sensors: the weights that give the size of each cause in its own deviations.
-
-        Each deviation is widened, so that what is too small to be worth an alarm does not raise one.
+        A signature s with the information I = sᵀC⁻¹s has the filter C⁻¹s / √(I + (I · least)² / threshold). Without the
+        second term, that gives the cause's size in its own standard deviations. With it, a cause under its least size
+        raises no alarm, however exact the readings.
         """
-        twin, heads = self.history.twin, self.mean("heads")
-        flow = _LEAST_FLOW * twin.usual_demand + self._misfit * math.hypot(*(leak.flow for leak in self.others))
-        by_sensor = np.where(twin.is_pressure, LEAST_HEAD, _LEAST_SLIP * flow)[self.kept]
-        causes = np.vstack((self.responses, np.eye(len(self.observed)), heads))
-        least = np.concatenate((np.full(len(self.responses), flow), by_sensor, np.full(len(heads), LEAST_HEAD)))
-        weights, measures = causes @ self.precision, np.zeros((len(causes), len(self.kept)))
-        size = (weights * causes).sum(axis=1) + 1e-12
-        measures[:, self.kept] = weights / np.sqrt(size + (size * least) ** 2 / ALARM)[:, None]
-        return measures
+        heads = self.combined(lambda jacobian: jacobian.by_head)
+        known_flow = math.hypot(*(leak.flow for leak in self.others))
+        least_flow = ALARMS.least_flow * self.usual_demand + self._misfit * known_flow
+        least_faults = np.where(self.sensors.is_flow, ALARMS.least_meter_slip * least_flow, ALARMS.least_head)[
+            self.kept
+        ]
+        signatures = np.vstack((self.by_leak, np.eye(len(self.residuals)), heads))
+        least = np.concatenate(([least_flow] * len(self.by_leak), least_faults, [ALARMS.least_head] * len(heads)))
+        weights = signatures @ self.errors.precision
+        information = (weights * signatures).sum(axis=1) + _UNSEEN
+        filters = np.zeros((len(signatures), len(self.kept)))
+        filters[:, self.kept] = weights / np.sqrt(information + (information * least) ** 2 / ALARMS.threshold)[:, None]
+        return filters
 
-    def by(self, measures: Floats) -> float:
-        """The squared deviations of the cause that fits best, by the measures of this change or of one like it."""
-        return float(((measures @ (self.everywhere * self.kept)) ** 2).max())
+    def statistic_by(self, filters: Floats) -> float:
+        """The largest squared output of these filters, which may be those of a like change."""
+        return float(np.square(filters @ (self.everywhere * self.kept)).max())
 
     @property
-    def surprise(self) -> float:
-        """The same by its own measures, to be set against `ALARM`."""
+    def statistic(self) -> float:
+        """The generalised likelihood ratio, in squared standard deviations, to be set against the threshold."""
         return self._strongest[0] if self.kept.any() else 0.0
 
     @property
     def direction(self) -> Floats:
-        """The weights of the sensors that show it."""
+        """The weights of all sensors that give that statistic."""
         return self._strongest[1]
 
     @cached_property
     def _strongest(self) -> tuple[float, Floats]:
-        sizes = self.measures @ self.everywhere
-        best = np.abs(sizes).argmax()
-        surprise, weights = sizes[best] ** 2, self.measures[best] * np.sign(sizes[best])
-        for leak in self.others:
-            drop = -self.flows_of([leak])[0]
-            ended = (drop / self.deviation_of(leak)) ** 2 * ALARM / _KNOWN_REPAIR
-            if drop > (1 - _ROUGHLY) * leak.flow and ended > surprise:
-                surprise, weights[self.kept] = ended, -self.precision @ self.effect_of(leak)[self.kept]
+        outputs = self.filters @ self.everywhere
+        best = np.abs(outputs).argmax()
+        statistic, weights = outputs[best] ** 2, self.filters[best] * np.sign(outputs[best])
+        for leak in self.others:  # there are few, so the end of one takes less to show
+            (drop,) = -self.flows_of([leak])
+            ended = (drop / self.deviation_of(leak)) ** 2 * ALARMS.threshold / ALARMS.repair_threshold
+            if drop > (1 - DRIFT.unseen_share) * leak.flow and ended > statistic:
+                statistic, weights[self.kept] = ended, -self.errors.weigh(self.effect_of(leak)[self.kept])
         # A change like no cause counts by how far its χ² is beyond twice its mean, if no cause has a quarter of that.
-        if (beyond := self.chi_square - 2 * len(self.observed)) > max(4 * surprise, 2 * ALARM):
-            surprise, weights[self.kept] = beyond, self.precision @ self.observed
-        return float(surprise), weights
+        beyond = self.chi_square - 2 * len(self.residuals)
+        if beyond > max(4 * statistic, 2 * ALARMS.threshold):
+            statistic, weights[self.kept] = beyond, self.errors.weigh(self.residuals)
+        return float(statistic), weights
 
     def least_flows(self) -> Floats:
         """In L/s, on each pipe: the leak that would just raise an alarm."""
-        seen = (self.measures[: len(self.responses), self.kept] * self.responses).sum(axis=1)
-        return np.sqrt(ALARM) / np.maximum(seen, 1e-9)
-
-    def flows_of(self, leaks: Sequence[Leak]) -> Floats:
-        """The change in the flow of each, in L/s."""
-        effects = np.array([self.effect_of(leak)[self.kept] for leak in leaks])
-        gram = effects @ self.precision @ effects.T + np.eye(len(leaks)) * 1e-12
-        return np.linalg.solve(gram, effects @ self.precision @ self.observed)
-
-    def deviation_of(self, leak: Leak) -> float:
-        """Of the change in its flow, in L/s."""
-        effect = self.effect_of(leak)[self.kept]
-        return float((effect @ self.precision @ effect + 1e-12) ** -0.5)
-
-    def course_of(self, leak: Leak) -> Floats:
-        """What the sensors say of its flow, to scale, in each hour of the baseline and from its start on."""
-        history = self.history
-        rows = np.append(self._earlier, history.usable(range(leak.event.start, self.after.stop)))
-        weights = self.precision @ self.effect_of(leak)[self.kept]
-        return (history.left[rows] + history.effect(leak, rows))[:, self.kept] @ weights
+        outputs = (self.filters[: len(self.by_leak), self.kept] * self.by_leak).sum(axis=1)
+        return np.sqrt(ALARMS.threshold) / np.maximum(outputs, _UNSEEN)
 
     def clearest(self, count: int = 4) -> list[int]:
         """The sensors that moved most, for their own scatter."""
         moved = np.abs(self.everywhere) / np.sqrt(self.history.normal.covariance.diagonal()) * self.kept
         return np.argsort(-moved)[: min(count, self.kept.sum())].tolist()
 
+    # What it says of the known leaks
+
+    def effect_of(self, leak: KnownLeak) -> Floats:
+        """On all sensors, for each L/s."""
+        return leak.effect(self._by_leak_everywhere)
+
+    def flows_of(self, leaks: Sequence[KnownLeak]) -> Floats:
+        """The change in the flow of each, in L/s, by generalised least squares."""
+        effects = self.errors.whiten(np.array([self.effect_of(leak)[self.kept] for leak in leaks]))
+        information = effects @ effects.T + _UNSEEN * np.eye(len(leaks))
+        return np.linalg.solve(information, effects @ self.errors.whiten(self.residuals)).astype(float)
+
+    def deviation_of(self, leak: KnownLeak) -> float:
+        """Of the change in its flow, in L/s."""
+        return (self.errors.chi_square(self.effect_of(leak)[self.kept]) + _UNSEEN) ** -0.5
+
+    def course_of(self, leak: KnownLeak) -> Floats:
+        """What the sensors say of its flow, to scale, in each hour of the baseline and from its start on."""
+        history = self.history
+        rows = np.append(self._earlier, history.usable(range(leak.start, self.after.stop)))
+        with_leak = history.left[rows] + history.effect(leak, rows)
+        return with_leak[:, self.kept] @ self.errors.weigh(self.effect_of(leak)[self.kept])
+
+    def _difference(self, hourly: Floats) -> Floats:
+        return hourly[self.rows].mean(axis=0) - hourly[self._earlier].mean(axis=0)
+
+    def _mean(self, of_state: Callable[[LinearState], Floats]) -> Floats:
+        return self.history.twin.mean(of_state, self.states)
+
+    @cached_property
+    def _by_leak_everywhere(self) -> Floats:
+        return self._mean(lambda state: state.jacobian.by_leak)
+
 
 def _roughly(effect: Floats) -> Floats:
     """The covariance of an effect whose size is known roughly, and its shape as well as the model knows any."""
-    return _ROUGHLY**2 * np.outer(effect, effect) + np.diag((MISFIT * effect) ** 2)
+    return DRIFT.unseen_share**2 * np.outer(effect, effect) + np.diag((DRIFT.misfit * effect) ** 2)

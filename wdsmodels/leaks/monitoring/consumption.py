@@ -4,12 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wdsmodels.estimation.changes import onset_of
 from wdsmodels.leaks.monitoring.history import History
-from wdsmodels.leaks.monitoring.onset import onset_of
-
-_FEWEST_DAYS = 3  # on either side of it
-_LEAST = 0.03  # of the usual demand
-_CLEAR = 4.0  # deviations, by the scatter of the days on either side
+from wdsmodels.leaks.monitoring.tuning import CAVEATS
 
 
 class Rise(NamedTuple):
@@ -18,18 +15,18 @@ class Rise(NamedTuple):
 
 
 def rise_of_demand(history: History) -> Rise | None:
-    """The clearest in the hours that may serve as a baseline, with the known leaks and changes taken out."""
+    """The clearest in the hours that may serve as a baseline, by Welch's t on the days' means before and after."""
     first, twin = history.oldest, history.twin
-    if history.count - first < 2 * 24 * _FEWEST_DAYS:
+    if history.count - first < 2 * 24 * CAVEATS.rise_days:
         return None
-    effect = twin.mean("common_demand", history.state[first : history.count]) / twin.errors.demand
-    pull = history.normal.precision @ effect
-    shares = history.seamless(first) @ pull / (pull @ effect + 1e-300)
-    step = onset_of(shares, 24 * _FEWEST_DAYS).step
-    sides = shares[step % 24 : step], shares[step : len(shares) - (len(shares) - step) % 24]
-    before, after = (hours.reshape(-1, 24).mean(axis=1) for hours in sides)
-    if len(after) < _FEWEST_DAYS:
+    effect = twin.mean(lambda state: state.common_demand, history.state[first : history.count])
+    shares = history.normal.hourly.size(effect / twin.errors.common_demand_error, history.without_steps(first))
+    step = onset_of(shares, 24 * CAVEATS.rise_days).step
+    days_after = (len(shares) - step) // 24
+    if days_after < CAVEATS.rise_days:
         return None
+    before = shares[step % 24 : step].reshape(-1, 24).mean(axis=1)
+    after = shares[step : step + 24 * days_after].reshape(-1, 24).mean(axis=1)
     rise = after.mean() - before.mean()
-    deviation = np.sqrt(sum(days.var(ddof=1) / len(days) for days in (before, after)))
-    return Rise(first + step, float(rise)) if rise > max(_LEAST, _CLEAR * deviation) else None
+    deviation = np.sqrt(before.var(ddof=1) / len(before) + after.var(ddof=1) / len(after))
+    return Rise(first + step, float(rise)) if rise > max(CAVEATS.least_rise, CAVEATS.clear_rise * deviation) else None

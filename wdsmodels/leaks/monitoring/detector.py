@@ -1,177 +1,175 @@
-"""Hour by hour: is there a change, since when, and is its cause clear enough to be announced?"""
+"""The monitor's alarms, as a state machine that takes one step an hour.
 
-from typing import NamedTuple
+An *alarm* is a change over the threshold. A *judgement* is an alarm that has lasted, with its likeliest cause.
 
-import numpy as np
+==========  ===========================================================  ===========  ==========
+State       In this hour                                                 Announces    Next state
+==========  ===========================================================  ===========  ==========
+Watching    No judgement                                                              Watching
+Watching    An ambiguous judgement                                                    Holding
+Watching    A clear one                                                  It           Watching
+Holding     No new judgement                                                          Holding
+Holding     A day has passed with none                                                Watching
+Holding     A logger's fault is held, and a later change would hide it   The held     Watching
+Holding     An ambiguous one, within the longest hold                                 Holding
+Holding     Any other                                                    It           Watching
+Relearning  Its time is not up                                                        Relearning
+Relearning  Its time is up                                                            Watching
+==========  ===========================================================  ===========  ==========
 
-from wdsmodels.leaks.monitoring.causes import SURE, Cause, Causes
-from wdsmodels.leaks.monitoring.change import ALARM, Change, middle
-from wdsmodels.leaks.monitoring.events import Event, Leak
+After an unexplained change is announced, the next state is Relearning.
+"""
+
+from dataclasses import dataclass
+
+from wdsmodels.leaks.monitoring.causes import Causes, NewCause
+from wdsmodels.leaks.monitoring.events import Incident, KnownLeak
 from wdsmodels.leaks.monitoring.history import History
+from wdsmodels.leaks.monitoring.judging import DatedChange, Judgement, dated, judged
 from wdsmodels.leaks.monitoring.ledger import Ledger
 from wdsmodels.leaks.monitoring.loggers import LoggerWatch
-from wdsmodels.leaks.monitoring.onset import Onset, has_passed, onset_of
-from wdsmodels.leaks.monitoring.windows import LEAST_BASELINE, Windows
-
-_FEWEST = 3  # hours that a change must last
-_PATIENCE = 9  # hours from its start, for which a doubtful change is given time
-_LONG_PATIENCE = 36  # hours from its first alarm, to tell whether a logger is off, or which leak was repaired
-_LEAST_RAMP = 48  # hours: in fewer, a change is not taken as gradual for its shape alone
-_RELEARNING = 48  # hours without alarms after a change that nothing explains
-_SLOW = 38.0  # squared deviations for a change that is no clear step, since demands may wander further than was seen
-_CLEAR = 60.0  # squared deviations, at which an alarm need not wait for more hours
+from wdsmodels.leaks.monitoring.tuning import ALARMS
+from wdsmodels.leaks.monitoring.windows import Windows
 
 
-class Dated(NamedTuple):
-    change: Change  # between the hours that show it best
-    start: int
-    is_gradual: bool
-    onset: Onset
+@dataclass(frozen=True)
+class Watching:
+    pass
 
 
-class Verdict(NamedTuple):
-    dated: Dated
-    cause: Cause
-    causes: Causes
-    is_doubtful: bool  # whether another cause fits too, which more hours may rule out
+@dataclass(frozen=True)
+class Holding:
+    """A judgement waits for more hours to tell its cause from a rival."""
 
-    def overtakes(self, earlier: Dated) -> bool:
-        """Whether another change has come since that one: at a later hour, or so that the two look like a ramp."""
-        is_later = self.cause != "logger" and self.dated.start > earlier.start + _FEWEST
-        return is_later or (earlier.onset.is_sudden and self.dated.onset.is_gradual)
+    judgement: Judgement
+    since: int
+
+    @property
+    def judged_at(self) -> int:
+        return self.judgement.dated.change.after.stop
+
+
+@dataclass(frozen=True)
+class Relearning:
+    """The network is another one now, and what is normal for it is not yet known."""
+
+    until: int
+
+
+AlarmState = Watching | Holding | Relearning
 
 
 class Detector:
-    def __init__(self, history: History, loggers: LoggerWatch, events: list[Event]) -> None:
-        self._history, self._loggers, self._events = history, loggers, events
+    def __init__(self, history: History, loggers: LoggerWatch, incidents: list[Incident]) -> None:
+        self._history, self._loggers, self._incidents = history, loggers, incidents
         self._windows = Windows(history)
         self._ledger = Ledger(history, self._windows, loggers)
-        self._learn_from = self._quiet_until = 0
-        self._held: Verdict | None = None  # the last that was in doubt
-        self._held_since = 0
+        self._learn_from = 0
+        self.state: AlarmState = Watching()
 
     def look(self) -> None:
         """At the hour that was added last."""
-        history, now = self._history, self._history.count
+        now = self._history.count
         self._ledger.refit()
-        if self._held and now - self._held.dated.change.after.stop > 24:  # its alarm has not come back
-            self._held = None
-        alarm = self._windows.alarm() if now >= self._quiet_until else None
-        if alarm and (dated := self._dated(alarm)) and self._is_due(dated) and (verdict := self._verdict(dated)):
-            self._announce_or_hold(verdict)
+        match self.state:
+            case Relearning(until) if now < until:
+                pass
+            case Holding() as held if now - held.judged_at <= 24:
+                self.state = self._while_holding(held)
+            case _:
+                self.state = self._while_watching()
         if now % 24 == 0:
-            # A step that is held would pass for growth, or for what is normal; and the last day may hold one unseen.
-            step = self._held.dated.start if self._held and not self._held.dated.is_gradual else now
-            if step == now or now - step > 24:
-                self._ledger.follow_growth()
-                self._ledger.notice_growth()
-            self._loggers.review(history)
-            history.learn(self._learn_from, min(now - 24, step))
+            self._end_day()
 
-    def _is_due(self, dated: Dated) -> bool:
-        """A verdict may take full hydraulics, so a change that is held is judged again at widening intervals."""
-        if self._held is None:
+    def _while_watching(self) -> AlarmState:
+        found = self._dated_alarm()
+        judgement = judged(found) if found else None
+        if judgement is None:
+            return Watching()
+        return Holding(judgement, self._history.count) if judgement.is_ambiguous else self._announce(judgement)
+
+    def _while_holding(self, held: Holding) -> AlarmState:
+        found = self._dated_alarm()
+        judgement = judged(found) if found and self._is_due(found, held) else None
+        if judgement is None:
+            return held
+        if held.judgement.cause is NewCause.LOGGER and _overtakes(judgement, held.judgement.dated):
+            return self._announce(held.judgement)  # the later change is found again at the next look
+        if judgement.is_ambiguous and self._history.count - held.since < ALARMS.longest_hold:
+            return Holding(judgement, held.since)
+        return self._announce(judgement)
+
+    def _dated_alarm(self) -> DatedChange | None:
+        alarm = self._windows.alarm()
+        return dated(alarm, self._windows) if alarm else None
+
+    def _is_due(self, found: DatedChange, held: Holding) -> bool:
+        """A judgement may take full hydraulics, so the same change is judged again only at widening intervals."""
+        earlier = held.judgement.dated
+        is_same = abs(found.start - earlier.start) <= ALARMS.least_hours or (found.is_gradual and earlier.is_gradual)
+        if not is_same or found.onset.is_gradual != earlier.onset.is_gradual:
             return True
-        held, now = self._held.dated, self._history.count
-        is_same = abs(dated.start - held.start) <= _FEWEST or (dated.is_gradual and held.is_gradual)
-        if not is_same or dated.onset.is_gradual != held.onset.is_gradual:
-            return True
-        judged = held.change.after.stop
-        return now - judged >= min(judged - self._held_since, _PATIENCE)
+        return self._history.count - held.judged_at >= min(held.judged_at - held.since, ALARMS.patience)
 
-    def _announce_or_hold(self, verdict: Verdict) -> None:
-        now, held = self._history.count, self._held
-        if held and held.cause == "logger" and verdict.overtakes(held.dated):
-            verdict = held  # now or never: the later change would hide it in a baseline. That is found at the next look
-        elif verdict.is_doubtful and (held is None or now - self._held_since < _LONG_PATIENCE):
-            self._held, self._held_since = verdict, self._held_since if held else now
-            return
-        known, self._held = len(self._events), None
-        self._announce(verdict.dated, verdict.cause, verdict.causes)
-        for event in self._events[known:]:
-            event.is_doubtful = verdict.is_doubtful
+    def _end_day(self) -> None:
+        """A step that is held would pass for growth, or for what is normal; and the last day may hold one unseen."""
+        now = step = self._history.count
+        if isinstance(self.state, Holding) and not self.state.judgement.dated.is_gradual:
+            step = self.state.judgement.dated.start
+        if not 0 < now - step <= 24:
+            self._ledger.follow_growth()
+            self._ledger.notice_growth()
+        self._loggers.review(self._history)
+        self._history.learn(self._learn_from, min(now - 24, step))
 
-    def _dated(self, alarm: Change) -> Dated | None:
-        """None for a change that is too new to judge, or has passed as a fire flow does."""
-        history, now, steady = self._history, self._history.count, self._history.steady_since
-        first = min(alarm.before.start, steady)
-        series = history.seamless(first) @ alarm.direction
-        if not history.is_stranded[alarm.rows].any():  # the stranded hours cannot show it, and are bridged
-            sound = np.flatnonzero(~history.is_stranded[first:now])
-            series = np.interp(np.arange(now - first), sound, series[sound])
-        onset = onset_of(series, LEAST_BASELINE)
-        step, ramp = first + onset.step, first + onset.ramp
-        # A step so soon after the last sudden change would have been seen by now.
-        is_gradual = (onset.is_gradual and now - ramp >= _LEAST_RAMP) or step < steady + LEAST_BASELINE
-        if now - (start := ramp if is_gradual else step) < _FEWEST:
-            return None
-        last_third = max(now - max((now - start) // 24 // 3, 1) * 24, steady)
-        after = range(last_third if is_gradual else start + 1, now)
-        change = max(self._windows.changes(self._windows.latest(start - 1), after), key=lambda each: each.surprise)
-        is_plain_step = onset.is_sudden and len(change.before) >= 24  # a shorter baseline may never show it
-        is_weak = is_gradual or (change.surprise < ALARM and not is_plain_step)
-        if len(alarm.after) >= 24 and change.surprise < alarm.surprise and is_weak:
-            change, is_gradual = alarm, True
-            start = int(np.clip(step if onset.is_sudden else ramp, middle(alarm.before), alarm.after.start))
-        before = series[max(change.before.start - first, 0) : change.before.stop - first]
-        if has_passed(series[change.after.start - first :] - before.mean()):
-            return None
-        return Dated(change, start, is_gradual, onset)
-
-    def _verdict(self, dated: Dated) -> Verdict | None:
-        """None while the change is too weak or too young to say."""
-        change, start, is_gradual, onset = dated
-        age, is_clear = self._history.count - start, change.surprise > _CLEAR
-        may_wait = not is_clear if is_gradual else age < _PATIENCE
-        needed = ALARM if onset.is_sudden else _SLOW
-        if change.surprise < (_CLEAR if may_wait and not is_gradual else needed):
-            return None
-        chances = (causes := Causes(change)).chances(onset.is_sudden)
-        cause = max(chances, key=chances.__getitem__)
-        if is_clear and (cause in ("unexplained", "logger", "both") or (chances[cause] < SURE and not may_wait)):
-            chances = (causes := Causes(change, causes.place())).chances(onset.is_sudden)  # it may fit only so
-        if chances["both"] < SURE:  # whichever of the two is clearer comes first
-            chances[max("leak", "logger", key=chances.__getitem__)] += chances.pop("both")
-        cause = max(chances, key=chances.__getitem__)
-        if (may_wait and chances[cause] < SURE) or (cause == "unexplained" and (may_wait or not is_clear)):
-            return None
-        if cause == "logger":
-            is_doubtful = (chances[cause] + chances["unexplained"]) * causes.suspect(with_leak=False)[2] < SURE
+    def _announce(self, judgement: Judgement) -> AlarmState:
+        known = len(self._incidents)
+        if judgement.cause in (NewCause.LOGGER, NewCause.BOTH):  # a leak beside it is found at the next look
+            state = self._announce_fault(judgement)
         else:
-            loses_water = cause in ("leak", "both") or (isinstance(cause, Leak) and change.flows_of([cause])[0] > 0)
-            # A leak that only the meters see would never become clearer, and loses water all the while.
-            may_be_logger = chances["logger"] > 1 - SURE and self._history.twin.is_pressure[causes.suspect(False)[0]]
-            is_doubtful = may_be_logger or (chances[cause] < SURE and not loses_water)
-        return Verdict(dated, cause, causes, is_doubtful)
+            state = self._announce_change(judgement)
+        for incident in self._incidents[known:]:
+            incident.is_ambiguous = judgement.is_ambiguous
+        return state
 
-    def _announce(self, dated: Dated, cause: Cause, causes: Causes) -> None:
-        history, (change, start, is_gradual, onset) = self._history, dated
-        if cause in ("logger", "both"):  # a leak beside it is found at the next look
-            sensor, offset, _ = causes.suspect(with_leak=cause == "both")
-            self._loggers.is_off(history, sensor, start, "drift" if onset.is_gradual else "slip", offset)
-            if history.twin.is_level[sensor]:
-                self._start_again(dated)
-            return
-        event = Event("unexplained", start, history.count - 1, sensors=change.clearest())
+    def _announce_fault(self, judgement: Judgement) -> AlarmState:
+        found, culprit = judgement.dated, judgement.causes.culprit(beside_a_leak=judgement.cause is NewCause.BOTH)
+        self._loggers.is_off(self._history, culprit, found.start, "drift" if found.onset.is_gradual else "slip")
+        if found.change.sensors.is_tank[culprit.column]:
+            self._start_again(found)
+        return Watching()
+
+    def _announce_change(self, judgement: Judgement) -> AlarmState:
+        history, cause, found = self._history, judgement.cause, judgement.dated
+        change = found.change
+        incident = Incident("unexplained", found.start, history.count - 1, change.clearest())
         history.last_change = change.everywhere * change.kept
-        if isinstance(cause, Leak):
-            if self._ledger.revise(cause, change, event, is_gradual):
-                self._events.append(event)
-        elif cause == "leak":
-            self._ledger.add(change, event, is_gradual, is_burst=onset.is_sudden and not is_gradual)
-            self._events.append(event)
+        if isinstance(cause, KnownLeak):
+            has_ended = self._ledger.revise(cause, found, incident)
+            if not has_ended:  # its growth is no new event
+                history.refresh()
+                return Watching()
+        elif cause is NewCause.LEAK:
+            self._ledger.add(found, incident)
         else:
-            if cause == "rise" and not is_gradual:  # of a leak that ran before the monitor did
-                found = Causes(change).place(-1)
-                event.kind, event.facts = "repair", found.facts | {"flow": found.flow}
-            else:  # the network is another one now, and is learnt anew
-                self._learn_from, self._quiet_until = change.after.start, change.after.start + _RELEARNING
-            self._events.append(event)
-            self._start_again(dated)
+            if cause is NewCause.REPAIR and not found.is_gradual:  # of a leak that ran before the monitor did
+                incident.kind, incident.place = "repair", Causes(change).place(sign=-1).place
+                incident.flow = incident.place.flow
+            self._start_again(found)
+        self._incidents.append(incident)
         history.refresh()
+        if incident.kind != "unexplained":
+            return Watching()
+        self._learn_from = change.after.start
+        return Relearning(change.after.start + ALARMS.relearning)
 
-    def _start_again(self, dated: Dated) -> None:
+    def _start_again(self, found: DatedChange) -> None:
         """After a change that cannot be taken out of the readings."""
-        change = dated.change
-        self._history.unmodelled.append((dated.start, change.everywhere * change.kept))
-        self._ledger.break_at(change.after.start)
+        self._history.unmodelled.append((found.start, found.change.everywhere * found.change.kept))
+        self._ledger.break_at(found.change.after.start)
+
+
+def _overtakes(judgement: Judgement, earlier: DatedChange) -> bool:
+    """Whether another change has come since that one: at a later hour, or so that the two look like a ramp."""
+    is_later = judgement.cause is not NewCause.LOGGER and judgement.dated.start > earlier.start + ALARMS.least_hours
+    return is_later or (earlier.onset.is_sudden and judgement.dated.onset.is_gradual)

@@ -1,46 +1,98 @@
-"""What the monitor has found. Hours are counted among those that had readings."""
+"""What the monitor has found, in its own terms. Hours are counted among those that had readings."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from wdsmodels.arrays import Floats, Ints
+from wdsmodels.estimation.findings import Ranking, SearchArea
+
+Fault = Literal["slip", "drift", "erratic", "stuck", "silent"]
+_SHOWN_BEFORE, _SHOWN_AFTER = 72, 48  # hours round an event, on the page
+_AT_ONCE = 1e-6  # hours
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """Where a change puts a leak."""
+
+    probability: Floats
+    """Of each pipe."""
+    flow: float
+    """In L/s, on the likeliest."""
+    start_at: str
+    """The pipe at which to begin the search."""
+    ranking: Ranking
+    search_area: SearchArea
+    correction: Floats
+    """What the linear model misses of its effect on each sensor, for each L/s."""
 
 
 @dataclass(eq=False)
-class Event:
-    kind: str  # leak, repair, logger or unexplained
+class Incident:
+    """An event, while it may still be revised."""
+
+    kind: Literal["leak", "repair", "logger", "unexplained"]
     start: int
     detected: int
+    columns: list[int]
+    """The sensors that show it best. For a logger's fault, that logger."""
     end: int | None = None
-    facts: dict[str, Any] = field(default_factory=dict)  # its own keys of the JSON
-    sensors: list[int] = field(default_factory=list)  # the columns that show it best
-    leak: "Leak | None" = None  # that a repair has ended
-    is_doubtful: bool = False  # whether another cause still fitted it when it was announced
-    slopes: Floats = field(default_factory=lambda: np.empty(0))  # what was normal for those sensors at the time
+    is_ambiguous: bool = False
+    """Whether another cause still fitted it when it was announced."""
+    slopes: Floats | None = None
+    """What was normal for those sensors at the time."""
+    leak: "KnownLeak | None" = None
+    """That it began or ended."""
+    place: Place | None = None
+    """Of a repair."""
+    flow: float | None = None
+    """Of a repair, in L/s."""
+    fault: Fault | None = None
+    offset: float | None = None
 
     def around(self, count: int) -> Ints:
         """The hours to show of it, of so many in all."""
-        return np.arange(max(self.start - 72, 0), min(self.detected + 48, count))
+        return np.arange(max(self.start - _SHOWN_BEFORE, 0), min(self.detected + _SHOWN_AFTER, count))
 
 
 @dataclass(eq=False)
-class Leak:
-    event: Event
-    hours: list[float]  # at which its flow is known
-    flows: list[float]  # L/s
-    probability: Floats = field(init=False)  # of each pipe
-    bend: Floats = field(init=False)  # what the linear responses miss of its effect
-    placed_by: float = 0.0  # the change of flow that its place was fitted to
-    flow_error: float = 0.0  # the deviation of its flow in a known place, as a share of that flow
-    is_burst: bool = False  # whether it clearly came at once
-    growing_since: int | None = None  # while its flow is followed day by day
+class KnownLeak:
+    """Its flow is piecewise linear in time."""
+
+    incident: Incident
+    place: Place
+    first_pipe: str
+    hours: list[float]
+    flows: list[float]
+    """In L/s, at those hours."""
+    is_burst: bool
+    """Whether it clearly came at once."""
+    placed_by: float = 0.0
+    """The change of flow that its place was fitted to."""
+    flow_error: float = 0.0
+    """The standard deviation of its flow in a known place, as a share of that flow."""
+    growing_since: int | None = None
+    """While its flow is followed day by day."""
+    has_grown: bool = False
     _effects: dict[int, Floats] = field(default_factory=dict)
+
+    @property
+    def start(self) -> int:
+        return self.incident.start
 
     @property
     def flow(self) -> float:
         return self.flows[-1]
+
+    @property
+    def pipe(self) -> int:
+        return int(self.place.probability.argmax())
+
+    @property
+    def is_growing(self) -> bool:
+        return self.growing_since is not None
 
     def flow_at(self, hours: Ints | float) -> Any:
         return np.interp(hours, self.hours, self.flows)
@@ -49,21 +101,20 @@ class Leak:
         """Its flow goes evenly from what it was at one hour to a new one, and stays there."""
         kept = int(np.searchsorted(self.hours, since))
         self.flows = [*self.flows[:kept], float(self.flow_at(since)), max(flow, 0.0)]
-        self.hours = [*self.hours[:kept], since, max(hour, since + 1e-6)]
+        self.hours = [*self.hours[:kept], since, max(hour, since + _AT_ONCE)]
 
     def grows(self, since: int) -> None:
-        self.growing_since, self.event.facts["growing"] = since, True
+        self.growing_since, self.has_grown = since, True
 
-    @property
-    def pipe(self) -> int:
-        return int(self.probability.argmax())
+    def move_to(self, place: Place, placed_by: float) -> None:
+        self.place, self.placed_by, self._effects = place, placed_by, {}
 
-    def place(self, probability: Floats, bend: Floats, facts: dict[str, Any], placed_by: float) -> None:
-        self.probability, self.bend, self.placed_by, self._effects = probability, bend, placed_by, {}
-        self.event.facts |= facts
+    def effect(self, by_leak: Floats) -> Floats:
+        """For each L/s, as a mean over the pipes that it may be on."""
+        return self.place.probability @ by_leak + self.place.correction
 
-    def effect(self, state: int, responses: Floats) -> Floats:
-        """For each L/s, over the pipes that it may be on."""
+    def effect_in(self, state: int, by_leak: Floats) -> Floats:
+        """The same, kept for each of the twin's states."""
         if state not in self._effects:
-            self._effects[state] = self.probability @ responses + self.bend
+            self._effects[state] = self.effect(by_leak)
         return self._effects[state]

@@ -3,91 +3,109 @@
 import numpy as np
 
 from wdsmodels.arrays import Floats
-from wdsmodels.leaks.monitoring.events import Event
-from wdsmodels.leaks.monitoring.history import SPIKE, History
-from wdsmodels.leaks.monitoring.onset import onset_of
-from wdsmodels.leaks.monitoring.twin import Twin, mean_of
+from wdsmodels.estimation.changes import onset_of
+from wdsmodels.estimation.gaussian import mean_of
+from wdsmodels.leaks.monitoring.causes import Culprit
+from wdsmodels.leaks.monitoring.events import Fault, Incident
+from wdsmodels.leaks.monitoring.history import History
+from wdsmodels.leaks.monitoring.tuning import SENSOR_FAULTS as RULES
+from wdsmodels.leaks.monitoring.twin import Twin
 
-_SILENT, _STUCK = 12, 4  # hours at the least, and three times as long as ever while learning
-_STEADY = 72  # hours: a logger is taken back when its offset is the same in two such stretches
-_DRIFTED = 0.1  # m between two such stretches, at which what began like a slip is a drift
-_JUMPS = 6  # from one hour to the next in such a stretch, at which a logger is erratic
-_RELAPSE = 60 * 24  # hours within which a drift of the same logger is the same fault
+
+class _Runs:
+    """For how many hours in a row each sensor has shown a fault that takes no model to see."""
+
+    def __init__(self, fault: Fault, least_hours: int, sensors: int) -> None:
+        self.fault, self.least_hours = fault, least_hours
+        self.hours, self.longest_learnt = np.zeros((2, sensors), dtype=np.int64)
+        self.open: dict[int, Incident] = {}
 
 
 class LoggerWatch:
-    def __init__(self, twin: Twin, events: list[Event]) -> None:
-        self._twin, self._events = twin, events
+    def __init__(self, twin: Twin, incidents: list[Incident]) -> None:
+        self._twin, self._incidents = twin, incidents
         count = len(twin.sensors)
         self._last = np.full(count, np.nan)
-        self._runs = {fault: np.zeros(count, dtype=np.int64) for fault in ("silent", "stuck")}
-        self._usual = {fault: np.zeros(count, dtype=np.int64) for fault in self._runs}
-        self._open: dict[tuple[int, str], Event] = {}
-        self._off: dict[int, Event] = {}
-        self._heeded = np.zeros(count, dtype=np.int64)  # the hour since which each has been set aside, or taken back
+        self._silent, self._stuck = _Runs("silent", RULES.silent_hours, count), _Runs("stuck", RULES.stuck_hours, count)
+        self._off: dict[int, Incident] = {}
+        self._judged_at = np.zeros(count, dtype=np.int64)  # the hour at which each was set aside, or taken back
         self._scatter = np.zeros(count)  # of each about what the others say, when it was set aside
 
-    def screened(self, values: Floats, hour: int, history: History | None) -> Floats:
-        """An hour's rows, without the loggers that stand still. There is no history while learning."""
-        twin, low, high = self._twin, np.fmin.reduce(values), np.fmax.reduce(values)
-        silent = np.isnan(low)
-        still = (low == high) & (low == self._last) & (twin.is_pressure | (low != 0))
-        still &= ~twin.may_rest(low)
-        self._last = np.where(silent, self._last, np.where(low == high, low, values[-1]))
-        self._runs["silent"] = (self._runs["silent"] + 1) * silent
-        self._runs["stuck"] = np.where(silent, self._runs["stuck"], (self._runs["stuck"] + 1) * still)
-        for (fault, run), least in zip(self._runs.items(), (_SILENT, _STUCK), strict=True):
-            if history is None:
-                self._usual[fault] = np.maximum(self._usual[fault], run)
-                continue
-            for sensor in np.flatnonzero(run >= np.maximum(3 * self._usual[fault], least)).tolist():
-                if (sensor, fault) not in self._open:
-                    self._open[sensor, fault] = self._announce(sensor, hour + 1 - int(run[sensor]), hour, fault)
-        for sensor, fault in [key for key in self._open if not self._runs[key[1]][key[0]]]:
-            self._open.pop((sensor, fault)).end = hour
-        return np.where(self._runs["stuck"] > self._usual["stuck"], np.nan, values)
+    def screened(self, values: Floats, hour: int, is_learning: bool) -> Floats:
+        """An hour's rows, without the loggers that stand still."""
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        is_silent, is_constant = np.isnan(low), low == high
+        is_idle = (self._twin.sensors.is_meter & (low == 0)) | self._twin.may_rest(low)
+        is_still = is_constant & (low == self._last) & ~is_idle
+        self._last = np.where(is_silent, self._last, np.where(is_constant, low, values[-1]))
+        self._silent.hours = (self._silent.hours + 1) * is_silent
+        self._stuck.hours = np.where(is_silent, self._stuck.hours, (self._stuck.hours + 1) * is_still)
+        for runs in (self._silent, self._stuck):
+            if is_learning:
+                runs.longest_learnt = np.maximum(runs.longest_learnt, runs.hours)
+            else:
+                self._follow(runs, hour)
+        return np.where(self._stuck.hours > self._stuck.longest_learnt, np.nan, values)
 
-    def is_off(self, history: History, sensor: int, start: int, fault: str, offset: float) -> None:
-        now, earlier = history.count - 1, self._off.get(sensor)
-        goes_on = earlier and earlier.end is None and fault == "drift" and now - self._heeded[sensor] < _RELAPSE
-        if not goes_on:
-            was_spike = not (history.present[start - 1, sensor] or np.isnan(history.reading[start - 1, sensor]))
-            self._off[sensor] = self._announce(sensor, start - was_spike, now, fault)
-        self._off[sensor].facts["offset"] = offset + float(history.offset[sensor])
-        self._heeded[sensor] = now
-        if not self._twin.is_level[sensor]:  # a level is imposed still, and the baseline starts again
-            history.aside[sensor], self._scatter[sensor] = True, history.normal.precision[sensor, sensor] ** -0.5
-            history.forget(sensor, max(start - 1, 1))
+    def is_off(self, history: History, culprit: Culprit, start: int, fault: Fault) -> None:
+        now, column = history.count - 1, culprit.column
+        earlier = self._off.get(column)
+        is_relapse = earlier and earlier.end is None and now - self._judged_at[column] < RULES.relapse_hours
+        if not (is_relapse and fault == "drift"):
+            began_as_spike = not history.present[start - 1, column] and not np.isnan(history.reading[start - 1, column])
+            self._off[column] = self._announce(column, start - began_as_spike, now, fault)
+        self._off[column].offset = culprit.offset + float(history.offset[column])
+        self._judged_at[column] = now
+        if not self._twin.sensors.is_tank[column]:  # a level is imposed still, and the baseline starts again
+            self._twin.is_aside[column] = True
+            self._scatter[column] = history.normal.hourly.conditional_deviations()[column]
+            history.forget(column, max(start - 1, 1))
 
     def review(self, history: History) -> None:
-        """A logger whose offset has settled is corrected by it."""
-        now = history.count
-        for sensor in np.flatnonzero(history.aside).tolist():
-            if self._jumps(history, sensor) >= _JUMPS:
-                self._off[sensor].facts, self._heeded[sensor] = {"fault": "erratic"}, now
-        for sensor in np.flatnonzero(history.aside & (now - self._heeded >= 2 * _STEADY)).tolist():
-            rows, event = slice(now - 2 * _STEADY, now), self._off[sensor]
-            offsets = (history.reading[rows, sensor] - history.residual[rows, sensor]).reshape(2, _STEADY)
-            if (np.isnan(offsets).mean(axis=1) > 0.5).any():
-                continue
-            earlier, later = mean_of(offsets.T)
-            scatter, course = np.nanstd(offsets[1]), offsets[~np.isnan(offsets)]
-            if abs(later - earlier) < 0.5 * scatter:
-                history.aside[sensor], history.offset[sensor], self._heeded[sensor] = False, later, now
-                if abs(later) < 2 * scatter:
-                    event.end = now - 2 * _STEADY
-                else:
-                    event.facts |= {"fault": event.facts["fault"].replace("erratic", "slip"), "offset": float(later)}
-            elif onset_of(np.sign(later - earlier) * course, 1).is_sudden:
-                continue  # it has been put right, or has slipped again
-            elif event.facts["fault"] == "drift" or abs(later - earlier) > max(2 * scatter, _DRIFTED):
-                event.facts |= {"fault": "drift", "offset": float(later)}
+        """Of the loggers that are set aside. One whose offset has settled is taken back, and corrected by it."""
+        for column in np.flatnonzero(self._twin.is_aside).tolist():
+            incident = self._off[column]
+            since = max(history.count - RULES.steady_hours, incident.start)
+            jumps = np.abs(np.diff(_offsets(history, column, since)))
+            if np.count_nonzero(jumps > RULES.spike * np.sqrt(2) * self._scatter[column]) >= RULES.erratic_jumps:
+                incident.fault, incident.offset = "erratic", None
+                self._judged_at[column] = history.count
+            elif history.count - self._judged_at[column] >= 2 * RULES.steady_hours:
+                self._review_offset(history, column)
 
-    def _jumps(self, history: History, sensor: int) -> int:
-        rows = slice(max(history.count - _STEADY, self._off[sensor].start), history.count)
-        offsets = history.reading[rows, sensor] - history.residual[rows, sensor]
-        return int(np.count_nonzero(np.abs(np.diff(offsets)) > SPIKE * np.sqrt(2) * self._scatter[sensor]))
+    def _review_offset(self, history: History, column: int) -> None:
+        """By its means in the last two stretches."""
+        incident, since = self._off[column], history.count - 2 * RULES.steady_hours
+        offsets = _offsets(history, column, since).reshape(2, RULES.steady_hours)
+        if (np.isnan(offsets).mean(axis=1) > 0.5).any():
+            return
+        earlier, later = mean_of(offsets.T).tolist()
+        moved, scatter = abs(later - earlier), np.nanstd(offsets[1])
+        if moved < RULES.settled_within * scatter:
+            self._twin.is_aside[column], history.offset[column] = False, later
+            self._judged_at[column] = history.count
+            if abs(later) < RULES.sound_within * scatter:
+                incident.end = since
+            else:
+                incident.fault, incident.offset = "drift" if incident.fault == "drift" else "slip", later
+        elif onset_of(np.sign(later - earlier) * offsets[~np.isnan(offsets)], earliest=1).is_sudden:
+            return  # it has been put right, or has slipped again
+        elif incident.fault == "drift" or moved > max(RULES.sound_within * scatter, RULES.drifted):
+            incident.fault, incident.offset = "drift", later
 
-    def _announce(self, sensor: int, start: int, detected: int, fault: str) -> Event:
-        self._events.append(Event("logger", start, detected, facts={"fault": fault}, sensors=[sensor]))
-        return self._events[-1]
+    def _follow(self, runs: _Runs, hour: int) -> None:
+        is_too_long = runs.hours >= np.maximum(RULES.times_the_longest * runs.longest_learnt, runs.least_hours)
+        for column in np.flatnonzero(is_too_long).tolist():
+            if column not in runs.open:
+                runs.open[column] = self._announce(column, hour + 1 - int(runs.hours[column]), hour, runs.fault)
+        for column in [column for column in runs.open if not runs.hours[column]]:
+            runs.open.pop(column).end = hour
+
+    def _announce(self, column: int, start: int, detected: int, fault: Fault) -> Incident:
+        self._incidents.append(Incident("logger", start, detected, [column], fault=fault))
+        return self._incidents[-1]
+
+
+def _offsets(history: History, column: int, since: int) -> Floats:
+    """Of a logger that is set aside, in each hour: its reading less what the others say."""
+    return history.reading[since : history.count, column] - history.residual[since : history.count, column]

@@ -5,52 +5,58 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wdsmodels.arrays import Floats, Mask
-
-_FEWEST, _RECENT = 72, 168  # hours, whose residuals are what the loggers should go on to show
-_LEAST_MISFIT, _UNUSUAL = 1.0, 3.0  # m over all loggers, and times what those hours had
-_CLEAR = 0.4  # of the misfit: what may be left of it with the pump in its other state
-_DISTRUSTED, _FAIR = 2, 0.8  # recent hours in which a meter was denied, from which that share will do
-_NOISE = 0.1  # m
+from wdsmodels.arrays import Floats
+from wdsmodels.estimation.gaussian import Gaussian, gram
+from wdsmodels.leaks.monitoring.tuning import SENSOR_FAULTS as RULES
 
 
 class PumpCheck:
     def __init__(self, switches: int) -> None:
         self._running = np.full(switches, np.nan)
-        self._recent = deque[Floats](maxlen=_RECENT)
-        self._denials = deque[Mask]([np.zeros(switches, dtype=bool)], maxlen=_RECENT)
+        self._residuals = deque[Floats](maxlen=RULES.recent_hours)
+        self._denials = deque[int | None](maxlen=RULES.recent_hours)
 
-    def denied(self, running: Floats, residual_with: Callable[[Floats], Floats]) -> Mask:
-        """The meters that are wrong in this hour. `residual_with` solves the model, and is last given what is true."""
-        residual, is_denied = residual_with(running), np.zeros(len(running), dtype=bool)
-        # One that runs on is not doubted, since its stopping could stand in for a burst.
-        doubted = np.flatnonzero((running == 0) | (running > self._running)).tolist()
-        is_distrusted = np.sum(self._denials, axis=0) >= _DISTRUSTED
-        if doubted and (misfit := self._misfit_if_unusual(residual, 1.0 if is_distrusted.any() else _UNUSUAL)):
-            to_beat = np.where(is_distrusted, _FAIR, _CLEAR) * misfit(residual)
-            for switch in [*doubted, -1]:  # last of all, none
-                is_denied = np.arange(len(running)) == switch
-                if misfit(residual := residual_with(np.abs(running - is_denied))) < to_beat[switch]:
+    def denied(self, running: Floats, residuals_denying: Callable[[int | None], Floats]) -> int | None:
+        """The switch whose meter is wrong in this hour, if any.
+
+        `residuals_denying` solves the model with one switch against its meter, or none. It is last given the answer.
+        """
+        denied, residuals = None, residuals_denying(None)
+        # One that runs on is not questioned, since its stopping could stand in for a burst.
+        questioned = np.flatnonzero((running == 0) | (running > self._running)).tolist()
+        distrusted = {each for each in questioned if self._denials.count(each) >= RULES.distrusted_after}
+        unusual = 1.0 if distrusted else RULES.unusual_misfit
+        if questioned and (misfit := self._misfit_if_unusual(residuals, unusual)):
+            as_read = misfit(residuals)
+            for switch in questioned:
+                share = RULES.misfit_left_if_distrusted if switch in distrusted else RULES.misfit_left
+                if misfit(residuals := residuals_denying(switch)) < share * as_read:
+                    denied = switch
                     break
-        self._running = np.abs(running - is_denied)
-        self._recent.append(residual)
-        self._denials.append(is_denied)
-        return is_denied
+            else:
+                residuals = residuals_denying(None)
+        self._running = np.where(np.arange(len(running)) == denied, 1 - running, running)
+        self._residuals.append(residuals)
+        self._denials.append(denied)
+        return denied
 
-    def _misfit_if_unusual(self, residual: Floats, times: float) -> Callable[[Floats], float] | None:
-        """Weighed by the recent covariance, since demands can move the loggers as far as a pump does."""
-        recent = np.array(self._recent).reshape(len(self._recent), len(residual))
-        is_read = np.isfinite(residual) & (np.isfinite(recent).sum(axis=0) >= _FEWEST)
+    def _misfit_if_unusual(self, residuals: Floats, times: float) -> Callable[[Floats], float] | None:
+        """The Mahalanobis distance from the recent hours, since demands can move the loggers as far as a pump does.
+
+        None unless these residuals are so many `times` as far as the median hour.
+        """
+        recent = np.reshape(self._residuals, (len(self._residuals), len(residuals)))
+        is_read = np.isfinite(residuals) & (np.isfinite(recent).sum(axis=0) >= RULES.fewest_recent_hours)
         if not is_read.any():
             return None
         usual = np.nanmean(recent[:, is_read], axis=0)
-        if np.linalg.norm(residual[is_read] - usual) < _LEAST_MISFIT:
+        if np.linalg.norm(residuals[is_read] - usual) < RULES.least_misfit:
             return None
         earlier = np.nan_to_num(recent[:, is_read] - usual)
-        precision = np.linalg.inv(earlier.T @ earlier / len(earlier) + _NOISE**2 * np.eye(len(usual)))
+        errors = Gaussian(gram(earlier) / len(earlier) + RULES.pump_check_noise**2 * np.eye(len(usual)))
 
         def misfit(other: Floats) -> float:
-            return float(np.sqrt((deviation := other[is_read] - usual) @ precision @ deviation))
+            return float(np.sqrt(errors.chi_square(other[is_read] - usual)))
 
-        typical = np.sqrt(np.median((earlier @ precision * earlier).sum(axis=1)))
-        return misfit if misfit(residual) > times * typical else None
+        typical = np.median(np.linalg.norm(errors.whiten(earlier), axis=1))
+        return misfit if misfit(residuals) > times * typical else None

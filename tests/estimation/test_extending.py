@@ -1,0 +1,71 @@
+"""The sensor and the hypothesis that docs/architecture.md adds work with nothing but their one line each."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from monitored_town import BURSTS, SENSORS, TOWN, at, kinds
+from support import LOOP, network
+
+import wdsmodels
+from wdsmodels.estimation.hypotheses.rivals import RIVALS
+from wdsmodels.estimation.sensors.kinds import ON_LINKS
+from wdsmodels.hydraulics.snapshot import snapshot
+from wdsmodels.synthetic.series import town_series
+
+PUMPED = LOOP.replace("R 60", "R 20\nW 55").replace("RA R A 400 200 120", "WD W D 900 100 120")
+PUMPED += "[PUMPS]\nPU R A HEAD H\n[CURVES]\nH 20 {head}\n"
+
+
+@pytest.fixture(autouse=True)
+def extended():
+    names, page = {}, (Path(__file__).parents[2] / "docs/architecture.md").read_text("utf-8")
+    for block in re.findall(r"(?ms)^```python\n(.*?)^```", page):
+        exec(block, names)
+    ON_LINKS.append(names["HeadDrop"])
+    RIVALS.append(names["PumpWear"]())
+    yield
+    ON_LINKS.pop()
+    RIVALS.pop()
+
+
+@pytest.fixture(scope="module")
+def readings():
+    """With the drop along N00 in kPa, from the pressures at its two ends."""
+    table = town_series(TOWN, [*SENSORS, "J00", "J10"], 10, 7, BURSTS[:1], 1800)
+    table["drop:N00 (kPa)"] = 9.80665 * (table.pop("J00") - table.pop("J10") - 1)
+    return table
+
+
+def test_locate_and_monitor_take_the_new_sensor_as_evidence(readings):
+    found = wdsmodels.locate(TOWN, readings[at(9) : at(9.2)], baseline=readings[at(7) : at(7.2)])
+    drop = found.details["residuals"][-1]
+    assert (drop["sensor"], abs(drop["after"]) < abs(drop["before"]) / 2) == ("drop:N00", True)
+    watched = wdsmodels.monitor(TOWN, readings)
+    assert (kinds(watched.events), "drop:N00" in watched.span["sensors"]) == (["leak"], True)
+
+
+def test_calibrate_and_assimilate_fit_the_new_sensor(cli):
+    state = snapshot(network(LOOP.replace("500 150 110", "500 150 80")))
+    drop = state.head[0] - state.head[1]
+    log = pd.DataFrame({"time": ["0:00", "1:00"], "C": state.pressure[2], "drop:AB": drop})
+    done = wdsmodels.calibrate(network(LOOP), log, noise=0.01, offset=0, demand_error=0.001, suspects=0)
+    assert done.to_frame().set_index("pipe").loc["AB", "after"] == pytest.approx(80, rel=0.1)
+    Path("loop.inp").write_text(LOOP)
+    log.to_csv("log.csv", index=False)
+    fitted = cli("assimilate --instance loop.inp --readings log.csv --noise 0.01 --json").json["assimilation"]
+    (row,) = (each for each in fitted["residuals"] if each["sensor"] == "drop:AB")
+    assert row["residual"] < row["residual_of_model"] / 5
+
+
+def test_locate_weighs_the_new_hypothesis():
+    def read(head):
+        state = snapshot(net := network(PUMPED.format(head=head)))
+        flows = {f"flow:{link}": 1e3 * state.flow[net.link_ids.index(link)] for link in ("PU", "WD")}
+        return dict(zip(net.junction_ids, np.round(state.pressure, 3), strict=True)) | flows
+
+    model = network(PUMPED.format(head=40))
+    worn, sound = (wdsmodels.locate(model, read(head), baseline=read(40)).solution["explanations"] for head in (37, 40))
+    assert worn["wear"] > 10 * max(worn["leak"], sound["wear"])

@@ -1,0 +1,135 @@
+"""The evidence for a cause: the likelihood of the residuals, with the cause's size and the errors' integrated out."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.special import logsumexp
+
+from wdsmodels.arrays import Floats, Ints
+from wdsmodels.estimation.gaussian import bayes_factor
+from wdsmodels.estimation.tuning import EVIDENCE
+
+_UNDERFLOW = -50  # the log of a term that adds nothing to 1. Far lower ones make `exp` slow
+
+
+class Fits(NamedTuple):
+    """Of some causes, each alone."""
+
+    log_evidence: Floats
+    sizes: Floats
+    """The likeliest size of each."""
+    levels: Ints
+    """The level of the errors at which it has that size."""
+
+    def of(self, causes: Ints) -> "Fits":
+        return Fits(*(each[causes] for each in self))  # type: ignore[arg-type]
+
+    def update(self, causes: Ints, theirs: "Fits") -> None:
+        for own, new in zip(self, theirs, strict=True):
+            own[causes] = new
+
+
+class Evidence:
+    """The residuals are r = Σ size · signature + error, where the error has the covariance a² N + b² D.
+
+    N comes through the network, and D is the sensors' own. A *level* is a pair (a, b). The generalised eigenvectors of
+    N and D make both diagonal, and so every level, which then costs one weighted sum.
+
+    All evidence is a logarithm, with the same constant left out.
+    """
+
+    def __init__(
+        self, residuals: Floats, of_network: Floats, of_sensors: Floats, adaptive: bool, least_own: float = 0.0
+    ) -> None:
+        """Unless `adaptive`, the one level is (1, 1). No b is below `least_own`.
+
+        `residuals` may have a row for each of several cases, for `of_each` to weigh at once.
+        """
+        strengths, self._basis = eigh(of_network, of_sensors)
+        self.residuals = self.rotated(residuals)
+        levels = [(a, b) for a in EVIDENCE.network_levels for b in EVIDENCE.sensor_levels] if adaptive else [(1, 1)]
+        self.network_levels, sensor_levels = np.array(levels, dtype=float).T
+        variances = np.outer(self.network_levels**2, np.maximum(strengths, 0))
+        variances += np.maximum(sensor_levels, least_own)[:, None] ** 2
+        #: Levels × rotated readings.
+        self.precisions = 1 / variances
+        # A Cauchy prior on ln a and on ln b: the stated errors weigh most, and none is ruled out.
+        log_priors = -np.log1p(np.log(levels) ** 2).sum(axis=1)
+        deviances = np.log(variances).sum(axis=1) + self.residuals**2 @ self.precisions.T
+        #: Each level's prior times its likelihood with no cause.
+        self.of_levels = log_priors - deviances / 2
+
+    @property
+    def of_nothing(self) -> float:
+        return float(logsumexp(self.of_levels))
+
+    def rotated(self, signatures: Floats) -> Floats:
+        """In the basis in which the errors are independent."""
+        return (signatures.reshape(-1, len(self._basis)) @ self._basis).reshape(signatures.shape)
+
+    def of_each(self, signatures: Floats, scales: Sequence[float] | Floats, positive: bool = False) -> Fits:
+        """For each cause alone. Its size is normal a priori, at one of these scales, which are equally likely."""
+        scores, information = self._scores(self.rotated(signatures))
+        scale = np.reshape(scales, (-1, 1))
+        scores, information = scores[..., None, :], information[:, None, :]  # levels × scales × causes
+        terms = self.of_levels[..., None, None] + bayes_factor(scores, information, scale, positive)
+        sizes = scores / (information + scale**-2.0)
+        terms, sizes = (each.reshape(*each.shape[:-3], -1, len(signatures)) for each in (terms, sizes))
+        likeliest = terms.argmax(axis=-2, keepdims=True)
+        sizes = np.take_along_axis(sizes, likeliest, axis=-2)[..., 0, :]
+        return Fits(
+            log_evidence=_log_sum(terms) - np.log(len(scale)),
+            sizes=np.maximum(sizes, 0) if positive else sizes,
+            levels=likeliest[..., 0, :] // len(scale),
+        )
+
+    def of_all(self, signatures: Floats) -> float:
+        """For all these causes at once, each of a standard normal size.
+
+        With the scores u and the posterior precision A = SC⁻¹Sᵀ + I, the Bayes factor is exp(uᵀA⁻¹u / 2) / √det A.
+        """
+        rotated, terms = self.rotated(signatures), []
+        for of_level, precision in zip(self.of_levels, self.precisions, strict=True):
+            weighted = rotated * precision
+            factor = np.linalg.cholesky(weighted @ rotated.T + np.eye(len(rotated)))
+            standard = np.linalg.solve(factor, weighted @ self.residuals)
+            terms.append(of_level + standard @ standard / 2 - np.log(factor.diagonal()).sum())
+        return float(logsumexp(terms))
+
+    def of_each_beside(self, signatures: Floats, others: Floats, log_priors: Floats, scale: float) -> Fits:
+        """For each cause, of a standard normal size, together with one of the `others`, of a positive size.
+
+        The cause is integrated out first. That leaves each other cause the part of its score and of its information
+        that the first cannot take. Its size is at the `scale`, and counts only where it comes out positive.
+        """
+        rotated, others = self.rotated(signatures), self.rotated(others)
+        log_priors = (log_priors - logsumexp(log_priors))[:, None]
+        scores, information = self._scores(rotated)
+        other_scores, other_information = self._scores(others)
+        alone = self.of_levels[:, None] + bayes_factor(scores, information, 1.0)
+        terms, sizes, causes = np.empty_like(alone), np.empty_like(alone), np.arange(len(rotated))
+        for level, precision in enumerate(self.precisions):
+            own_precision = information[level] + 1
+            taken = (others * precision) @ rotated.T / own_precision  # others × causes: a size for each unit of size
+            score_left = np.maximum(other_scores[level][:, None] - taken * scores[level], 0)
+            information_left = np.maximum(other_information[level][:, None] - taken**2 * own_precision, 0)
+            gains = log_priors + bayes_factor(score_left, information_left, scale)
+            terms[level] = alone[level] + _log_sum(gains)
+            best = gains.argmax(axis=0), causes
+            other_size = score_left[best] / (information_left[best] + scale**-2)
+            sizes[level] = scores[level] / own_precision - taken[best] * other_size
+        levels = terms.argmax(axis=0)
+        return Fits(_log_sum(terms), sizes[levels, causes], levels)
+
+    def _scores(self, rotated: Floats) -> tuple[Floats, Floats]:
+        """Levels × causes: the score sᵀC⁻¹r, and the information sᵀC⁻¹s."""
+        weighted = self.precisions * self.residuals[..., None, :]
+        return weighted @ rotated.T, self.precisions @ np.square(rotated).T
+
+
+def _log_sum(terms: Floats) -> Floats:
+    """ln Σ exp, down the columns. SciPy's takes several times as long."""
+    largest = terms.max(axis=-2, keepdims=True)
+    return largest[..., 0, :] + np.log(np.exp(np.maximum(terms - largest, _UNDERFLOW)).sum(axis=-2))

@@ -1,0 +1,1 @@
+"""What could explain some residuals, one hypothesis to a file. `rivals.py` lists them."""

@@ -1,0 +1,125 @@
+"""A covariance that adapts to its residuals: in each part's size, to outliers, and to loggers at a wrong height."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from wdsmodels.arrays import Floats, Ints, Mask, sum_by
+from wdsmodels.estimation.covariance import CovarianceModel, Scale, ScaleLimits
+from wdsmodels.estimation.gaussian import TINY
+from wdsmodels.estimation.tuning import ROBUSTNESS
+
+_MEDIAN_SIZE = 0.6745  # of a standard normal variable
+
+
+class Adaptation(NamedTuple):
+    """What some residuals have shown of their own errors."""
+
+    scales: Mapping[str, Scale]
+    outliers: Floats
+    """The variance that each reading has beyond the others."""
+    datums: Floats
+    """The same, of each sensor's offset."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RobustCovariance(CovarianceModel):
+    """The readings that have an offset are those that the part "offset" gives one."""
+
+    sensor_of: Ints
+    outliers: Floats
+    datums: Floats
+
+    @classmethod
+    def of(cls, parts: Mapping[str, Floats], sensor_of: Ints, adaptation: Adaptation) -> Self:
+        return cls(
+            parts, adaptation.scales, sensor_of=sensor_of, outliers=adaptation.outliers, datums=adaptation.datums
+        )
+
+    @property
+    def adaptation(self) -> Adaptation:
+        return Adaptation(self.scales, self.outliers, self.datums)
+
+    def scale(self, name: str) -> float:
+        return float(super().scale(name))
+
+    def matrix(self, without: Collection[str] = ()) -> Floats:
+        total = super().matrix(without)
+        total[np.diag_indices_from(total)] += self.outliers
+        for sensor in np.flatnonzero(self.datums).tolist():
+            own = self.sensor_of == sensor
+            total[np.ix_(own, own)] += self.datums[sensor]
+        return total
+
+    def only(self, readings: Mask) -> Self:
+        return replace(super().only(readings), sensor_of=self.sensor_of[readings], outliers=self.outliers[readings])
+
+    def with_usual_offsets(self) -> Self:
+        return replace(self, datums=np.zeros_like(self.datums))
+
+    def deviance(self, residuals: Floats) -> float:
+        """−2 ln of their likelihood. What is set aside at t deviations pays the t² − 1 − ln t² that it gains there."""
+        price = 0.0
+        for variances, threshold in ((self.outliers, ROBUSTNESS.outlier), (self.datums, ROBUSTNESS.wrong_datum)):
+            price += np.count_nonzero(variances) * (threshold**2 - 1 - np.log(threshold**2))
+        return self.gaussian.deviance(residuals) + float(price)
+
+    def correlation_time(self, residuals: Floats) -> float:
+        """How many readings in a row are worth one: (1 + ρ) / (1 − ρ), with ρ from each to its sensor's next."""
+        order = np.argsort(self.sensor_of, kind="stable")
+        series = self.gaussian.studentised(residuals)[order]
+        has_next = np.diff(self.sensor_of[order]) == 0
+        correlation = (series[1:] * series[:-1])[has_next].sum() / (series @ series + TINY)
+        correlation = np.clip(correlation, 0, ROBUSTNESS.most_correlation)
+        return float((1 + correlation) / (1 - correlation))
+
+    def adapted(
+        self, residuals: Floats, limits: ScaleLimits, trusted: Mask | None = None, sets_aside: bool = True
+    ) -> Self:
+        """With the likeliest scales within the limits. No reading that is `trusted` counts as an outlier."""
+        limits = {name: each for name, each in limits.items() if name in self.parts}
+        current = self
+        for _ in range(ROBUSTNESS.rounds):
+            following = current.rescaled(current.likelier_scales(residuals, limits))
+            if sets_aside:
+                outliers, datums = current._next_outliers(residuals, trusted), current._next_datums(residuals)
+                following = replace(following, outliers=outliers, datums=datums)
+            if current._is_near(following):
+                break
+            current = following
+        return current
+
+    def _is_near(self, other: Self) -> bool:
+        moves = [abs(np.log(other.scale(name) / self.scale(name))) for name in other.scales]
+        pairs = (self.outliers, other.outliers), (self.datums, other.datums)
+        is_settled = all(np.allclose(*pair, rtol=ROBUSTNESS.settled_variance, atol=0) for pair in pairs)
+        return is_settled and max(moves, default=0) < ROBUSTNESS.settled_scale
+
+    def _next_outliers(self, residuals: Floats, trusted: Mask | None) -> Floats:
+        """Where all scatter more than the covariance says, the threshold widens with their median."""
+        errors = self.gaussian
+        widening = max(1.0, float(np.median(np.abs(errors.studentised(residuals)))) / _MEDIAN_SIZE)
+        threshold = ROBUSTNESS.outlier * widening
+        variances = _excess(errors.weigh(residuals), errors.precision.diagonal(), self.outliers, threshold)
+        return variances if trusted is None else np.where(trusted, 0, variances)
+
+    def _next_datums(self, residuals: Floats) -> Floats:
+        sensors = len(self.datums)
+        signatures = (self.sensor_of == np.arange(sensors)[:, None]) & (self.parts["offset"].diagonal() > 0)
+        information = ((signatures @ self.gaussian.precision) * signatures).sum(axis=1)
+        scores = sum_by(self.sensor_of, self.gaussian.weigh(residuals), sensors)
+        has_one, datums = information > 0, np.zeros(sensors)
+        datums[has_one] = _excess(scores[has_one], information[has_one], self.datums[has_one], ROBUSTNESS.wrong_datum)
+        return datums
+
+
+def _excess(scores: Floats, information: Floats, allowed: Floats, threshold: float) -> Floats:
+    """The likeliest variance to add to each term that is beyond the threshold from what all else predicts of it.
+
+    That distance is score / information, and its variance is 1 / information, less what the term is `allowed` already.
+    """
+    distances = scores / information
+    variances = np.maximum(1 / information - allowed, TINY)
+    return np.where(distances**2 > threshold**2 * variances, distances**2 - variances, 0.0)

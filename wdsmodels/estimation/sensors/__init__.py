@@ -1,0 +1,1 @@
+"""The kinds of sensor, one to a file. `kinds.py` lists them."""

@@ -1,0 +1,192 @@
+"""The core's tuned numbers. A field that names no source is a round figure, chosen by judgement and not fitted."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ScreeningRules:
+    """Which readings cannot be right. Pressures and levels are in metres."""
+
+    far_off: float = 15.0
+    """From the model: more than any leak or error of the model that could still be fitted."""
+    far_over_median: float = 5.0
+    """Times the median logger's distance from the model, which a logger must pass too before it is left out."""
+    model_error: float = 5.0
+    """Beyond all that the model gives in a day. A pump moves a logger far, and need not run when the model's does."""
+    absurd: float = 500.0
+    """From the usual pressure: twice the rating of any main."""
+    never_zero: float = 5.0
+    """A usual pressure, above which a reading of exactly 0 is a logger's way of writing nothing."""
+    stuck_rows: int = 5
+    """Equal readings, from which a logger can be called stuck."""
+    least_movement: float = 0.03
+    """That a stuck logger should have shown: three times the usual rounding."""
+    first_day_samples: int = 8
+    """The times of the first day at which the model is solved, to tell what it usually reads."""
+    level_margin: float = 0.5
+    """By which a level may be under a tank's floor, or over its overflow."""
+    overflow: float = 1.1
+    """Times a tank's highest level in the model."""
+    fastest: float = 15.0
+    """In m/s. No main carries more."""
+    most_carried: float = 5.0
+    """Times the model's largest flow, which a link with a nominal bore may carry."""
+    most_pumped: float = 2.0
+    """Times a pump's run-out flow. Its curve may be old, or its meter that of several pumps."""
+    most_pumped_without_curve: float = 50.0
+    """Times the model's largest flow."""
+    pump_backflow: float = 0.05
+    """Of the model's largest flow, that a stopped pump's meter may read backwards."""
+
+
+@dataclass(frozen=True)
+class UnitRules:
+    """When readings look like another unit or sign than they were read in."""
+
+    least_miss: float = 2.0
+    """Metres from the model, under which no unit is questioned."""
+    least_miss_share: float = 0.2
+    """The same, as a share of the pressure. The closest two units, psi and metres, are 0.3 apart."""
+    clearly_better: float = 4.0
+    """The factor by which another unit must cut the miss."""
+    one_logger_miss: float = 3.0
+    """Metres from the model, within which another unit is suggested for a single logger."""
+    fewest_flows: int = 6
+    """Readings of a meter that it takes to compare it with the model."""
+    least_flow_miss: float = 5.0
+    """Times a meter's noise, under which it is not questioned."""
+    least_correlation: float = 0.8
+    """With the model's flow, from which a meter is taken to follow it."""
+    reversed_within: float = 0.2
+    """Of −1: a meter's ratio to the model."""
+    nearest_flow_unit: float = 2.0
+    """A smaller ratio may as well be the model's error of demand."""
+    flow_unit_within: float = 0.15
+    """The share by which a ratio may differ from that of two units."""
+
+
+@dataclass(frozen=True)
+class OperationRules:
+    """How tanks and switches are imposed. Levels and pressures are in metres."""
+
+    at_limit: float = 0.025
+    """From a limit, within which a tank is read as full or empty: a few times a level's rounding."""
+    near_limit: float = 0.2
+    """From a limit, within which a survey's level does not say whether the tank's links are shut."""
+    just_inside: float = 0.01
+    """From a limit, where EPANET leaves the links open."""
+    telling_misfit: float = 2.0
+    """At some logger, from which a tank near its limit is tried in its other state. Less could be roughness."""
+    limit_choices: int = 10
+    """The most sets of such tanks to try: all sets of three tanks, or all ones and pairs of four."""
+    idle_share: float = 0.05
+    """Of a link's design flow: what its meter may show while it stands still."""
+    design_velocity: float = 1.0
+    """In m/s: the rule of thumb for mains, for a link that has no pump curve."""
+    stopped_share: float = 0.25
+    """Of the model's flow, under which an idle meter stops its link."""
+    cut_off: float = 100.0
+    """Only a zone that loses its supply falls so far."""
+    wrong_switch: float = 0.2
+    """The standard deviation of an unmetered switch's state, as if it were wrong one time in 25."""
+
+
+@dataclass(frozen=True)
+class SwitchingRules:
+    """How the states of unmetered switches are read off the pressures. A price is twice the log of the odds against."""
+
+    switch_price: float = 6.0
+    """Odds of 20. A switch is far commoner than what follows."""
+    logger_price: float = 8.0
+    leak_price: float = 12.0
+    freedom: float = 4.0
+    """The degrees of freedom of Student's t, since the stated errors are guesses."""
+    least_offset: float = 0.05
+    """Metres that each logger is allowed, since one row is compared with the model and with no baseline."""
+    least_flow_noise: float = 1.0
+    """The same for a meter, in L/s."""
+    few: int = 3
+    """So many switches are tried at nearly every row. More are tried only at a row that does not fit, for speed."""
+    good_fit_of_few: float = 0.02
+    """The χ² for each reading, under which none is tried."""
+    good_fit_of_many: float = 0.3
+    most_switched: int = 6
+    """At one row."""
+    fresh_seconds: int = 2 * 3600
+    """For which one linearisation serves."""
+
+
+@dataclass(frozen=True)
+class EvidenceRules:
+    """The priors that all hypotheses share. Each has its own weight and scales in its class."""
+
+    network_levels: tuple[float, ...] = (0.003, 0.02, 0.1, 0.25, 0.5, 0.7, 1, 1.4, 2, 4)
+    """Factors on the network's stated errors, which the readings weigh. A simulated leak has almost none."""
+    sensor_levels: tuple[float, ...] = (0.06, 0.2, 0.5, 1, 2, 4, 10, 30)
+    """The same for the sensors' own: from a millimetre's rounding to a logger of 15 cm."""
+    rounding: float = 3e-4
+    """Metres: the standard deviation of rounding to a millimetre, and so the least that a logger errs."""
+    flow_shares: tuple[float, ...] = (0.01, 0.04, 0.15, 0.6)
+    """Scales of a leak whose flow is not known, as shares of the demand."""
+    meter_fault: float = 0.2
+    """The share of the usual demand that is to a meter what a metre is to a logger."""
+    demand_swing: float = 0.2
+    """The share of all demands that goes with a metre of wrong heads."""
+    most_links: int = 2000
+    """Where a rival is tried on each link, an even sample of so many stands for all, for speed."""
+
+
+@dataclass(frozen=True)
+class ChangeRules:
+    """When a series has a step, and what shape a change has."""
+
+    sudden: float = 8.0
+    """The χ² by which a step must fit better than any ramp, to have come at once: nearly three deviations."""
+    shortest_ramp: int = 24
+    """Hours. A shorter one cannot be told from a step under a day's swing of demand."""
+    lasting_median: float = 0.6
+    """Of its mean: the least that a lasting rise has as its median."""
+    lasting_end: float = 0.4
+    """The same in its last quarter."""
+    longest_lag: int = 24
+    """Rows over which a correlation is summed."""
+    faded: float = 0.05
+    """A correlation at which that sum ends."""
+    least_step: float = 0.03
+    """Metres: three times the usual rounding."""
+    step_over_scatter: float = 4.0
+    """The standard deviations of single rows that a clear step has."""
+    few_rows: float = 4.0
+    """Widens that by this over the degrees of freedom, much as Student's t would."""
+    fewest_freedom: int = 3
+    least_t: float = 10.0
+    """Far above any table's, since the residuals are correlated and every row is tried."""
+    abrupt_share: float = 0.7
+    """Of a clear step, that must show in the rows next to it."""
+    next_rows: int = 4
+
+
+@dataclass(frozen=True)
+class RobustnessRules:
+    """What a covariance sets aside as it adapts. Thresholds are in deviations from what all other readings predict."""
+
+    outlier: float = 4.0
+    """Chance gives that to one reading in 16,000."""
+    wrong_datum: float = 3.0
+    """Of a logger's offset. There are far fewer of those."""
+    most_correlation: float = 0.9
+    """From one reading to the next, so that a day of hourly readings counts for one at least."""
+    rounds: int = 15
+    settled_scale: float = 0.03
+    """The share by which a last round may move a scale."""
+    settled_variance: float = 0.5
+    """And an added variance."""
+
+
+SCREENING = ScreeningRules()
+UNITS = UnitRules()
+OPERATION = OperationRules()
+SWITCHING = SwitchingRules()
+EVIDENCE = EvidenceRules()
+CHANGES = ChangeRules()
+ROBUSTNESS = RobustnessRules()

@@ -1,0 +1,1 @@
+"""Simulated truth, for trials, the example, benchmarks and tests. It shares no code with the estimators."""
