@@ -81,5 +81,5 @@ def test_an_outlier_and_a_wrong_height_are_set_aside_and_nothing_else(seed):
     residuals[13] += 5
     given = RobustCovariance.of(parts, sensor_of, Adaptation({}, np.zeros(120), np.zeros(6)))
     adapted = given.adapted(residuals, {"noise": (1, 100)})
-    assert (np.flatnonzero(adapted.outliers).tolist(), np.flatnonzero(adapted.datums).tolist()) == ([13], [4])
+    assert (np.flatnonzero(adapted.outliers).tolist(), np.flatnonzero(adapted.wrong_heights).tolist()) == ([13], [4])
     assert adapted.scale("noise") == pytest.approx(2, rel=0.2)

@@ -50,12 +50,12 @@ def test_of_one_cause_beside_another():
     assert fits.log_evidence - STATED.of_nothing == pytest.approx([sampled(2 * NORMAL @ SIGNATURES[:2])], abs=0.05)
 
 
-def test_each_level_of_the_errors_is_weighed_by_its_own_density():
-    levels = [(a, b) for a in EVIDENCE.network_levels for b in EVIDENCE.sensor_levels]
-    log_priors = -np.log1p(np.log(levels) ** 2).sum(axis=1)
+def test_each_inflation_of_the_errors_is_weighed_by_its_own_density():
+    inflations = [(a, b) for a in EVIDENCE.network_inflations for b in EVIDENCE.sensor_inflations]
+    log_priors = -np.log1p(np.log(inflations) ** 2).sum(axis=1)
 
     def marginal(of_cause):
-        covariances = (a**2 * OF_NETWORK + b**2 * OF_SENSORS + of_cause for a, b in levels)
+        covariances = (a**2 * OF_NETWORK + b**2 * OF_SENSORS + of_cause for a, b in inflations)
         return logsumexp(log_priors + [multivariate_normal(cov=each).logpdf(RESIDUALS) for each in covariances])
 
     adaptive = Evidence(RESIDUALS, OF_NETWORK, OF_SENSORS, adaptive=True)

@@ -11,7 +11,9 @@ from support import LOOP, network
 
 import wdsmodels
 from wdsmodels.estimation.hypotheses.rivals import RIVALS
-from wdsmodels.estimation.sensors.kinds import ON_LINKS
+from wdsmodels.estimation.sensors.base import Sensor
+from wdsmodels.estimation.sensors.kinds import PREFIXED
+from wdsmodels.estimation.sensors.level import TankInflow
 from wdsmodels.hydraulics.snapshot import snapshot
 from wdsmodels.synthetic.series import town_series
 
@@ -19,15 +21,21 @@ PUMPED = LOOP.replace("R 60", "R 20\nW 55").replace("RA R A 400 200 120", "WD W 
 PUMPED += "[PUMPS]\nPU R A HEAD H\n[CURVES]\nH 20 {head}\n"
 
 
+class DemandMeter(Sensor):
+    prefix = "demand"
+    quantity = "flow"
+    reading = TankInflow.reading
+
+
 @pytest.fixture(autouse=True)
 def extended():
     names, page = {}, (Path(__file__).parents[2] / "docs/architecture.md").read_text("utf-8")
     for block in re.findall(r"(?ms)^```python\n(.*?)^```", page):
         exec(block, names)
-    ON_LINKS.append(names["HeadDrop"])
+    PREFIXED.extend([names["HeadDrop"], DemandMeter])
     RIVALS.append(names["PumpWear"]())
     yield
-    ON_LINKS.pop()
+    del PREFIXED[-2:]
     RIVALS.pop()
 
 
@@ -58,6 +66,26 @@ def test_calibrate_and_assimilate_fit_the_new_sensor(cli):
     fitted = cli("assimilate --instance loop.inp --readings log.csv --noise 0.01 --json").json["assimilation"]
     (row,) = (each for each in fitted["residuals"] if each["sensor"] == "drop:AB")
     assert row["residual"] < row["residual_of_model"] / 5
+
+
+def test_a_kind_at_a_node(cli):
+    Path("loop.inp").write_text(LOOP)
+    Path("log.csv").write_text("time,demand:C (m3/h),drop:AB\n0:00,14.4,\n")
+    done = cli("assimilate --instance loop.inp --readings log.csv --flow-noise 0.01 --json --out out").json
+    assert done["assimilation"]["steps"][0]["demand"][2] == pytest.approx(4, abs=0.01)
+    with wdsmodels.Assimilator(network(LOOP), flow_noise=0.01) as live:
+        assert live.step(0, {"demand:C": 4.0}).demand[2] == pytest.approx(4, abs=0.01)
+
+
+@pytest.mark.parametrize("heading", ["drop:AB (L/s)", "demand:C (bar)", "flow:AB (bar)"])
+def test_a_unit_of_another_quantity_is_refused(heading):
+    with pytest.raises(wdsmodels.InputError, match="cannot be in"):
+        wdsmodels.locate(network(LOOP), pd.DataFrame({"time": ["0:00"], "A": 49.0, heading: 1.0}))
+
+
+def test_a_kind_with_an_unknown_quantity_cannot_be_defined():
+    with pytest.raises(TypeError, match="quantity of Velocity"):
+        type("Velocity", (Sensor,), {"quantity": "velocity"})
 
 
 def test_locate_weighs_the_new_hypothesis():

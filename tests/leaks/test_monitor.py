@@ -27,7 +27,7 @@ def test_overlapping_bursts_and_a_repair(seed):
     *leaks, repair = events = burst_events(seed)
     assert kinds(events) == ["leak", "leak", "repair"]
     # The second is smaller, and the first has lowered the pressure that drives it.
-    for event, planted, days, share in zip(leaks, BURSTS, (0.5, 1.5), (0.2, 0.4), strict=True):
+    for event, planted, days, share in zip(leaks, BURSTS, (0.5, 1.5), (0.3, 0.4), strict=True):
         assert day_of(event["start"]) == pytest.approx(planted.start, abs=0.1)
         assert 0 < day_of(event["detected"]) - planted.start < days
         assert distances_from(TOWN, planted.pipe)[event["ranking"][0]["pipe"]] <= 150

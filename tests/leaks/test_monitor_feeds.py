@@ -82,6 +82,9 @@ def test_a_slip_that_is_in_doubt_is_named_before_a_burst_can_hide_it():
     found = wdsmodels.monitor(town, readings)
     assert kinds(found.events) == ["logger", "leak"]
     assert any("Event 1 is in doubt" in warning for warning in found.warnings)
+    early = wdsmodels.monitor(town, readings[: at(8.85)])
+    (held,) = (warning.quantities for warning in early.warnings if warning.code == "change-pending")
+    assert (early.events, held["cause"], day_of(held["start"])) == ([], "logger", pytest.approx(8.2, abs=0.1))
 
 
 @pytest.mark.parametrize("fault", ["slip", "drift", "stuck", "silent"])

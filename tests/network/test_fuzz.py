@@ -18,9 +18,9 @@ from wdsmodels import InputError, load, read_results
 from wdsmodels.benchmark.suites import read_suite
 from wdsmodels.calibration.hydrants import hydrant_flows
 from wdsmodels.cli.flags import parse_counts
+from wdsmodels.estimation.noise_table import read_sensor_noise
 from wdsmodels.estimation.observations import observe
 from wdsmodels.estimation.readings import read_readings
-from wdsmodels.estimation.sensor_noise import read_sensor_noise
 from wdsmodels.hydraulics.clock import parse_clock
 from wdsmodels.network.reading_settings import ReadingSettings
 from wdsmodels.tables.ids import ID_HEADINGS, read_ids, read_values

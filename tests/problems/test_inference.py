@@ -139,7 +139,7 @@ def test_it_is_said_where_the_doubt_that_is_left_lies_at_unfit_junctions():
     [
         ("localisation --noise 0", "No instrument is exact"),
         ("localisation --leak-flow -1", "positive number"),
-        ("localisation --demand-error nan", "demand error"),
+        ("localisation --demand-error nan", "--demand-error"),
         ("localisation --flow-meters nowhere", "Unknown link 'nowhere'"),
         ("calibration --tank-levels 10", "Only a tank"),
         ("calibration --demand-error 0 --roughness-error 0", "nothing to calibrate"),

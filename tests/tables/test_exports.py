@@ -251,7 +251,7 @@ def test_loggers_by_their_own_names_units_and_elevations(saved):
         pytest.approx(40),
         (),
     )
-    with pytest.raises(InputError, match=r"--loggers.*PT-J2,J2; PT-J4,J4"):
+    with pytest.raises(InputError, match=r"`loggers`.*PT-J2,J2; PT-J4,J4"):
         seen(CLEAN.add_prefix("PT-"))
 
 

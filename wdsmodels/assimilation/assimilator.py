@@ -17,12 +17,12 @@ from wdsmodels.estimation.gaussian import gram
 from wdsmodels.estimation.jacobian import Jacobian
 from wdsmodels.estimation.kalman import Belief
 from wdsmodels.estimation.replay import Replay
-from wdsmodels.estimation.sensors.kinds import Sensors
+from wdsmodels.estimation.sensors.kinds import Sensors, every_name
 from wdsmodels.estimation.tuning import OPERATION
 from wdsmodels.hydraulics.clock import HOUR, Moment, format_time, parse_clock, wall_time
 from wdsmodels.hydraulics.linearisation import LITRE
 from wdsmodels.hydraulics.state import Snapshot
-from wdsmodels.messages import Notice
+from wdsmodels.messages import Message, Notice, option
 from wdsmodels.network.loading import NetworkSource, load
 from wdsmodels.tables.ids import indices_of
 
@@ -114,10 +114,11 @@ class Assimilator:
         self.network = network = load(network)
         noise, self._sensor_noise = _noises(noise, pressure_noise, sensor_noise)
         Sensors.named(network, list(self._sensor_noise))  # which refuses a wrong name
-        if not all(
-            0 < each < math.inf for each in (noise, flow_noise, *self._sensor_noise.values()) if each is not None
-        ):
-            raise InputError("Each noise must be a positive number.")
+        noises: dict[str, list[float | None]] = {"noise": [noise], "flow_noise": [flow_noise]}
+        noises["sensor_noise"] = list(self._sensor_noise.values())
+        for name, given in noises.items():
+            if not all(each is None or 0 < each < math.inf for each in given):
+                raise InputError(Message("{option} must be a positive number.", option=option(name)))
         self.errors: ErrorModel = DEFAULT_ERRORS["assimilate"].but(
             noise=noise,
             offset=offset,
@@ -128,7 +129,8 @@ class Assimilator:
             level_error=level_error,
         )
         if not (self.errors.demand_error > 0 and memory >= 0):
-            raise InputError("The demand error must be positive, and the memory 0 or more.")
+            raise InputError(Message("{--demand-error} must be positive, and {--memory} 0 or more."))
+        self._sensor_names = every_name(network)
         self._memory = memory * HOUR
         self._replay = Replay(network)
         self._tanks = self._replay.tanks
@@ -165,12 +167,13 @@ class Assimilator:
         Args:
             time: "H:MM", seconds or a Timedelta in the model's run; or a Timestamp, on the local clock.
             pressures: In metres, by node ID, whatever the model's unit, and so unlike those of `locate`: multiply
-                psi by 0.7034. A tank's is its level. A Series will do.
+                psi by 0.7034. A tank's is its level. Any other kind of sensor goes here under its full name. A Series
+                will do.
             flows: In L/s, by link ID. A pump's also says whether it runs.
             status: "open" or "closed" by link ID, from now until it is given again.
         """
         pressures, flows = ({} if each is None else dict(each.items()) for each in (pressures, flows))
-        nodes = indices_of(map(str, pressures), self.network.node_ids, "node")
+        nodes = indices_of(map(str, pressures), self._sensor_names, "node")
         links = indices_of(map(str, flows), self.network.link_ids, "link")
         values = np.array([*pressures.values(), *flows.values()], dtype=float)
         values[~np.isfinite(values) | (values == _NO_READING)] = np.nan

@@ -12,10 +12,11 @@ from wdsmodels.assimilation.assimilator import Assimilator, Estimate
 from wdsmodels.errors import InputError
 from wdsmodels.estimation.observations import Observations
 from wdsmodels.estimation.screening import check_meters
+from wdsmodels.estimation.sensors.kinds import Sensors
 from wdsmodels.messages import Notice, code_of, joined, some
 from wdsmodels.network.inp_edits import Edits, edited, written
 from wdsmodels.network.model import Network
-from wdsmodels.tables.ids import indices_of, read_ids
+from wdsmodels.tables.ids import read_ids
 from wdsmodels.tables.sources import IdSource
 
 
@@ -39,6 +40,7 @@ class Assimilation:
     warnings: list[str] = field(default_factory=list)
     own_demands: list[Floats] = field(default_factory=list)  # L/s at each step, as the model has them
     tracking: Tracking | None = None
+    errors: dict[str, float] = field(default_factory=dict)  # as they were taken
 
     def model(self, network: Network) -> Network:
         """With each junction's demands scaled, so that their sum over the steps is the estimated one."""
@@ -86,6 +88,7 @@ def assimilate(
     measured = readings.values[: len(estimated)]
     read = np.where(used, measured, np.nan)
     check_meters(every_sensor, readings.conversions, read, np.array(modelled), assimilator.errors.flow_noise)
+    done.errors = assimilator.errors.by_name() | {"common_error": assimilator.errors.common_demand_error}
     if tracked:
         done.tracking = Tracking(measured, np.array(estimated), np.array(deviations))
     mean = np.ma.masked_invalid(np.abs(np.array([estimated, modelled]) - measured)).mean(axis=1)
@@ -101,7 +104,7 @@ def _among(source: IdSource | None, observed: Observations) -> Mask:
     names = observed.sensors.names
     wanted = read_ids([] if source is None else source, names)
     if absent := [name for name in wanted if name not in names]:
-        indices_of([name for name in absent if not name.startswith("flow:")], observed.network.node_ids, "node")
+        Sensors.named(observed.network, absent)  # which refuses a wrong name
         raise InputError(f"{observed.readings.source} has no usable readings of {some(absent)}.")
     return np.isin(names, wanted)
 

@@ -157,7 +157,8 @@ def _series(data: FieldData, outcome: Calibrated) -> ComparedRows:
     rows = outcome.rows
     stamps = [data.observed.readings.stamp(row) for row in rows.tolist()]
     modelled = outcome.before.modelled[rows], outcome.after.modelled[rows] + outcome.fit.offsets
-    return ComparedRows(stamps, data.observed.seconds[rows] / 3600, data.sensors.names, data.values[rows], *modelled)
+    hours = data.observed.seconds[rows] / 3600
+    return ComparedRows(stamps, hours, data.sensors.names, data.values[rows], *modelled, data.sensors.is_flow)
 
 
 def _about_readings(outcome: Calibrated) -> Iterator[Notice]:

@@ -73,8 +73,10 @@ def _causes(data: FieldData, modelled: Floats) -> Iterator[str]:
     compared = np.isfinite(data.values + modelled) & data.sensors.is_pressure
     mean_pressure = np.where(compared, modelled, 0).sum(axis=1) / np.maximum(compared.sum(axis=1), 1)
     is_quiet = mean_pressure >= np.quantile(mean_pressure[compared.any(axis=1)], DIAGNOSIS.quiet_hours)
-    read, model = data.values[compared & is_quiet[:, None]], modelled[compared & is_quiet[:, None]]
-    ratio, shift = float(read @ model / (model @ model)), float(np.median(read - model))
+    compared &= is_quiet[:, None]
+    read, model = data.values[compared], modelled[compared]
+    ratio = float(read @ model / (model @ model))
+    shift = float(np.median(read - model))
     by_ratio, by_shift, as_it_is = np.median(np.abs(read - np.array([ratio * model, model + shift, model])), axis=1)
     if min(by_ratio, by_shift) > as_it_is / DIAGNOSIS.one_cause:
         yield "Check that the loggers are at the right nodes, and that pumps and valves were as the model has them."
@@ -143,7 +145,7 @@ def _about_outliers(fitted: Fit) -> Iterator[Notice]:
 
 def _about_offsets(fitted: Fit) -> Iterator[Notice]:
     sensors = fitted.target.replica.data.sensors
-    far = {sensors[each].name: float(fitted.offsets[each]) for each in np.flatnonzero(fitted.covariance.datums)}
+    far = {sensors[each].name: float(fitted.offsets[each]) for each in np.flatnonzero(fitted.covariance.wrong_heights)}
     if far:
         listed = [Message("{name} ({offset:+.2f pressure})", name=name, offset=each) for name, each in far.items()]
         template = "The offset of {listed} is more than {--offset} allows. Check the logger's height and its node."
@@ -177,9 +179,8 @@ def _about_scatter(fitted: Fit) -> Iterator[Notice]:
             "The readings scatter by {scatter:.2g pressure}, far more than {--noise} allows: the deviations are too "
             "small."
         )
-        yield Notice(
-            "noise-too-small", template, scatter=float(np.sqrt(np.mean(_left(fitted)[target.is_pressure] ** 2)))
-        )
+        misses = _left(fitted)[target.is_pressure]
+        yield Notice("noise-too-small", template, scatter=float(np.sqrt(np.mean(misses**2))))
 
 
 def _about_meters(fitted: Fit) -> Iterator[Notice]:

@@ -1,8 +1,9 @@
 """The likeliest values, by Gauss-Newton in the space of the readings.
 
-The objective is rᵀR⁻¹r + xᵀx, where x are the coordinates, r their residuals, and R the covariance of all errors but
-those of the values. With the Jacobian J at x₀, the innovations are v = r + Jx₀, and the minimum of the linearised
-objective is at Jᵀ(JJᵀ + R)⁻¹v. So no matrix is larger than readings × readings.
+The *coordinates* x are the fitted values, transformed so that their prior is N(0, I); see `Unknowns`. The objective is
+rᵀC⁻¹r + xᵀx, where r are the readings less the model at x, and C is the covariance of all errors but those of the
+values. With J as readings × coordinates at the present x, the innovations are v = r + Jx, and the minimum of the
+linearised objective is at Jᵀ(JJᵀ + C)⁻¹v. That is equation 6 of docs/estimation.md.
 """
 
 from collections.abc import Iterator
@@ -134,7 +135,8 @@ class Fit:
     @cached_property
     def offset_variances(self) -> Floats:
         """Of each sensor, before the readings."""
-        return self.target.errors.offset**2 * self.target.replica.data.sensors.is_pressure + self.covariance.datums
+        stated = self.target.errors.offset**2 * self.target.replica.data.sensors.is_pressure
+        return stated + self.covariance.wrong_heights
 
     @cached_property
     def offsets(self) -> Floats:
@@ -153,29 +155,36 @@ class Fit:
         return jacobian
 
     def minimum(self) -> tuple[Floats, float]:
-        """And its value, where the hydraulics are linear. The bounds are not, so this takes steps of its own."""
-        best, value, residuals = self.coordinates, self.value, self.residuals
+        """The coordinates that minimise the objective if the hydraulics are linear, and its value there.
+
+        The bounds on the values are not linear, so this takes Gauss-Newton steps of its own, with no hydraulic solve.
+        """
+        best, value = self.coordinates, self.value
         weights = self.covariance.gaussian.weigh(self.innovations)
         goal, promised = weights @ self.jacobian(), float(weights @ self.innovations)
         for _ in range(FITTING.inner_steps):
-            earlier, start = value, best
-            for stride in FITTING.strides:
-                tried = start + stride * (goal - start)
-                its_residuals = self._linear_residuals(tried)
-                its_value = self.objective(tried, its_residuals)
-                if its_value < value:
-                    best, value, residuals = tried, its_value, its_residuals
-                elif best is not start:
-                    break
-                if abs(value - promised) < FITTING.converged:
-                    return best, value
-            if earlier - value < FITTING.inner_converged:
+            earlier = value
+            best, value = self._towards(goal, promised, best, value)
+            if abs(value - promised) < FITTING.converged or earlier - value < FITTING.inner_converged:
                 break
             jacobian = self.jacobian(best)
-            innovations = residuals + jacobian @ best
+            innovations = self._linear_residuals(best) + jacobian @ best
             covariance = jacobian @ jacobian.T + self.covariance.matrix(without=OF_VALUES)
             weights = Gaussian(covariance, overwrite=True).weigh(innovations)
             goal, promised = weights @ jacobian, float(weights @ innovations)
+        return best, value
+
+    def _towards(self, goal: Floats, promised: float, start: Floats, value: float) -> tuple[Floats, float]:
+        """The best of some ever shorter strides from the start, on the linear hydraulics; and its value."""
+        best = start
+        for stride in FITTING.strides:
+            tried = start + stride * (goal - start)
+            its_value = self.objective(tried, self._linear_residuals(tried))
+            is_past_the_best = its_value >= value and best is not start
+            if its_value < value:
+                best, value = tried, its_value
+            if is_past_the_best or abs(value - promised) < FITTING.converged:
+                break
         return best, value
 
     def _linear_residuals(self, coordinates: Floats) -> Floats:
@@ -197,7 +206,7 @@ class Fit:
 
     @cached_property
     def _about_values(self) -> Gaussian:
-        """R."""
+        """C: how the readings scatter about the model, given its values."""
         return Gaussian(self.covariance.matrix(without=OF_VALUES), overwrite=True)
 
     @cached_property
@@ -244,9 +253,8 @@ def _descend(now: Fit, tolerance: float) -> Fit:
             now.converged = True
             break
         coordinates, gain = step
-        now = replace(
-            target.at(now.unknowns, coordinates, now.covariance.adaptation), steps=now.steps + 1, is_far=now.is_far
-        )
+        following = target.at(now.unknowns, coordinates, now.covariance.adaptation)
+        now = replace(following, steps=now.steps + 1, is_far=now.is_far)
         if gain < FITTING.converged:
             now.converged = True
             break

@@ -21,10 +21,15 @@ class Posterior:
         self._whitened = fitted.covariance.gaussian.whiten(fitted.jacobian().T).T
         self._values = self._unknowns.mixing @ fitted.coordinates
         self._variances = self._variances_of(self._unknowns.mixing)
-        self._factors, self._low, self._high = (
-            np.exp(self._unknowns.bounded(self._values + side * NINETY_PER_CENT * np.sqrt(self._variances))[0])
-            for side in (0, -1, 1)
-        )
+        self._factors = np.exp(self._unknowns.values(fitted.coordinates))
+        self._low, self._high = np.exp(self._interval(np.sqrt(self._variances)))
+
+    def _interval(self, deviations: Floats | float) -> tuple[Floats, Floats]:
+        """Of 90% about each value, within its bounds."""
+        reach = NINETY_PER_CENT * deviations
+        low, _ = self._unknowns.bounded(self._values - reach)
+        high, _ = self._unknowns.bounded(self._values + reach)
+        return low, high
 
     def _variances_of(self, weights: csr_array) -> Floats:
         """Of each row's weighted sum w of the coordinates: ‖w‖² − ‖L⁻¹Jw‖², with LLᵀ the innovations' covariance."""
@@ -58,21 +63,20 @@ class Posterior:
         mean = csr_array((1 / sizes[group], (group, members)), (len(sizes), len(self._values)))
         own = np.log(network.roughness[network.pipes])
         before = np.exp(mean[:, : unknowns.pipes] @ own)
-        after, variances = before * np.exp(mean @ np.log(self._factors)), self._variances_of(mean @ unknowns.mixing)
+        after = before * np.exp(mean @ np.log(self._factors))
+        variances = self._variances_of(mean @ unknowns.mixing)
         on_its_own = (unknowns.group_error or unknowns.roughness_error) ** 2
         for number, name in enumerate(unknowns.groups.names):
-            spread, pipes = np.sqrt(variances[number]), members[group == number]
-            low, high = (
-                before[number]
-                * np.exp(unknowns.bounded(self._values + side * NINETY_PER_CENT * spread)[0][pipes].mean())
-                for side in (-1, 1)
-            )
-            determined = variances[number] < PRIORS.determined * on_its_own
-            yield (
-                {"group": name, "pipes": int(sizes[number])}
-                | _estimate(before[number], after[number], after[number] * spread)
-                | {"low": float(low), "high": float(high), "determined": bool(determined)}
-            )
+            deviation, pipes = np.sqrt(variances[number]), members[group == number]
+            low, high = (before[number] * np.exp(ends[pipes].mean()) for ends in self._interval(deviation))
+            yield {
+                "group": name,
+                "pipes": len(pipes),
+                **_estimate(before[number], after[number], after[number] * deviation),
+                "low": float(low),
+                "high": float(high),
+                "determined": bool(variances[number] < PRIORS.determined * on_its_own),
+            }
 
     def zones(self) -> Iterator[Fields]:
         """The factor on each one's demand."""

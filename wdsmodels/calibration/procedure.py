@@ -145,12 +145,9 @@ def _predicted_from_early_rows(fitted: Fit, rows: Ints) -> Floats:
     later = np.full(data.values.shape, np.nan)
     if early := int(FITTING.early_share * len(target.rows)):
         unseen = rows[rows > target.rows[early - 1]]
-        other = fit(
-            replace(target, rows=target.rows[:early], used=target.used[:early]),
-            fitted.unknowns,
-            fitted.coordinates,
-            is_near=True,
-        )
-        later[unseen] = _residuals(other, _run(other, unseen)[1])[unseen]
+        first_rows = replace(target, rows=target.rows[:early], used=target.used[:early])
+        other = fit(first_rows, fitted.unknowns, fitted.coordinates, is_near=True)
+        _, run = _run(other, unseen)
+        later[unseen] = _residuals(other, run)[unseen]
         later[:, ~target.used.any(axis=0)] = np.nan
     return later

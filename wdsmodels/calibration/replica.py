@@ -58,12 +58,8 @@ class Replica:
         self.points: Mapping[int, OperatingPoint] = {}
         self.always_closed: Mask = np.zeros(len(self.network.link_ids), dtype=bool)
         self._replay = replay = AlteredReplay(self.network, data.status)
-        self.formula, self.own_loss, self.settled, self.heads = (
-            replay.formula,
-            replay.own_loss,
-            replay.settled,
-            replay.heads,
-        )
+        self.formula, self.own_loss = replay.formula, replay.own_loss
+        self.settled, self.heads = replay.settled, replay.heads
 
     def __enter__(self) -> Self:
         return self

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from wdsmodels.arrays import Floats
+from wdsmodels.arrays import Floats, Mask
 from wdsmodels.estimation.findings import Suspects, Validation
 from wdsmodels.network.model import Network
 from wdsmodels.tables.listing import Listing
@@ -24,6 +24,7 @@ class ComparedRows:
     measured: Floats
     before: Floats
     after: Floats  # with each logger's offset added
+    is_flow: Mask  # of each sensor
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -13,6 +13,7 @@ from wdsmodels.errors import InputError
 from wdsmodels.estimation.covariance import ScaleLimits
 from wdsmodels.estimation.errors import DEFAULT_ERRORS, ErrorModel
 from wdsmodels.estimation.replay import Replay
+from wdsmodels.messages import Message, option
 from wdsmodels.network.model import HeadLossFormula, Network
 from wdsmodels.network.pipe_groups import group_pipes
 from wdsmodels.problems.options import or_default
@@ -45,12 +46,13 @@ class Assumptions:
     zones: FilePath | Mapping[str, str] | None = None
 
     def __post_init__(self) -> None:
-        for name, value in (("group", self.group_error or 0), ("zone", self.zone_error)):
+        for name, value in (("group_error", self.group_error or 0), ("zone_error", self.zone_error)):
             if not 0 <= value < math.inf:
-                raise InputError(f"The {name} error must be a number of 0 or more, not {value}.")
+                template = "{option} must be a number of 0 or more, not {value}."
+                raise InputError(Message(template, option=option(name), value=value))
         errors = self.errors(HeadLossFormula.HAZEN_WILLIAMS)
         if min(errors.noise, errors.flow_noise) < 0.001:
-            raise InputError("No instrument is exact: the noise must be at least 0.001 m, and 0.001 L/s for a flow.")
+            raise InputError(Message("No instrument is exact: {--noise} and {--flow-noise} must be at least 0.001."))
         if max(errors.demand_error, self.zone_error) > 1 or max(errors.roughness_error, self.group_error or 0) > 3:
             raise InputError("The errors of demand and roughness are fractions: 0.2 is 20%.")
 

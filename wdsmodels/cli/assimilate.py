@@ -106,8 +106,8 @@ def _replay(
     drawn: bool,
 ) -> None:
     from wdsmodels.assimilation.tracking import assimilate
+    from wdsmodels.estimation.noise_table import read_sensor_noise
     from wdsmodels.estimation.observations import observe
-    from wdsmodels.estimation.sensor_noise import read_sensor_noise
     from wdsmodels.reporting.assimilation_views import report_replay
 
     def stopped(stamp: str) -> bool:

@@ -118,10 +118,8 @@ class AlteredReplay(Replay):
     def _reservoir_heads(self) -> Iterator[Head]:
         call = self.project.call
         for node in np.flatnonzero(self.network.node_kind == NodeKind.RESERVOIR).tolist():
-            own, pattern = (
-                call("getnodevalue", node + 1, EN.EN_ELEVATION),
-                call("getnodevalue", node + 1, EN.EN_PATTERN),
-            )
+            own = call("getnodevalue", node + 1, EN.EN_ELEVATION)
+            pattern = call("getnodevalue", node + 1, EN.EN_PATTERN)
             mean_factor = call("getaveragepatternvalue", int(pattern)) if pattern else 1
             if metres_each := self.project.units.length * mean_factor:
                 yield Head(self.network.node_ids[node], False, node, own * metres_each, own, 1 / metres_each)

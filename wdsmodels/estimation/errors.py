@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from wdsmodels.errors import InputError
+from wdsmodels.messages import Message, option
 
 #: The errors that every command takes, under these names.
 NAMES = ("noise", "offset", "flow_noise", "demand_error", "roughness_error", "level_error")
@@ -34,12 +35,16 @@ class ErrorModel:
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if value is not None and not 0 <= value < math.inf:
-                words = name.removesuffix("_error").replace("_", " ")
-                raise InputError(f"The {words} error must be a number of 0 or more, not {value}.")
+                template = "{option} must be a number of 0 or more, not {value}."
+                raise InputError(Message(template, option=option(name), value=value))
 
     @property
     def common_demand_error(self) -> float:
         return self.demand_error if self.common_error is None else self.common_error
+
+    def by_name(self) -> dict[str, float]:
+        """Those that every command takes."""
+        return {name: getattr(self, name) for name in NAMES}
 
     def but(self, **given: float | None) -> Self:
         """With the errors that the user gave, where None is not given. A meter's given noise is all that it has."""
@@ -54,7 +59,7 @@ DEFAULT_ERRORS = {
     "localisation": ErrorModel(noise=0.02),
     # The model is yet to be calibrated, and its pressures are compared as they are, with no baseline.
     "calibration": ErrorModel(noise=0.1, roughness_error=0.2),
-    # The readings scale these errors up, by as much as 30 times, so they start from the best instruments: a logger
+    # The readings rescale these errors, up to 30 times, so they start from the best instruments: a logger
     # that rounds to a centimetre, and a meter of 1%. A tenth more demand moves a tank by half a metre in half a day.
     "locate": ErrorModel(noise=0.005, flow_noise=0.05, flow_share=0.01, level_error=0.5),
     # As for `locate`, but the noise is learnt, and these are its floor. Offsets are learnt too, and matter only where

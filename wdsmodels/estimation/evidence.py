@@ -1,6 +1,7 @@
 """The evidence for a cause: the likelihood of the residuals, with the cause's size and the errors' integrated out."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,8 @@ class Fits(NamedTuple):
     log_evidence: Floats
     sizes: Floats
     """The likeliest size of each."""
-    levels: Ints
-    """The level of the errors at which it has that size."""
+    inflations: Ints
+    """The inflation of the errors at which it has that size."""
 
     def of(self, causes: Ints) -> "Fits":
         return Fits(*(each[causes] for each in self))  # type: ignore[arg-type]
@@ -34,8 +35,8 @@ class Fits(NamedTuple):
 class Evidence:
     """The residuals are r = Σ size · signature + error, where the error has the covariance a² N + b² D.
 
-    N comes through the network, and D is the sensors' own. A *level* is a pair (a, b). The generalised eigenvectors of
-    N and D make both diagonal, and so every level, which then costs one weighted sum.
+    N comes through the network, and D is the sensors' own. An *inflation* is a pair (a, b). In the generalised
+    eigenvectors of N and D, both are diagonal. So each inflation costs only one weighted sum.
 
     All evidence is a logarithm, with the same constant left out.
     """
@@ -43,27 +44,27 @@ class Evidence:
     def __init__(
         self, residuals: Floats, of_network: Floats, of_sensors: Floats, adaptive: bool, least_own: float = 0.0
     ) -> None:
-        """Unless `adaptive`, the one level is (1, 1). No b is below `least_own`.
+        """Unless `adaptive`, the one inflation is (1, 1). No b is below `least_own`.
 
         `residuals` may have a row for each of several cases, for `of_each` to weigh at once.
         """
         strengths, self._basis = eigh(of_network, of_sensors)
         self.residuals = self.rotated(residuals)
-        levels = [(a, b) for a in EVIDENCE.network_levels for b in EVIDENCE.sensor_levels] if adaptive else [(1, 1)]
-        self.network_levels, sensor_levels = np.array(levels, dtype=float).T
-        variances = np.outer(self.network_levels**2, np.maximum(strengths, 0))
-        variances += np.maximum(sensor_levels, least_own)[:, None] ** 2
-        #: Levels × rotated readings.
+        inflations = list(product(EVIDENCE.network_inflations, EVIDENCE.sensor_inflations)) if adaptive else [(1, 1)]
+        self.network_inflations, sensor_inflations = np.array(inflations, dtype=float).T
+        variances = np.outer(self.network_inflations**2, np.maximum(strengths, 0))
+        variances += np.maximum(sensor_inflations, least_own)[:, None] ** 2
+        #: Inflations × rotated readings.
         self.precisions = 1 / variances
         # A Cauchy prior on ln a and on ln b: the stated errors weigh most, and none is ruled out.
-        log_priors = -np.log1p(np.log(levels) ** 2).sum(axis=1)
+        log_priors = -np.log1p(np.log(inflations) ** 2).sum(axis=1)
         deviances = np.log(variances).sum(axis=1) + self.residuals**2 @ self.precisions.T
-        #: Each level's prior times its likelihood with no cause.
-        self.of_levels = log_priors - deviances / 2
+        #: Each inflation's prior times its likelihood with no cause.
+        self.of_inflations = log_priors - deviances / 2
 
     @property
     def of_nothing(self) -> float:
-        return float(logsumexp(self.of_levels))
+        return float(logsumexp(self.of_inflations))
 
     def rotated(self, signatures: Floats) -> Floats:
         """In the basis in which the errors are independent."""
@@ -72,17 +73,21 @@ class Evidence:
     def of_each(self, signatures: Floats, scales: Sequence[float] | Floats, positive: bool = False) -> Fits:
         """For each cause alone. Its size is normal a priori, at one of these scales, which are equally likely."""
         scores, information = self._scores(self.rotated(signatures))
+        # The last three axes are inflations × scales × causes.
         scale = np.reshape(scales, (-1, 1))
-        scores, information = scores[..., None, :], information[:, None, :]  # levels × scales × causes
-        terms = self.of_levels[..., None, None] + bayes_factor(scores, information, scale, positive)
+        scores, information = scores[..., None, :], information[:, None, :]
+        terms = self.of_inflations[..., None, None] + bayes_factor(scores, information, scale, positive)
         sizes = scores / (information + scale**-2.0)
-        terms, sizes = (each.reshape(*each.shape[:-3], -1, len(signatures)) for each in (terms, sizes))
+
+        # Inflations and scales become one axis, which is summed over.
+        merged = (*terms.shape[:-3], -1, len(signatures))
+        terms, sizes = terms.reshape(merged), sizes.reshape(merged)
         likeliest = terms.argmax(axis=-2, keepdims=True)
         sizes = np.take_along_axis(sizes, likeliest, axis=-2)[..., 0, :]
         return Fits(
             log_evidence=_log_sum(terms) - np.log(len(scale)),
             sizes=np.maximum(sizes, 0) if positive else sizes,
-            levels=likeliest[..., 0, :] // len(scale),
+            inflations=likeliest[..., 0, :] // len(scale),
         )
 
     def of_all(self, signatures: Floats) -> float:
@@ -91,11 +96,11 @@ class Evidence:
         With the scores u and the posterior precision A = SC⁻¹Sᵀ + I, the Bayes factor is exp(uᵀA⁻¹u / 2) / √det A.
         """
         rotated, terms = self.rotated(signatures), []
-        for of_level, precision in zip(self.of_levels, self.precisions, strict=True):
+        for of_inflation, precision in zip(self.of_inflations, self.precisions, strict=True):
             weighted = rotated * precision
             factor = np.linalg.cholesky(weighted @ rotated.T + np.eye(len(rotated)))
             standard = np.linalg.solve(factor, weighted @ self.residuals)
-            terms.append(of_level + standard @ standard / 2 - np.log(factor.diagonal()).sum())
+            terms.append(of_inflation + standard @ standard / 2 - np.log(factor.diagonal()).sum())
         return float(logsumexp(terms))
 
     def of_each_beside(self, signatures: Floats, others: Floats, log_priors: Floats, scale: float) -> Fits:
@@ -108,23 +113,23 @@ class Evidence:
         log_priors = (log_priors - logsumexp(log_priors))[:, None]
         scores, information = self._scores(rotated)
         other_scores, other_information = self._scores(others)
-        alone = self.of_levels[:, None] + bayes_factor(scores, information, 1.0)
+        alone = self.of_inflations[:, None] + bayes_factor(scores, information, 1.0)
         terms, sizes, causes = np.empty_like(alone), np.empty_like(alone), np.arange(len(rotated))
-        for level, precision in enumerate(self.precisions):
-            own_precision = information[level] + 1
+        for inflation, precision in enumerate(self.precisions):
+            own_precision = information[inflation] + 1
             taken = (others * precision) @ rotated.T / own_precision  # others × causes: a size for each unit of size
-            score_left = np.maximum(other_scores[level][:, None] - taken * scores[level], 0)
-            information_left = np.maximum(other_information[level][:, None] - taken**2 * own_precision, 0)
+            score_left = np.maximum(other_scores[inflation][:, None] - taken * scores[inflation], 0)
+            information_left = np.maximum(other_information[inflation][:, None] - taken**2 * own_precision, 0)
             gains = log_priors + bayes_factor(score_left, information_left, scale)
-            terms[level] = alone[level] + _log_sum(gains)
+            terms[inflation] = alone[inflation] + _log_sum(gains)
             best = gains.argmax(axis=0), causes
             other_size = score_left[best] / (information_left[best] + scale**-2)
-            sizes[level] = scores[level] / own_precision - taken[best] * other_size
-        levels = terms.argmax(axis=0)
-        return Fits(_log_sum(terms), sizes[levels, causes], levels)
+            sizes[inflation] = scores[inflation] / own_precision - taken[best] * other_size
+        inflations = terms.argmax(axis=0)
+        return Fits(_log_sum(terms), sizes[inflations, causes], inflations)
 
     def _scores(self, rotated: Floats) -> tuple[Floats, Floats]:
-        """Levels × causes: the score sᵀC⁻¹r, and the information sᵀC⁻¹s."""
+        """Inflations × causes: the score sᵀC⁻¹r, and the information sᵀC⁻¹s."""
         weighted = self.precisions * self.residuals[..., None, :]
         return weighted @ rotated.T, self.precisions @ np.square(rotated).T
 

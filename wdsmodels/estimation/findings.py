@@ -39,6 +39,13 @@ class Records(list[Item]):
     def __init__(self, items: Iterable[Mapping[str, Any]] = ()) -> None:
         super().__init__(map(self.item, items))
 
+    if not TYPE_CHECKING:
+
+        def __getitem__(self, index):
+            """A slice is of the same type, and so has `to_frame` too."""
+            found = super().__getitem__(index)
+            return type(self)(found) if isinstance(index, slice) else found
+
     def to_frame(self) -> "DataFrame":
         """A row for each, and a column for each attribute, even if the list is empty."""
         return _frame(self, self.item)

@@ -65,7 +65,7 @@ def observe(
         readings,
         timeline.seconds,
         _units(readings, readings.sensors.is_pressure) or pressure_unit_of(network, settings.pressure_unit),
-        _units(readings, readings.sensors.is_meter) or flow_unit_of(network, settings.flow_unit),
+        _units(readings, readings.sensors.is_flow) or flow_unit_of(network, settings.flow_unit),
         _about_clock(readings, timeline),
         (*warnings, *timeline.warnings),
     )

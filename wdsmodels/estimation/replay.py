@@ -101,9 +101,9 @@ class Replay(Simulation):
         self.switches.follow_meters(dict(zip(sensors.elements[meters].tolist(), values[meters].tolist(), strict=True)))
 
     def impose_level(self, tank: int, level: float) -> None:
-        """Taken at its word, the logger of a full tank would open its inlet at every second reading.
+        """Set a tank's level. One that the run has brought to a limit stays there, if the level is near that.
 
-        So a tank that the run has brought to a limit stays there, if the level is near enough.
+        Taken at its word, the logger of a full tank would open its inlet at every second reading.
         """
         self.set_tank_levels(np.array([tank]), np.array([level]), tolerance=OPERATION.at_limit)
 

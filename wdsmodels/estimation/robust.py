@@ -20,27 +20,29 @@ class Adaptation(NamedTuple):
     scales: Mapping[str, Scale]
     outliers: Floats
     """The variance that each reading has beyond the others."""
-    datums: Floats
-    """The same, of each sensor's offset."""
+    wrong_heights: Floats
+    """The variance that each sensor's offset has beyond the stated one."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RobustCovariance(CovarianceModel):
-    """The readings that have an offset are those that the part "offset" gives one."""
+    """The named parts, plus the variances of an `Adaptation`. `sensor_of` is the sensor of each reading.
+
+    Only a sensor that has a variance in the part "offset" can be found to stand at a wrong height.
+    """
 
     sensor_of: Ints
     outliers: Floats
-    datums: Floats
+    wrong_heights: Floats
 
     @classmethod
     def of(cls, parts: Mapping[str, Floats], sensor_of: Ints, adaptation: Adaptation) -> Self:
-        return cls(
-            parts, adaptation.scales, sensor_of=sensor_of, outliers=adaptation.outliers, datums=adaptation.datums
-        )
+        scales, outliers, wrong_heights = adaptation
+        return cls(parts, scales, sensor_of=sensor_of, outliers=outliers, wrong_heights=wrong_heights)
 
     @property
     def adaptation(self) -> Adaptation:
-        return Adaptation(self.scales, self.outliers, self.datums)
+        return Adaptation(self.scales, self.outliers, self.wrong_heights)
 
     def scale(self, name: str) -> float:
         return float(super().scale(name))
@@ -48,22 +50,21 @@ class RobustCovariance(CovarianceModel):
     def matrix(self, without: Collection[str] = ()) -> Floats:
         total = super().matrix(without)
         total[np.diag_indices_from(total)] += self.outliers
-        for sensor in np.flatnonzero(self.datums).tolist():
+        for sensor in np.flatnonzero(self.wrong_heights).tolist():
             own = self.sensor_of == sensor
-            total[np.ix_(own, own)] += self.datums[sensor]
+            total[np.ix_(own, own)] += self.wrong_heights[sensor]
         return total
 
     def only(self, readings: Mask) -> Self:
         return replace(super().only(readings), sensor_of=self.sensor_of[readings], outliers=self.outliers[readings])
 
     def with_usual_offsets(self) -> Self:
-        return replace(self, datums=np.zeros_like(self.datums))
+        return replace(self, wrong_heights=np.zeros_like(self.wrong_heights))
 
     def deviance(self, residuals: Floats) -> float:
-        """−2 ln of their likelihood. What is set aside at t deviations pays the t² − 1 − ln t² that it gains there."""
-        price = 0.0
-        for variances, threshold in ((self.outliers, ROBUSTNESS.outlier), (self.datums, ROBUSTNESS.wrong_datum)):
-            price += np.count_nonzero(variances) * (threshold**2 - 1 - np.log(threshold**2))
+        """−2 ln of their likelihood. Each term that is set aside pays what it would gain at its threshold."""
+        price = np.count_nonzero(self.outliers) * _gain_at(ROBUSTNESS.outlier)
+        price += np.count_nonzero(self.wrong_heights) * _gain_at(ROBUSTNESS.wrong_height)
         return self.gaussian.deviance(residuals) + float(price)
 
     def correlation_time(self, residuals: Floats) -> float:
@@ -84,8 +85,8 @@ class RobustCovariance(CovarianceModel):
         for _ in range(ROBUSTNESS.rounds):
             following = current.rescaled(current.likelier_scales(residuals, limits))
             if sets_aside:
-                outliers, datums = current._next_outliers(residuals, trusted), current._next_datums(residuals)
-                following = replace(following, outliers=outliers, datums=datums)
+                outliers = current._next_outliers(residuals, trusted)
+                following = replace(following, outliers=outliers, wrong_heights=current._next_wrong_heights(residuals))
             if current._is_near(following):
                 break
             current = following
@@ -93,7 +94,7 @@ class RobustCovariance(CovarianceModel):
 
     def _is_near(self, other: Self) -> bool:
         moves = [abs(np.log(other.scale(name) / self.scale(name))) for name in other.scales]
-        pairs = (self.outliers, other.outliers), (self.datums, other.datums)
+        pairs = (self.outliers, other.outliers), (self.wrong_heights, other.wrong_heights)
         is_settled = all(np.allclose(*pair, rtol=ROBUSTNESS.settled_variance, atol=0) for pair in pairs)
         return is_settled and max(moves, default=0) < ROBUSTNESS.settled_scale
 
@@ -105,14 +106,20 @@ class RobustCovariance(CovarianceModel):
         variances = _excess(errors.weigh(residuals), errors.precision.diagonal(), self.outliers, threshold)
         return variances if trusted is None else np.where(trusted, 0, variances)
 
-    def _next_datums(self, residuals: Floats) -> Floats:
-        sensors = len(self.datums)
+    def _next_wrong_heights(self, residuals: Floats) -> Floats:
+        sensors = len(self.wrong_heights)
         signatures = (self.sensor_of == np.arange(sensors)[:, None]) & (self.parts["offset"].diagonal() > 0)
         information = ((signatures @ self.gaussian.precision) * signatures).sum(axis=1)
         scores = sum_by(self.sensor_of, self.gaussian.weigh(residuals), sensors)
-        has_one, datums = information > 0, np.zeros(sensors)
-        datums[has_one] = _excess(scores[has_one], information[has_one], self.datums[has_one], ROBUSTNESS.wrong_datum)
-        return datums
+        has_one, variances = information > 0, np.zeros(sensors)
+        allowed = self.wrong_heights[has_one]
+        variances[has_one] = _excess(scores[has_one], information[has_one], allowed, ROBUSTNESS.wrong_height)
+        return variances
+
+
+def _gain_at(deviations: float) -> float:
+    """The deviance that a term at t deviations saves by getting a variance of its own: t² − 1 − ln t²."""
+    return deviations**2 - 1 - np.log(deviations**2)
 
 
 def _excess(scores: Floats, information: Floats, allowed: Floats, threshold: float) -> Floats:

@@ -179,7 +179,7 @@ def check_meters(
     sensors: Sensors, conversions: Sequence[Conversion], read: Floats, modelled: Floats, flow_noise: float
 ) -> None:
     """Refuse a meter that follows the model's flow, but backwards or in another unit. Arrays are rows × sensors."""
-    for column in np.flatnonzero(sensors.is_meter).tolist():
+    for column in np.flatnonzero(sensors.is_flow).tolist():
         ratio = _ratio_to_model(read[:, column], modelled[:, column], flow_noise)
         if ratio is None:
             continue

@@ -51,7 +51,7 @@ class Tanks:
         return np.clip(levels, self.low + margin, self.high - margin)
 
     def are_near_a_limit(self, levels: Floats) -> Mask:
-        """Whether a level leaves it open if the tank's links are shut."""
+        """Whether each is so near a limit that its level cannot tell if its links are shut."""
         return np.minimum(levels - self.low, self.high - levels) < OPERATION.near_limit
 
     def across_limits(self, levels: Floats) -> Floats:

@@ -144,7 +144,11 @@ def starting_at(seconds: int, own: Timeline, readings: Readings) -> Timeline:
 
 
 def around(seconds: int, own: Timeline, readings: Readings, clock: ModelClock) -> Timeline:
-    """A time that agrees with the stamps picks their day. One that does not stands for a short file only."""
+    """The rows' times, where the user has given `seconds` as the time of the file.
+
+    If its time of day agrees with the stamps, it only picks their day in the model's run. If not, all rows of a short
+    file are put at that time, and those of a long one stay at their stamps.
+    """
     if readings.axis is Axis.NONE:
         return Timeline(own.seconds + seconds)
     first, span = int(own.seconds[0]), int(np.ptp(own.seconds))

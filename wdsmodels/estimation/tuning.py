@@ -120,9 +120,9 @@ class SwitchingRules:
 class EvidenceRules:
     """The priors that all hypotheses share. Each has its own weight and scales in its class."""
 
-    network_levels: tuple[float, ...] = (0.003, 0.02, 0.1, 0.25, 0.5, 0.7, 1, 1.4, 2, 4)
+    network_inflations: tuple[float, ...] = (0.003, 0.02, 0.1, 0.25, 0.5, 0.7, 1, 1.4, 2, 4)
     """Factors on the network's stated errors, which the readings weigh. A simulated leak has almost none."""
-    sensor_levels: tuple[float, ...] = (0.06, 0.2, 0.5, 1, 2, 4, 10, 30)
+    sensor_inflations: tuple[float, ...] = (0.06, 0.2, 0.5, 1, 2, 4, 10, 30)
     """The same for the sensors' own: from a millimetre's rounding to a logger of 15 cm."""
     rounding: float = 3e-4
     """Metres: the standard deviation of rounding to a millimetre, and so the least that a logger errs."""
@@ -172,7 +172,7 @@ class RobustnessRules:
 
     outlier: float = 4.0
     """Chance gives that to one reading in 16,000."""
-    wrong_datum: float = 3.0
+    wrong_height: float = 3.0
     """Of a logger's offset. There are far fewer of those."""
     most_correlation: float = 0.9
     """From one reading to the next, so that a day of hourly readings counts for one at least."""

@@ -135,7 +135,7 @@ class LeakTrial(Trial):
         """The log of how much likelier the readings are with each pipe leaking than with none: cases × pipes."""
         evidence = Evidence(readings.reshape(len(readings), -1), np.zeros_like(covariance), covariance, adaptive=False)
         fits = FlowPrior.of(self.survey.usual_demand).weigh(evidence, by_leak[:, None])
-        return fits.log_evidence - evidence.of_levels
+        return fits.log_evidence - evidence.of_inflations
 
 
 class CalibrationTrial(Trial):

@@ -39,7 +39,7 @@ class _Sets(NamedTuple):
 
 @dataclass(frozen=True)
 class LeakPosterior:
-    """The first four suppose that there is a leak."""
+    """All but `explanations` and `faulty` suppose that there is a leak."""
 
     probability: Floats
     """That each pipe leaks."""
@@ -123,7 +123,7 @@ def _fitter(loadings: Loadings, evidence: Evidence, errors: ErrorModel, leak_flo
 
 def _one_leak_more(fitter: LeakFitter, smaller: _Sets) -> _Sets:
     evidence, best_first = fitter.evidence, np.argsort(-smaller.fits.log_evidence)
-    whitening = np.sqrt(evidence.precisions[smaller.fits.levels[best_first[0]]])
+    whitening = np.sqrt(evidence.precisions[smaller.fits.inflations[best_first[0]]])
     signatures = evidence.rotated(fitter.by_leak) * whitening
     sets = promising_sets(signatures, evidence.residuals * whitening, smaller.pipes[best_first])
     orders = lgamma(sets.shape[1] + 1)  # in which the pipes of a set could be drawn
@@ -132,16 +132,22 @@ def _one_leak_more(fitter: LeakFitter, smaller: _Sets) -> _Sets:
     return _Sets(sets, fits)
 
 
+def _with_total(sets: _Sets, leak_flow: float) -> _Sets:
+    """With flows that add up to a known total exactly. A fit meets it only to within the error of roughness."""
+    flows = sets.fits.sizes + TINY
+    shares = flows / flows.sum(axis=1, keepdims=True)
+    return _Sets(sets.pipes, sets.fits._replace(sizes=leak_flow * shares))
+
+
 def _posterior(found: list[_Sets], leak_flow: float | None) -> LeakPosterior:
     """A pipe's probability is the sum over the sets that hold it, and its flow is the mean over those."""
+    if leak_flow:
+        found = [_with_total(sets, leak_flow) for sets in found]
     pipes = len(found[0].pipes)
     by_count = np.array([logsumexp(sets.fits.log_evidence) for sets in found])
     total = logsumexp(by_count)
     probability, weighted_flow = np.zeros((2, pipes))
     for sets, fits in found:
-        if leak_flow:  # the fit has it to within the error of roughness
-            shares = fits.sizes + TINY
-            fits.sizes[:] = leak_flow * (shares / shares.sum(axis=1, keepdims=True))
         weights = np.exp(fits.log_evidence - total).repeat(sets.shape[1]) + TINY
         probability += sum_by(sets.ravel(), weights, pipes)
         weighted_flow += sum_by(sets.ravel(), weights * fits.sizes.ravel(), pipes)

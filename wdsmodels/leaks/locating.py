@@ -12,7 +12,7 @@ import numpy as np
 
 from wdsmodels.arrays import Ints, Mask
 from wdsmodels.errors import InputError
-from wdsmodels.estimation.errors import DEFAULT_ERRORS, NAMES
+from wdsmodels.estimation.errors import DEFAULT_ERRORS
 from wdsmodels.estimation.observations import observe
 from wdsmodels.estimation.probe import Leaks
 from wdsmodels.exact.engines.interrupts import stopping_on_ctrl_c
@@ -128,7 +128,8 @@ def locate(
     if stopped_by := None if proved else clock.stopped_by:
         warnings.append(cut_short(settings.method, clock))
     given = vars(reading) | {"time": time or format_time(int(after.seconds[0]))}
-    recorded = {name: None if value is None else str(value) for name, value in given.items()} | {
+    recorded: dict[str, Any] = {name: None if value is None else str(value) for name, value in given.items()}
+    recorded |= {
         "pressure_unit": after.pressure_unit,
         "status": status and dict(status),
         "leak_flow": leak_flow,
@@ -137,11 +138,10 @@ def locate(
         "baseline": _identity(baseline),
         "loggers": _identity(loggers),
     }
-    recorded |= (
-        {name: getattr(errors, name) for name in NAMES}
-        if settings.method == "bayes"
-        else {"units": units or found.details["units"]}
-    )
+    if settings.method == "bayes":  # a meter's default error is more than a `flow_noise`, so that stands only if given
+        recorded |= errors.by_name() | {"flow_noise": flow_noise}
+    else:
+        recorded["units"] = units or found.details["units"]
     return Result(
         problem="leak-location",
         method=settings.method,
@@ -155,12 +155,12 @@ def locate(
         solution={
             "ranking": found.ranking,
             "leaks": {network.pipe_ids[pipe]: flow for pipe, flow in found.best.items()},
-        }
-        | found.extra,
+            **found.extra,
+        },
         solution_kind=LeakRanking.kind,
         stopped_by=stopped_by,
-        details=found.details
-        | {
+        details={
+            **found.details,
             "loggers": window.loadings.sensors.names_of(_in_order(window.loadings, window.loadings.is_pressure)),
             "residuals": residuals,
             "clock": after.clock,

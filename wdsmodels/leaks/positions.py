@@ -72,9 +72,9 @@ class _AlongPipes:
 
     def _correct(self, index: int, flow: float) -> None:
         """Make a pipe's signature meet full hydraulics at its likeliest position."""
+        if not flow:
+            return
         position = float(self._positions[index])
-        if (
-            flow
-            and np.isfinite(change := self._fitter.hydraulics.change({int(self._pipes[index]): flow}, position)).all()
-        ):
+        change = self._fitter.hydraulics.change({int(self._pipes[index]): flow}, position)
+        if np.isfinite(change).all():
             self._midway[index] = change / flow - (position - MIDDLE) * self._by_position[index]

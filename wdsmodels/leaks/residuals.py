@@ -48,9 +48,9 @@ class Residuals:
     def seconds(self) -> Ints:
         return np.array([point.seconds for point in self.points])
 
-    def part(self, rows: slice) -> "Residuals":
-        by_row = self.values, self.standard_errors, self.rows, self.demand, self.regime
-        return Residuals(self.sensors, *(each[rows] for each in by_row), self.points[rows])  # type: ignore[call-arg,arg-type]
+    def part(self, rows: slice) -> Self:
+        by_row = ("values", "standard_errors", "rows", "demand", "regime", "points")
+        return replace(self, **{name: getattr(self, name)[rows] for name in by_row})
 
     def of_sensors(self, numbers: Ints) -> Self:
         """In that order."""

@@ -11,6 +11,7 @@ from rich.table import Table
 from wdsmodels.assimilation.tracking import Assimilation
 from wdsmodels.drawing.layers import Atlas, Layer, MapRow, MapTable, Shading
 from wdsmodels.drawing.units import SI, DisplayUnits, Unit
+from wdsmodels.estimation.sensors.kinds import sensor_named
 from wdsmodels.evaluation.upload_trials import MEASURES
 from wdsmodels.messages import counted, printable
 from wdsmodels.network.model import Network
@@ -32,7 +33,8 @@ def report_replay(report: Report, network: Network, done: Assimilation) -> None:
         for stamp, each in zip(done.stamps, done.estimates, strict=True)
     ]
     units = {"pressure_unit": done.pressure_unit, "flow_unit": done.flow_unit, "clock": done.clock}
-    report.more["assimilation"] = {**units, "junctions": junctions, "steps": steps, "residuals": done.residuals}
+    found = {"junctions": junctions, "steps": steps, "residuals": done.residuals}
+    report.more["assimilation"] = {**units, "errors": done.errors, **found}
     report.warnings += done.warnings
     report.title = "Demands and pressures from readings"
     report.summary += _replay_summary(network, done, report.units)
@@ -123,14 +125,12 @@ def _sensor_table(atlas: Atlas, done: Assimilation) -> MapTable:
         done.residuals, key=lambda row: (not row["held_out"], row["sensor"] not in junctions, -(row["residual"] or 0))
     ):
         name = row["sensor"]
-        unit = atlas.units.of_sensor(atlas.network, name)
+        sensor = sensor_named(atlas.network, name)
+        unit = atlas.units[sensor.quantity]
         misses = (unit.fixed(row[each], 3) for each in ("residual", "residual_of_model"))
         cells = name, "held out" if row["held_out"] else "fitted", unit.full_name, *misses, str(skipped[name] or "")
-        rows.append(
-            MapRow(cells, atlas.node[name])
-            if name in atlas.node
-            else MapRow(cells, link=atlas.link[name.partition(":")[2]])
-        )
+        own_id = sensor.element_id
+        rows.append(MapRow(cells, link=atlas.link[own_id]) if sensor.is_on_link else MapRow(cells, atlas.node[own_id]))
     note = "How far the estimates, and the model alone, are from each sensor's readings on average. Outliers count."
     return MapTable(("sensor", "use", "unit", "estimates off by", "model off by", "outliers"), rows, 3, note)
 

@@ -23,7 +23,7 @@ def draw_fit(series: ComparedRows, units: DisplayUnits) -> Figure:
     columns = min(_COLUMNS, len(shown) + 2)
     rows = math.ceil((len(shown) + 2) / columns)
     figure = new_figure(3.3 * columns, 2.5 * rows + 0.4)
-    is_flow = np.char.startswith(series.sensors, "flow:")
+    is_flow = series.is_flow
     pressure, sizes = units.pressure, np.where(is_flow, units.flow.size, units.pressure.size)
     series = replace(series, measured=series.measured / sizes, before=series.before / sizes, after=series.after / sizes)
     together, errors = new_axes(figure, rows, columns, 1), new_axes(figure, rows, columns, 2)

@@ -60,7 +60,9 @@ def town_series(
     roughness, diameter = 1 + rng.uniform(-most, most, (len(network.pipes), 2)).T
 
     def demands(own: Floats, rows: Ints) -> Floats:
-        true = own * bias * (1 + ERRORS.seasons * np.sin(2 * np.pi * rows * step / (365 * DAY) + season))[:, None]
+        angles = 2 * np.pi * rows * step / (365 * DAY) + season
+        by_season = 1 + ERRORS.seasons * np.sin(angles)
+        true = own * bias * by_season[:, None]
         for row in true:
             wander[:] = kept * wander + np.sqrt(1 - kept**2) * rng.normal(size=junctions + 1)
             row *= np.maximum(1 + ERRORS.wander * wander[1:], 0) * (1 + common * wander[0])

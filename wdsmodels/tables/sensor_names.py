@@ -24,6 +24,13 @@ class Logger(NamedTuple):
     offset: float = 0.0  # m: its reading less the true pressure
 
 
+class Prefix(NamedTuple):
+    """Of a kind of sensor, as in `flow:P1`."""
+
+    first: int  # the number of the sensor on the first link, or at the first node
+    is_on_link: bool
+
+
 @dataclass(frozen=True)
 class Channel:
     """One series of a file. `node` and `link` are the numbers of the sensors that its name could mean."""
@@ -38,7 +45,7 @@ class Channel:
     is_flag: bool = False
     is_other: bool = False
     is_unwanted: bool = False
-    has_prefix: bool = False  # such as `flow:`, which settles the kind of sensor
+    has_prefix: bool = False  # such as `flow:`, which settles the kind of sensor. Its number is then in `link`
     clarity: int = 0  # of two channels of one sensor, the one that says more plainly that it is the reading
 
     @property
@@ -63,10 +70,10 @@ class SensorNames:
         links: Sequence[str],
         code_page: str | None,
         loggers: Mapping[str, Logger],
-        prefixes: Sequence[str] = ("flow",),
+        prefixes: Mapping[str, Prefix],
     ) -> None:
-        """The sensors are numbered: first the nodes, and then all the links once for each of the `prefixes`."""
-        self._prefixes = list(prefixes)
+        """The sensors are numbered: first the nodes, then the links' flows, and then any other of the `prefixes`."""
+        self._prefixes = prefixes
         self.nodes, self.links, self.has_loggers = nodes, links, bool(loggers)
         self._nodes = _Spellings(nodes, code_page)
         self._links = _Spellings(links, code_page, first=len(nodes))
@@ -75,10 +82,10 @@ class SensorNames:
 
     def of_model(self, text: str) -> Channel:
         prefix, _, name = (part.strip() for part in text.partition(":"))
-        if name and prefix.lower() in self._prefixes and text not in self._nodes.exact:
-            if (link := self._links.find(name)) is not None:
-                link += len(self.links) * self._prefixes.index(prefix.lower())
-            return Channel(text, link=link, quantity=prefix.lower(), has_prefix=True)
+        if name and (kind := self._prefixes.get(prefix.lower())) and text not in self._nodes.exact:
+            ids, first = (self._links, len(self.nodes)) if kind.is_on_link else (self._nodes, 0)
+            number = None if (found := ids.find(name)) is None else kind.first + found - first
+            return Channel(text, link=number, quantity=prefix.lower(), has_prefix=True)
         if text in self._nodes.exact or text in self._links.exact:
             return Channel(text, self._nodes.exact.get(text), self._links.exact.get(text))
         if text.casefold() in vocabulary.TIME_WORDS or unit_named(text):

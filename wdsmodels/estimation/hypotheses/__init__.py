@@ -1,1 +1,1 @@
-"""What could explain some residuals, one hypothesis to a file. `rivals.py` lists them."""
+"""What could explain some residuals, with related hypotheses in one file. `rivals.py` lists them."""

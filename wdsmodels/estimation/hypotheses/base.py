@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple, Protocol
 
+import numpy as np
+
 from wdsmodels.arrays import Floats
 from wdsmodels.estimation.evidence import Evidence
 from wdsmodels.estimation.gaussian import log_mean
@@ -66,8 +68,8 @@ class Hypothesis(ABC):
 
     def log_evidence(self, comparison: Comparison, evidence: Evidence) -> float:
         """For one of the causes, which are equally likely. With none that shows, the hypothesis is ruled out."""
-        signatures = self.signatures(comparison)
+        signatures = np.atleast_2d(self.signatures(comparison))
         signatures = signatures[signatures.any(axis=1)]
         if not len(signatures):
-            return -float("inf")
+            return -np.inf
         return log_mean(evidence.of_each(signatures, self.scales, self.is_positive).log_evidence)

@@ -25,12 +25,12 @@ def weigh_sets(
     about 2, so that reading errs by twice the error of roughness.
     """
     if total:
-        slack = np.maximum(2 * roughness_error * evidence.network_levels, _LEAST_SLACK) * total
+        slack = np.maximum(2 * roughness_error * evidence.network_inflations, _LEAST_SLACK) * total
         total_precisions = slack**-2
     else:
         total_precisions = np.zeros(len(evidence.precisions))
     rotated = evidence.rotated(signatures)
-    arguments = evidence.residuals, evidence.precisions, evidence.of_levels, scales, total or 0.0, total_precisions
+    arguments = evidence.residuals, evidence.precisions, evidence.of_inflations, scales, total or 0.0, total_precisions
     return Fits(*_weigh(rotated, *arguments))
 
 
@@ -39,42 +39,43 @@ def _weigh(
     signatures: Floats,
     residuals: Floats,
     precisions: Floats,
-    of_levels: Floats,
+    of_inflations: Floats,
     scales: Floats,
     total: float,
     total_precisions: Floats,
 ) -> tuple[Floats, Floats, Ints]:
     sets, leaks, readings = signatures.shape
-    log_evidence, best_flows, best_levels = np.empty(sets), np.zeros((sets, leaks)), np.zeros(sets, np.int64)
+    log_evidence, best_flows, best_inflations = np.empty(sets), np.zeros((sets, leaks)), np.zeros(sets, np.int64)
     scores, flows = np.empty(leaks), np.empty(leaks)
     information, posterior = np.empty((leaks, leaks)), np.empty((leaks, leaks))
     inverse, work = np.empty((leaks, leaks)), np.empty((leaks, leaks))
+    # Given a total Q of n flows, each is N(Q/n, Q²(n − 1)/n) a priori: 1/√(n(n − 1)) deviations above 0.
     prior_positive = 0.5 * math.erfc(-1 / np.sqrt(2.0 * leaks * (leaks - 1) + TINY)) if total else 0.5
     for index in range(sets):
         rows = signatures[index]
         largest, scaled_sum = -np.inf, 0.0
-        for level, total_precision in enumerate(total_precisions):
+        for inflation, total_precision in enumerate(total_precisions):
             for one in range(leaks):
                 score = total_precision * total
                 for reading in range(readings):
-                    score += rows[one, reading] * precisions[level, reading] * residuals[reading]
+                    score += rows[one, reading] * precisions[inflation, reading] * residuals[reading]
                 scores[one] = score
                 for other in range(one + 1):
                     product = total_precision
                     for reading in range(readings):
-                        product += rows[one, reading] * precisions[level, reading] * rows[other, reading]
+                        product += rows[one, reading] * precisions[inflation, reading] * rows[other, reading]
                     information[one, other] = product
             for scale in scales:
                 for one in range(leaks):
                     for other in range(one + 1):
                         posterior[one, other] = information[one, other] + (one == other) / scale**2
-                term = of_levels[level] - 0.5 * invert(posterior, inverse, work) - leaks * np.log(scale)
+                term = of_inflations[inflation] - 0.5 * invert(posterior, inverse, work) - leaks * np.log(scale)
                 for one in range(leaks):
                     flows[one] = 0.0
                     for other in range(leaks):
                         flows[one] += inverse[one, other] * scores[other]
                     term += 0.5 * flows[one] * scores[one]
-                if total:  # less what the prior itself gives that total
+                if total:  # times the density of the total's reading, over its prior's, N(0, n · scale²)
                     term += 0.5 * (np.log(total_precision * leaks * scale**2) + 1 / leaks - total_precision * total**2)
                 if term < largest - _NEGLIGIBLE:
                     continue
@@ -84,9 +85,9 @@ def _weigh(
                 if term > largest:
                     scaled_sum *= np.exp(largest - term)
                     largest = term
-                    best_levels[index] = level
+                    best_inflations[index] = inflation
                     for one in range(leaks):
                         best_flows[index, one] = max(flows[one], 0.0)
                 scaled_sum += np.exp(term - largest)
         log_evidence[index] = largest + np.log(scaled_sum / len(scales))
-    return log_evidence, best_flows, best_levels
+    return log_evidence, best_flows, best_inflations

@@ -10,7 +10,7 @@ from wdsmodels.estimation.jacobian import Jacobian
 from wdsmodels.estimation.tuning import EVIDENCE
 from wdsmodels.hydraulics.link_slopes import Law
 
-OPERATION = Explanation(
+RUN_OTHERWISE = Explanation(
     "operation",
     "another level, setting, valve or demand",
     "They fit better a network that is run otherwise than the model: a tank's level, a source's head, a valve, or the "
@@ -22,7 +22,7 @@ _STILL = 1e-5  # m³/s: a link with less has no flow to throttle
 class WrongHeads(Hypothesis):
     """A source, a tank or a pressure valve is at another head, in metres: one of them, or all at once."""
 
-    explanation = OPERATION
+    explanation = RUN_OTHERWISE
     prior = 0.15
     scales = (0.3, 1.5)
 
@@ -53,7 +53,7 @@ class WrongDemand(WrongHeads):
 class Throttle(Hypothesis):
     """One link loses more head or less, as the square of its flow. Its size is that loss at its most, in metres."""
 
-    explanation = OPERATION
+    explanation = RUN_OTHERWISE
     prior = 0.15
     scales = (0.3, 3.0)
 
@@ -73,7 +73,7 @@ class Throttle(Hypothesis):
 class WrongSwitch(Hypothesis):
     """A pump or a controlled valve that has no meter is in its other state."""
 
-    explanation = OPERATION
+    explanation = RUN_OTHERWISE
     prior = 0.3
     is_an_event = False
 

@@ -1,4 +1,4 @@
-"""The rivals of a leak. `locate` and `monitor` weigh every one that is listed here."""
+"""The rivals of a leak. `locate` weighs all that are listed here, and `monitor` each that `is_an_event`."""
 
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TypeVar

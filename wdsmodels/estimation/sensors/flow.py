@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wdsmodels.estimation.sensors.base import Reading, Sensor
+from wdsmodels.estimation.sensors.base import LinearForm, Sensor
 from wdsmodels.estimation.tuning import SCREENING
 from wdsmodels.hydraulics.linearisation import LITRE
 from wdsmodels.network.model import LinkKind
@@ -18,12 +18,13 @@ class FlowMeter(Sensor):
 
     prefix = "flow"
     quantity = "flow"
+    is_on_link = True
 
-    def reading(self) -> Reading:
-        return Reading(heads={}, flows={self.element: 1.0})
+    def reading(self) -> LinearForm:
+        return LinearForm(heads={}, flows={self.element: 1.0})
 
     def possible_range(self, replay: "Replay") -> tuple[float, float]:
-        """In particular, no made-up number may start or stop a pump."""
+        """By a pump's curve, or by a pipe's bore. A placeholder such as 9999 must not start a pump."""
         network, link = self.network, self.element
         largest = replay.largest_flow()
         if network.link_kind[link] == LinkKind.PUMP:

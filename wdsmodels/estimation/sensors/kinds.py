@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, Self, SupportsIndex
 
 import numpy as np
@@ -17,40 +18,48 @@ from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.hydraulics.state import Snapshot
 from wdsmodels.network.model import Network, NodeKind
 from wdsmodels.tables.ids import indices_of
-from wdsmodels.tables.sensor_names import Logger, SensorNames
+from wdsmodels.tables.sensor_names import Logger, Prefix, SensorNames
 
 AT_NODES: dict[int, type[Sensor]] = {
     NodeKind.JUNCTION: PressureLogger,
     NodeKind.RESERVOIR: Level,
     NodeKind.TANK: TankLevel,
 }
-ON_LINKS: list[type[Sensor]] = [
+PREFIXED: list[type[Sensor]] = [
     FlowMeter,  # first, since a link's bare ID means its flow
 ]
 
 
+def every_name(network: Network) -> list[str]:
+    """Of the sensors that a network could have. A sensor's *number* is its place here."""
+    return [*network.node_ids, *(f"{kind.prefix}:{each}" for kind in PREFIXED for each in kind.ids_in(network))]
+
+
+def _first_numbers(network: Network) -> dict[type[Sensor], int]:
+    counts = (len(kind.ids_in(network)) for kind in PREFIXED)
+    return dict(zip(PREFIXED, accumulate(counts, initial=len(network.node_ids)), strict=False))
+
+
 def sensor_names(network: Network, loggers: Mapping[str, Logger] | None = None) -> SensorNames:
     """Finds the sensor that a heading means."""
-    prefixes = [kind.prefix for kind in ON_LINKS]
+    prefixes = {kind.prefix: Prefix(first, kind.is_on_link) for kind, first in _first_numbers(network).items()}
     return SensorNames(network.node_ids, network.link_ids, network.code_page, loggers or {}, prefixes)
 
 
 def sensor_numbered(network: Network, number: int) -> Sensor:
-    """The sensors that a network could have are numbered: its nodes, and then its links for each kind in turn."""
-    nodes = len(network.node_ids)
-    if number < nodes:
+    if number < len(network.node_ids):
         return AT_NODES[network.node_kind[number]](network, number)
-    kind, link = divmod(number - nodes, len(network.link_ids))
-    return ON_LINKS[kind](network, link)
+    kind, first = [(kind, first) for kind, first in _first_numbers(network).items() if first <= number][-1]
+    return kind(network, number - first)
 
 
 def sensor_named(network: Network, name: str) -> Sensor:
     """By the name that it gives itself."""
     if name in network.node_ids:
         return sensor_numbered(network, network.node_ids.index(name))
-    prefix, _, link = name.partition(":")
-    (kind,) = (kind for kind in ON_LINKS if kind.prefix == prefix)
-    return kind(network, network.link_ids.index(link))
+    prefix, _, own_id = name.partition(":")
+    (kind,) = (kind for kind in PREFIXED if kind.prefix == prefix)
+    return kind(network, kind.ids_in(network).index(own_id))
 
 
 class Sensors:
@@ -64,8 +73,7 @@ class Sensors:
     @classmethod
     def named(cls, network: Network, names: Sequence[str]) -> Self:
         """By their exact names, such as "J5" and "flow:P1"."""
-        on_links = [f"{kind.prefix}:{link}" for kind in ON_LINKS for link in network.link_ids]
-        return cls(network, indices_of(names, [*network.node_ids, *on_links], "sensor"))
+        return cls(network, indices_of(names, every_name(network), "sensor"))
 
     @classmethod
     def at(cls, network: Network, nodes: Ints, metered_links: Ints) -> Self:
@@ -112,7 +120,7 @@ class Sensors:
 
     @cached_property
     def is_meter(self) -> Mask:
-        """The flow meters on links."""
+        """The sensors `flow:LINK`, which also say whether a switch runs."""
         return self._are(FlowMeter)
 
     @cached_property

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from wdsmodels.estimation.sensors.base import Reading, Sensor, SensorQuantity
+from wdsmodels.estimation.sensors.base import LinearForm, Sensor, SensorQuantity
 from wdsmodels.estimation.tuning import SCREENING
 from wdsmodels.network.reading_units import Conversion, at_node
 from wdsmodels.tables.sensor_names import Channel
@@ -19,8 +19,8 @@ class Level(Sensor):
     quantity: ClassVar[SensorQuantity] = "length"
     is_compared = False
 
-    def reading(self) -> Reading:
-        return Reading(heads={self.element: 1.0}, flows={}, datum=self.network.elevation[self.element])
+    def reading(self) -> LinearForm:
+        return LinearForm(heads={self.element: 1.0}, flows={}, datum=self.network.elevation[self.element])
 
     def conversion(self, channel: Channel, pressure_unit: str, flow_unit: str) -> Conversion:
         return at_node(self.network, self.element, channel, pressure_unit, is_level=True)
@@ -49,8 +49,8 @@ class TankInflow(TankLevel):
     quantity = "flow"
     is_compared = True
 
-    def reading(self) -> Reading:
+    def reading(self) -> LinearForm:
         starts, ends = self.network.ends.T
         inlets = dict.fromkeys(np.flatnonzero(ends == self.element).tolist(), 1.0)
         outlets = dict.fromkeys(np.flatnonzero(starts == self.element).tolist(), -1.0)
-        return Reading(heads={}, flows=inlets | outlets)
+        return LinearForm(heads={}, flows=inlets | outlets)

@@ -1,6 +1,6 @@
 """A pressure logger at a junction."""
 
-from wdsmodels.estimation.sensors.base import Reading, Sensor
+from wdsmodels.estimation.sensors.base import LinearForm, Sensor
 from wdsmodels.network.reading_units import Conversion, at_node
 from wdsmodels.tables.sensor_names import Channel
 
@@ -8,8 +8,8 @@ from wdsmodels.tables.sensor_names import Channel
 class PressureLogger(Sensor):
     quantity = "pressure"
 
-    def reading(self) -> Reading:
-        return Reading(heads={self.element: 1.0}, flows={}, datum=self.network.elevation[self.element])
+    def reading(self) -> LinearForm:
+        return LinearForm(heads={self.element: 1.0}, flows={}, datum=self.network.elevation[self.element])
 
     def conversion(self, channel: Channel, pressure_unit: str, flow_unit: str) -> Conversion:
         return at_node(self.network, self.element, channel, pressure_unit, is_level=False)

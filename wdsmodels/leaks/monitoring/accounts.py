@@ -108,5 +108,6 @@ def _flow_ratios(leak: KnownLeak) -> tuple[float, float]:
     chances = [each["probability"] for each in leak.place.ranking]
     least, most = np.quantile(flows / (flows[0] or 1), LEAKS.flow_quantiles, weights=chances, method="inverted_cdf")
     by_fit = NINETY_PER_CENT * leak.flow_error
-    less, more = np.hypot(max(1 - least, 0), by_fit), np.hypot(max(most - 1, 0), by_fit)
+    less = np.hypot(max(1 - least, 0), by_fit)
+    more = np.hypot(max(most - 1, 0), by_fit)
     return max(1 - float(less), 0.0), 1 + float(more)

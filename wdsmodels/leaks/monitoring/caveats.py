@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from wdsmodels.leaks.monitoring.causes import NewCause
 from wdsmodels.leaks.monitoring.consumption import rise_of_demand
+from wdsmodels.leaks.monitoring.detector import AlarmState, Holding
 from wdsmodels.leaks.monitoring.events import Incident
 from wdsmodels.leaks.monitoring.history import History
 from wdsmodels.leaks.monitoring.intake import Intake
@@ -17,6 +19,14 @@ _RIVALS = {
     "repair": "the end of another leak, or a logger's fault,",
     "logger": "a leak beside that logger, or a fault of its neighbour,",
     "unexplained": "a leak or a logger's fault",
+}
+_CAUSES = {
+    "known leak": "a known leak that has ended or grown",
+    NewCause.LEAK: "a new leak",
+    NewCause.REPAIR: "a repair",
+    NewCause.LOGGER: "a sensor's fault",
+    NewCause.BOTH: "a logger's fault beside a new leak",
+    NewCause.UNEXPLAINED: "a change in how the network is run",
 }
 
 
@@ -41,6 +51,23 @@ def caveats(history: History, incidents: Sequence[Incident], intake: Intake, sta
             share=rise.share,
             flow=rise.share * history.twin.usual_demand,
         )
+
+
+def pending(state: AlarmState, intake: Intake, starts: Sequence[int]) -> Iterator[Notice]:
+    """An alarm that is held when the readings end is no event yet, but it must not pass for silence."""
+    if not isinstance(state, Holding):
+        return
+    cause, found = state.judgement.cause, state.judgement.dated
+    kind = cause.value if isinstance(cause, NewCause) else "known leak"
+    yield Notice(
+        "change-pending",
+        "A change from about {start} on, clearest at {sensors}, is not yet an event. Its likeliest cause is "
+        + _CAUSES[kind]
+        + ", but another fits too. More hours of readings will tell.",
+        start=intake.stamp(starts[found.start]),
+        sensors=found.change.sensors.names_of(found.change.clearest(2)),
+        cause=kind,
+    )
 
 
 def _of_sensors(twin: Twin, incidents: Sequence[Incident]) -> Iterator[Notice]:

@@ -167,9 +167,8 @@ class Change:
         heads = self.combined(lambda jacobian: jacobian.by_head)
         known_flow = math.hypot(*(leak.flow for leak in self.others))
         least_flow = ALARMS.least_flow * self.usual_demand + self._misfit * known_flow
-        least_faults = np.where(self.sensors.is_flow, ALARMS.least_meter_slip * least_flow, ALARMS.least_head)[
-            self.kept
-        ]
+        is_flow = self.sensors.is_flow[self.kept]
+        least_faults = np.where(is_flow, ALARMS.least_meter_slip * least_flow, ALARMS.least_head)
         signatures = np.vstack((self.by_leak, np.eye(len(self.residuals)), heads))
         least = np.concatenate(([least_flow] * len(self.by_leak), least_faults, [ALARMS.least_head] * len(heads)))
         weights = signatures @ self.errors.precision
@@ -196,7 +195,8 @@ class Change:
     def _strongest(self) -> tuple[float, Floats]:
         outputs = self.filters @ self.everywhere
         best = np.abs(outputs).argmax()
-        statistic, weights = outputs[best] ** 2, self.filters[best] * np.sign(outputs[best])
+        statistic = outputs[best] ** 2
+        weights = self.filters[best] * np.sign(outputs[best])
         for leak in self.others:  # there are few, so the end of one takes less to show
             (drop,) = -self.flows_of([leak])
             ended = (drop / self.deviation_of(leak)) ** 2 * ALARMS.threshold / ALARMS.repair_threshold

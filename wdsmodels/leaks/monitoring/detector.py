@@ -9,15 +9,16 @@ Watching    No judgement                                                        
 Watching    An ambiguous judgement                                                    Holding
 Watching    A clear one                                                  It           Watching
 Holding     No new judgement                                                          Holding
-Holding     A day has passed with none                                                Watching
+Holding     A day has passed with none: the held one is dropped                       Watching*
 Holding     A logger's fault is held, and a later change would hide it   The held     Watching
 Holding     An ambiguous one, within the longest hold                                 Holding
 Holding     Any other                                                    It           Watching
 Relearning  Its time is not up                                                        Relearning
-Relearning  Its time is up                                                            Watching
+Relearning  Its time is up                                                            Watching*
 ==========  ===========================================================  ===========  ==========
 
-After an unexplained change is announced, the next state is Relearning.
+A state with a star is entered at once, and takes this hour's step too. After an unexplained change is announced,
+the next state is Relearning.
 """
 
 from dataclasses import dataclass
@@ -112,7 +113,11 @@ class Detector:
         return self._history.count - held.judged_at >= min(held.judged_at - held.since, ALARMS.patience)
 
     def _end_day(self) -> None:
-        """A step that is held would pass for growth, or for what is normal; and the last day may hold one unseen."""
+        """Follow the growing leaks, review the loggers, and learn what is normal again.
+
+        A step that is held would pass for growth, or be learnt as normal. So growth waits a day for it, and learning
+        stops short of it. Learning also leaves out the last day, which may hold a step that is not yet seen.
+        """
         now = step = self._history.count
         if isinstance(self.state, Holding) and not self.state.judgement.dated.is_gradual:
             step = self.state.judgement.dated.start
@@ -170,6 +175,9 @@ class Detector:
 
 
 def _overtakes(judgement: Judgement, earlier: DatedChange) -> bool:
-    """Whether another change has come since that one: at a later hour, or so that the two look like a ramp."""
+    """Whether the new judgement is of a second change, and not of the earlier one.
+
+    It is if it began later and is no logger's fault; or if what was a step now looks like a ramp, as two steps do.
+    """
     is_later = judgement.cause is not NewCause.LOGGER and judgement.dated.start > earlier.start + ALARMS.least_hours
     return is_later or (earlier.onset.is_sudden and judgement.dated.onset.is_gradual)

@@ -17,7 +17,7 @@ from wdsmodels.estimation.screening import check_meters
 from wdsmodels.exact.engines.interrupts import stopping_on_ctrl_c
 from wdsmodels.hydraulics.clock import DAY
 from wdsmodels.leaks.monitoring.accounts import Accounts
-from wdsmodels.leaks.monitoring.caveats import caveats
+from wdsmodels.leaks.monitoring.caveats import caveats, pending
 from wdsmodels.leaks.monitoring.change import Change
 from wdsmodels.leaks.monitoring.detector import Detector
 from wdsmodels.leaks.monitoring.events import Incident
@@ -101,9 +101,9 @@ class Monitor:
             level_error=level_error,
         )
         if not self._errors.demand_error:
-            raise InputError("The demand error must be more than 0: no network's demands stand still.")
+            raise InputError(Message("{--demand-error} must be more than 0: no network's demands stand still."))
         if not self._errors.noise:
-            raise InputError("The noise must be more than 0: no logger is exact.")
+            raise InputError(Message("{--noise} must be more than 0: no logger is exact."))
         settings = ReadingSettings(loggers, None, None, model_start, timezone, time_format, pressure_unit, flow_unit)
         self._intake = Intake(self.network, settings, learn_until)
         self._incidents: list[Incident] = []
@@ -145,6 +145,7 @@ class Monitor:
             warnings.append(Notice("hours-unsolved", template, hours=len(stamps), stamps=stamps))
         if self._history:
             warnings += caveats(self._history, self._incidents, self._intake, self._starts)
+            warnings += pending(self._detector.state, self._intake, self._starts)
         if self._is_interrupted:
             template = "Interrupted: the readings after {stamp} were not looked at."
             warnings.append(Notice("cut-short", template, stamp=stamp(self._known_at[-1])))
@@ -164,6 +165,7 @@ class Monitor:
             "sensors": list(self._twin.sensors.names),
             "least_flow": self._least_flows[0],
             "least_flow_90": self._least_flows[1] if self._least_flows[1] < self._twin.usual_demand else None,
+            "errors": self._errors.by_name(),
             "clock": intake.clock,
             "stopped_by": "interrupt" if self._is_interrupted else None,
         }

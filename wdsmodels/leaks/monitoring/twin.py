@@ -120,16 +120,15 @@ class Twin:
         self._last_time, self._last_row = times[-1], rows[-1]
         filling = self._longest_run(rows)  # which may begin with the last row of the hour before
         run = filling[filling > 0]
-        measured, now = mean_of(rows[run]), int(times[run[len(run) // 2]])
+        measured = mean_of(rows[run])
+        now = int(times[run[len(run) // 2]])
         self._stand_as_believed(now, measured)
 
         between = _between(times[filling])
         demands = replay.demands_at(np.concatenate((times[run], between, [now])))
-        at_rows, while_filling, solved = (
-            demands[: len(run)].mean(axis=0),
-            demands[len(run) : -1].mean(axis=0),
-            demands[-1],
-        )
+        at_rows = demands[: len(run)].mean(axis=0)
+        while_filling = demands[len(run) : -1].mean(axis=0)
+        solved = demands[-1]
         regime = np.append(replay.regime(), replay.regulating())
         number = self._state_number(regime, _total(solved))
         state = self.states[number]
@@ -185,7 +184,8 @@ class Twin:
         """In L/s, from each tank's first and last level within an hour."""
         levels = rows[:, self.sensors.is_tank]
         is_read = ~np.isnan(levels) & (times >= times[-1] - HOUR)[:, None]
-        first, last = is_read.argmax(axis=0), len(times) - 1 - is_read[::-1].argmax(axis=0)
+        first = is_read.argmax(axis=0)
+        last = len(times) - 1 - is_read[::-1].argmax(axis=0)
         start, end = np.take_along_axis(levels, np.array([first, last]), axis=0)
         span = times[last] - times[first]
         is_usable = is_read.any(axis=0) & self._tanks.are_free(start) & self._tanks.are_free(end)

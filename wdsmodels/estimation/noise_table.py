@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from wdsmodels.estimation.sensors.kinds import Sensors
 from wdsmodels.messages import Notice
 from wdsmodels.network.model import Network
 from wdsmodels.network.reading_units import of_flow, of_pressure
@@ -18,8 +19,8 @@ def read_sensor_noise(path: Path, network: Network) -> tuple[dict[str, float], l
         warning = Notice("unknown-unit", template, file=str(path), unit=stated)
         return dict(zip(names, noise, strict=True)), [warning] if stated else []
     is_flow = unit in FLOW_UNIT_NAMES
-    for row, name in zip(table.rows, names, strict=True):
-        if unit == "other" or name.startswith("flow:") != is_flow:
-            raise table.error(row, f"the noise of {name} cannot be in {stated}. With no unit, it is in m or L/s")
+    for row, sensor in zip(table.rows, Sensors.named(network, names), strict=True):
+        if unit == "other" or (sensor.quantity == "flow") != is_flow:
+            raise table.error(row, f"the noise of {sensor.name} cannot be in {stated}. With no unit, it is in m or L/s")
     scale = of_flow(None, unit).scale if is_flow else of_pressure(network, 0, unit).scale
     return {name: each * scale for name, each in zip(names, noise, strict=True)}, []
