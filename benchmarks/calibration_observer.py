@@ -33,7 +33,7 @@ def noticed(network: wdsmodels.Network, loggers: np.ndarray, errors: SurveyError
         {"roughness_error": errors.roughness_error, "offset": errors.offset} | of_means, errors.group_error
     )
     with Replica(data) as replica:
-        replica.follow(data.run(network, rows).points)
+        replica.follow(data.run(network, rows).conditions)
         target = Target(replica, rows, np.ones((1, len(loggers)), dtype=bool), told.errors(replica.formula), {})
         unknowns = told.unknowns(network, replica.formula, None)
         sound, closures = target.at(unknowns, origin := unknowns.origin()), {}

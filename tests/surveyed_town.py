@@ -12,6 +12,7 @@ from wdsmodels.hydraulics.simulation import Simulation
 LOGGERS = ["J01", "J03", "J10", "J12", "J21", "J23", "J30", "J32", "J33"]
 LOGGERS_OF_MODENA = ["4", "10", "20", "44", "65", "76", "127", "159", "168", "214", "217", "243"]
 LOGGERS_OF_NET3 = ["15", "101", "105", "117", "125", "131", "159", "177", "207", "217"]
+WITH_THE_MODELS_SETTING = pd.DataFrame({"logger": ["J03"], "id": "J03", "shows": "none"})  # J03 is the PRV's outlet
 HOURS = range(0, 24, 3)
 ROUGHNESS = {"H-W": (110, 130), "D-W": (0.5, 0.1), "C-M": (0.013, 0.011)}
 

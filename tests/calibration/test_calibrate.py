@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import DATA, needs_data, network
-from surveyed_town import HOURS, LOGGERS, ROUGHNESS, calibrate, survey, town
+from surveyed_town import HOURS, LOGGERS, ROUGHNESS, WITH_THE_MODELS_SETTING, calibrate, survey, town
 
 import wdsmodels
 from wdsmodels.calibration.hydrants import hydrant_flows
@@ -37,7 +37,7 @@ def test_groups_and_offsets_are_recovered_despite_an_outlier(formula, factors, u
 def test_the_deviations_are_those_that_evaluate_predicts():
     model, times = network(town()), ["6:00", "18:00"]
     options = {"roughness_error": 0, "group_error": 0.2, "noise": 0.5, "offset": 0, "demand_error": 0, "suspects": 0}
-    done = calibrate(survey(town(), hours=[6, 18], noise=0), **options)
+    done = calibrate(survey(town(), hours=[6, 18], noise=0), loggers=WITH_THE_MODELS_SETTING, **options)
     card = wdsmodels.evaluate(model, LOGGERS, criteria=["a-optimal"], time=times, sigma=0.5, prior=0.2)
     assert np.mean([each["deviation"] for each in done.groups]) == pytest.approx(card.results[0].objective, rel=1e-3)
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from support import DATA, needs_data
-from surveyed_town import LOGGERS, LOGGERS_OF_MODENA, LOGGERS_OF_NET3, calibrate, survey, town
+from surveyed_town import LOGGERS, LOGGERS_OF_MODENA, LOGGERS_OF_NET3, WITH_THE_MODELS_SETTING, calibrate, survey, town
 
 import wdsmodels
 from wdsmodels.calibration.formulation import fewest_anomalies
@@ -139,7 +139,7 @@ def test_a_logger_far_from_the_model_counts_only_if_a_link_explains_it():
 )
 def test_a_wrong_head_is_fitted_and_no_link_is_blamed(units, own, true, name, rise):
     model = town(units=units).replace("S K 1300", "S K 10").replace("R 200", "R 190").replace("\n", "\r\n")
-    done = calibrate(readings := survey(model.replace(own, true)), model)
+    done = calibrate(readings := survey(model.replace(own, true)), model, loggers=WITH_THE_MODELS_SETTING)
     (head,) = done.heads
     assert (done.suspects, head["id"], head["after"] - head["before"]) == ([], name, pytest.approx(rise, abs=0.1))
     assert np.abs(survey(done.network.inp) - readings).max(axis=None) < 0.15

@@ -90,4 +90,4 @@ def test_a_calibrations_findings_are_typed():
     assert "E01" in (done.suspects[0].link, *done.suspects[0].alike)
     assert done.suspects.to_frame()["state"].tolist() == [each["state"] for each in done.suspects]
     assert done.validation.fitted.after.rmse == done.validation["fitted"]["after"]["rmse"]
-    assert set(done.validation.to_frame()["check"]) == {"fitted", "times", "loggers"}
+    assert set(done.validation.to_frame()["check"]) == {"fitted", "times", "loggers", "alone"}

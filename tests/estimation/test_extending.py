@@ -92,7 +92,9 @@ def test_locate_weighs_the_new_hypothesis():
     def read(head):
         state = snapshot(net := network(PUMPED.format(head=head)))
         flows = {f"flow:{link}": 1e3 * state.flow[net.link_ids.index(link)] for link in ("PU", "WD")}
-        return dict(zip(net.junction_ids, np.round(state.pressure, 3), strict=True)) | flows
+        pressures = dict(zip(net.junction_ids, np.round(state.pressure, 3), strict=True))
+        del pressures["A"]  # at the pump's outlet, where it would be taken to show the speed
+        return pressures | flows
 
     model = network(PUMPED.format(head=40))
     worn, sound = (wdsmodels.locate(model, read(head), baseline=read(40)).solution["explanations"] for head in (37, 40))

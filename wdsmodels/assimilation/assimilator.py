@@ -11,8 +11,11 @@ import numpy as np
 
 from wdsmodels.arrays import Floats, Mask
 from wdsmodels.errors import InputError
-from wdsmodels.estimation.covariance import ErrorEffects
+from wdsmodels.estimation.boundaries.finding import listed, with_boundaries
+from wdsmodels.estimation.covariance import ErrorEffects, of_boundaries
+from wdsmodels.estimation.districts import Districts
 from wdsmodels.estimation.errors import DEFAULT_ERRORS, ErrorModel
+from wdsmodels.estimation.findings import Boundaries
 from wdsmodels.estimation.gaussian import gram
 from wdsmodels.estimation.jacobian import Jacobian
 from wdsmodels.estimation.kalman import Belief
@@ -144,6 +147,9 @@ class Assimilator:
         self._last: int | None = None
         self._origin: int | None = None  # the wall time of the model's 0:00
         self._followed: set[str] = set()  # the tanks whose last measured level was accepted
+        self._known = Sensors(network, [])  # all that have reported
+        self._meters: set[int] = set()
+        self._districts: set[bytes] = set()  # the junctions of each that the belief allows for
 
     def __enter__(self) -> Self:
         return self
@@ -177,21 +183,62 @@ class Assimilator:
         links = indices_of(map(str, flows), self.network.link_ids, "link")
         values = np.array([*pressures.values(), *flows.values()], dtype=float)
         values[~np.isfinite(values) | (values == _NO_READING)] = np.nan
-        return self._step(self._seconds(time), Sensors.at(self.network, nodes, links), values, status)
+        given = Sensors.at(self.network, nodes, links).numbers
+        if not np.isin(given, self._known.numbers).all():
+            numbers = list(dict.fromkeys([*self._known.numbers.tolist(), *given.tolist()]))
+            self._known = self._with_boundaries(Sensors(self.network, numbers))
+        by_number = dict(zip(given.tolist(), values.tolist(), strict=True))
+        row = np.array([by_number.get(number, np.nan) for number in self._known.numbers.tolist()])
+        return self._step(self._seconds(time), self._known, row, status)
+
+    @property
+    def boundaries(self) -> Boundaries:
+        """The heads, settings and speeds that are taken from the sensors that have reported so far."""
+        return listed(self._known)
+
+    def _with_boundaries(self, sensors: Sensors) -> Sensors:
+        """One row cannot show that a pump leaves its curve, so it keeps to that where its zone has another feed."""
+        found = with_boundaries(sensors, self._replay)
+        shows = np.ones(len(found), dtype=bool)
+        for column, boundary in found.boundaries.items():
+            shows[column] = (
+                boundary.kind != "pump" or found.is_speed[column] or not self._replay.has_other_feed(*boundary.links)
+            )
+        return found.showing_only(shows)
 
     def _step(
         self, seconds: int, sensors: Sensors, values: Floats, status: Mapping[str, str] | None, fitted: bool = True
     ) -> Estimate:
         """Unless `fitted`, it is the model alone, but for the switches that the meters start and stop."""
         self._move_on(seconds, status)
-        present = ~np.isnan(values) & (fitted | sensors.is_meter)
-        sensors, values = sensors.only(present), values[present]
+        if not fitted:
+            sensors = sensors.showing_nothing()
+            values = np.where(sensors.is_meter, values, np.nan)
         # A tank's first level has nothing but the model's guess against it, and so is imposed. Later ones are fitted.
         is_followed = np.isin(sensors.names, list(self._followed))
         self._replay.impose(sensors, np.where(is_followed, np.nan, values))
-        estimate = self._estimate(sensors.only(np.full(len(sensors), fitted)), values)
-        self._followed = (self._followed | set(sensors.names_of(sensors.is_tank))) - set(estimate.outliers)
+        values = np.where(sensors.is_speed, np.nan, values)  # which is imposed, and no more
+        is_read = ~np.isnan(values) & fitted
+        self._allow_for_districts(sensors, is_read)
+        # A silent boundary stays, with no reading, since what stands in for it has an error.
+        is_kept = is_read | (sensors.is_boundary & is_read.any())
+        estimate = self._estimate(sensors.only(is_kept), values[is_kept])
+        self._followed = (self._followed | set(sensors.names_of(sensors.is_tank & is_read))) - set(estimate.outliers)
         return estimate
+
+    def _allow_for_districts(self, sensors: Sensors, is_read: Mask) -> None:
+        """The demands of each district that the meters enclose may be off together, so that its balance sets them."""
+        meters = set(sensors.elements[sensors.is_meter & is_read].tolist())
+        if meters <= self._meters:
+            return
+        self._meters |= meters
+        districts = Districts.of(sensors, self._replay.never_open, np.isin(sensors.elements, list(self._meters)))
+        new = [each for each in map(np.flatnonzero, districts.members()) if each.tobytes() not in self._districts]
+        for junctions in new if len(districts) > 1 else ():
+            self._districts.add(junctions.tobytes())
+            shared = np.zeros((len(self._is_demand), 1))
+            shared[junctions] = self.errors.common_demand_error
+            self._belief = replace(self._belief, shared=np.hstack((self._belief.shared, shared)))
 
     def _predicted(self, sensors: Sensors) -> Floats:
         """What these sensors should read, after the last step."""
@@ -256,7 +303,7 @@ class Assimilator:
         """The iterated extended Kalman filter. None if it does not converge."""
         prior, state, unknowns = start.belief, start.state, start.belief.mean
         lowest = np.where(self._is_demand, -1.0, -np.inf)
-        own_noise, kept = self._noise_of(sensors), np.ones(len(sensors), dtype=bool)
+        own_noise, kept = self._noise_of(sensors, values), ~np.isnan(values)
         outliers: list[str] = []
         with suppress(InputError, np.linalg.LinAlgError, RuntimeError):  # of the hydraulics, or of the limits' solver
             for iteration in range(1, STEPS.most_iterations + 1):
@@ -287,13 +334,14 @@ class Assimilator:
         """Sensors × unknowns."""
         return np.vstack((jacobian.by_demand_share(self._pattern), jacobian.by_level(self._tanks))).T
 
-    def _noise_of(self, sensors: Sensors) -> Floats:
-        usual = np.where(sensors.is_flow, self.errors.flow_noise, self.errors.noise)
+    def _noise_of(self, sensors: Sensors, values: Floats) -> Floats:
+        usual = np.where(sensors.is_flow, self.errors.of_meters(np.nan_to_num(values)), self.errors.noise)
         return np.array([self._sensor_noise.get(name, each) for name, each in zip(sensors.names, usual, strict=True)])
 
     def _errors_of(self, jacobian: Jacobian, own_noise: Floats) -> Floats:
-        """The covariance of all that is not estimated: the noise, the offsets and the roughness."""
+        """The covariance of all that is not estimated: the noise, the offsets, the boundaries and the roughness."""
         own = np.diag(own_noise**2 + self.errors.offset**2 * jacobian.sensors.is_pressure)
+        own += gram(of_boundaries(jacobian, self._replay.boundaries.deviations))
         if not self.errors.roughness_error:
             return own
         return own + gram(ErrorEffects.of(jacobian, self.errors).all_roughness)

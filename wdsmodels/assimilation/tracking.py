@@ -10,8 +10,9 @@ import numpy as np
 from wdsmodels.arrays import Floats, Mask
 from wdsmodels.assimilation.assimilator import Assimilator, Estimate
 from wdsmodels.errors import InputError
+from wdsmodels.estimation.boundaries.finding import listed
+from wdsmodels.estimation.findings import Boundaries
 from wdsmodels.estimation.observations import Observations
-from wdsmodels.estimation.screening import check_meters
 from wdsmodels.estimation.sensors.kinds import Sensors
 from wdsmodels.messages import Notice, code_of, joined, some
 from wdsmodels.network.inp_edits import Edits, edited, written
@@ -41,6 +42,7 @@ class Assimilation:
     own_demands: list[Floats] = field(default_factory=list)  # L/s at each step, as the model has them
     tracking: Tracking | None = None
     errors: dict[str, float] = field(default_factory=dict)  # as they were taken
+    boundaries: Boundaries = field(default_factory=Boundaries)
 
     def model(self, network: Network) -> Network:
         """With each junction's demands scaled, so that their sum over the steps is the estimated one."""
@@ -71,8 +73,10 @@ def assimilate(
     if not used.any():
         raise InputError(joined(["No sensor is left to assimilate.", *done.warnings]))
 
-    every_sensor, estimated, modelled, deviations = observed.sensors, [], [], []
+    every_sensor, estimated, modelled, deviations = observed.sensors.showing_only(used), [], [], []
+    done.boundaries = listed(every_sensor)
     with Assimilator(network, **settings) as assimilator, Assimilator(network) as unaided:
+        assimilator._replay.boundaries.learn(every_sensor, observed.seconds, readings.values)
         for row, (seconds, values) in enumerate(zip(observed.seconds.tolist(), readings.values, strict=True)):
             if stopped(stamp := readings.stamp(row)) and done.estimates:
                 done.warnings.append(Notice("cut-short", "Interrupted before {stamp}.", stamp=stamp))
@@ -85,9 +89,8 @@ def assimilate(
             modelled.append(unaided._predicted(every_sensor))
             if tracked:
                 deviations.append(assimilator._deviations(every_sensor))
-    measured = readings.values[: len(estimated)]
-    read = np.where(used, measured, np.nan)
-    check_meters(every_sensor, readings.conversions, read, np.array(modelled), assimilator.errors.flow_noise)
+        done.warnings += assimilator._replay.boundaries.warnings()
+    measured = np.where(every_sensor.is_speed, np.nan, readings.values[: len(estimated)])
     done.errors = assimilator.errors.by_name() | {"common_error": assimilator.errors.common_demand_error}
     if tracked:
         done.tracking = Tracking(measured, np.array(estimated), np.array(deviations))

@@ -1,5 +1,6 @@
 """A calibration's outcome under the user's IDs, with what must be said of it."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -7,16 +8,20 @@ import numpy as np
 
 from wdsmodels.arrays import Floats
 from wdsmodels.calibration import diagnosis
+from wdsmodels.calibration.balances import about_districts, district_demands
 from wdsmodels.calibration.field_data import FieldData
 from wdsmodels.calibration.posterior import Posterior
 from wdsmodels.calibration.procedure import Calibrated
+from wdsmodels.calibration.pump_curves import PumpCurve
 from wdsmodels.calibration.result import CalibrationResult, ComparedRows, Fields
 from wdsmodels.calibration.tuning import DIAGNOSIS
 from wdsmodels.calibration.validation import check, left_out
 from wdsmodels.estimation.alterations import LinkState
-from wdsmodels.estimation.findings import Suspect, Suspects, Validation
+from wdsmodels.estimation.boundaries.finding import listed
+from wdsmodels.estimation.findings import Suspect, Suspects, Validation, ValidationCheck
 from wdsmodels.estimation.sensors.kinds import sensor_names
 from wdsmodels.messages import Notice
+from wdsmodels.network.epanet_versions import differences_in_epanet_2_2
 from wdsmodels.network.model import HeadLossFormula, Network, NodeKind
 from wdsmodels.network.reading_units import length_unit_of
 from wdsmodels.tables.listing import Listing
@@ -32,15 +37,16 @@ def account_of(outcome: Calibrated, loggers: Mapping[str, Logger]) -> Calibratio
     before, after = data.values - outcome.before.modelled, data.values - outcome.after.modelled - fitted.offsets
     alone, was_fitted = left_out(fitted), np.zeros(before.shape, dtype=bool)
     was_fitted[target.rows] = target.used
-    is_pressure = data.sensors.is_pressure
+    is_predicted = data.is_predicted
     validation = Validation(
-        fitted=check(before, after, was_fitted & is_pressure),
-        times=check(before, outcome.later, is_pressure),
-        loggers=check(before, alone, is_pressure),
-        held_out=check(before, after, is_pressure & ~data.is_seen),
+        fitted=check(before, after, was_fitted & is_predicted),
+        times=check(before, outcome.later, is_predicted),
+        loggers=check(before, alone, is_predicted),
+        held_out=check(before, after, is_predicted & ~data.is_seen),
+        alone=_of_epanet_alone(outcome),
     )
     deviations = posterior.offset_deviations()
-    has_offset = is_pressure & target.used.any(axis=0)
+    has_offset = data.sensors.is_pressure & target.used.any(axis=0)
     found = dict(zip(data.sensors.names_of(has_offset), fitted.offsets[has_offset].tolist(), strict=True))
     table, offsets = _with_offsets(data.network, loggers, found)
     sensors = [
@@ -59,7 +65,9 @@ def account_of(outcome: Calibrated, loggers: Mapping[str, Logger]) -> Calibratio
     pipes, heads = list(posterior.pipes()), list(posterior.heads())
     warnings = [*outcome.before.warnings, *outcome.after.warnings, *_about_readings(outcome)]
     warnings += [*diagnosis.strains(fitted), *map(_about_head, heads)]
-    warnings += [*_about_values(outcome, pipes), *_about_validation(validation)]
+    districts = list(district_demands(outcome))
+    warnings += [*about_districts(districts), *_about_values(outcome, pipes), *_about_validation(validation)]
+    warnings += [*_about_dropped(outcome), *differences_in_epanet_2_2(data.network)]
     return CalibrationResult(
         network=outcome.network,
         offsets=offsets,
@@ -74,8 +82,18 @@ def account_of(outcome: Calibrated, loggers: Mapping[str, Logger]) -> Calibratio
         logger_table=table,
         heads=heads,
         closures=list(_closures(outcome)),
+        boundaries=listed(data.sensors),
+        districts=districts,
+        pump_curves=[_curve(each) for each in outcome.pump_curves],
         warnings=list(dict.fromkeys(warnings)),
     )
+
+
+def _of_epanet_alone(outcome: Calibrated) -> ValidationCheck | None:
+    if outcome.alone is None:
+        return None
+    data, (before, after) = outcome.fit.target.replica.data, outcome.alone
+    return check(data.values - before, data.values - after - outcome.fit.offsets, data.is_predicted)
 
 
 def _rmse(residuals: Floats) -> float | None:
@@ -95,7 +113,11 @@ def _with_offsets(
             whole[junction] = offset = offset + found[junction]
         rows.append((name, logger.target, logger.unit, logger.elevation, round(offset, 4) or None))
     rows += [(name, name, None, None, round(offset, 4)) for name, offset in found.items() if name not in loggers]
-    return Listing(("logger", "id", "unit", "elevation (m)", "offset (m)"), rows), whole
+    headings = "logger", "id", "unit", "elevation (m)", "offset (m)"
+    if all(logger.shows is None for logger in loggers.values()):
+        return Listing(headings, rows), whole
+    shown = {name: "none" if logger.shows == "" else logger.shows for name, logger in loggers.items()}
+    return Listing((*headings, "shows"), [(*row, shown.get(row[0])) for row in rows]), whole
 
 
 def _suspects(outcome: Calibrated, posterior: Posterior) -> Iterator[Suspect]:
@@ -119,6 +141,23 @@ def _closures(outcome: Calibrated) -> Iterator[Fields]:
     for each in outcome.closures:
         name = outcome.network.link_ids[each.link]
         yield {"link": name, "ruled_out": each.is_ruled_out, "evidence": each.evidence, "effect": each.effect}
+
+
+def _curve(curve: PumpCurve) -> Fields:
+    flows = list(curve.flows)
+    gains = [curve.gain(flow) for flow in flows]
+    return {"pump": curve.pump, "shutoff": curve.shutoff, "flows": flows, "gains": gains, "scatter": curve.scatter}
+
+
+def _about_dropped(outcome: Calibrated) -> Iterator[Notice]:
+    template = (
+        "{link} looked {state} in the readings that it was fitted to, but that did harm on later days. So it is no "
+        "suspect, unless it was moved in between."
+    )
+    for anomaly in (each.anomaly for each in outcome.dropped):
+        yield Notice(
+            "suspect-dropped", template, link=outcome.network.link_ids[anomaly.link], state=anomaly.state.value
+        )
 
 
 def _about_fit(outcome: Calibrated) -> dict[str, Any]:
@@ -216,10 +255,11 @@ def _about_values(outcome: Calibrated, pipes: list[Fields]) -> Iterator[Notice]:
         yield Notice("demands-off", template)
     if limited := [each["pipe"] for each in pipes if each["at_limit"]]:
         template = (
-            "The roughness of {pipes:# pipe} is at the limit of what is plausible ({pipes}). The readings ask for "
-            "more: check diameters, demands and valves there."
+            "The roughness of {pipes:# pipe} is at the limit of what is plausible ({pipes}; of {groups}). The readings "
+            "ask for more: check diameters, demands and valves there."
         )
-        yield Notice("roughness-at-limit", template, pipes=limited)
+        groups = Counter(each["group"] for each in pipes if each["at_limit"])
+        yield Notice("roughness-at-limit", template, pipes=limited, groups=[name for name, _ in groups.most_common()])
     if known := outcome.fit.unknowns.pipes - len(pipes):
         yield Notice("ungrouped-pipes", "The roughness of {count:# pipe} in no group is taken as known.", count=known)
 

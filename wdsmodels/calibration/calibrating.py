@@ -12,6 +12,7 @@ from wdsmodels.calibration.accounts import account_of
 from wdsmodels.calibration.diagnosis import ImplausibleError
 from wdsmodels.calibration.field_data import FieldData
 from wdsmodels.calibration.hydrants import HydrantSource, hydrant_flows
+from wdsmodels.calibration.materials import RangeSource
 from wdsmodels.calibration.procedure import calibrated
 from wdsmodels.calibration.replica import Replica
 from wdsmodels.calibration.result import CalibrationResult
@@ -19,10 +20,11 @@ from wdsmodels.calibration.settings import Assumptions
 from wdsmodels.calibration.tuning import DIAGNOSIS, PRIORS
 from wdsmodels.errors import InputError
 from wdsmodels.estimation.observations import Observations, observe
-from wdsmodels.estimation.readings import loggers_of
+from wdsmodels.estimation.readings import Readings, loggers_of
 from wdsmodels.estimation.timeline import WindowEnd, rows_until
+from wdsmodels.estimation.tuning import SCREENING
 from wdsmodels.hydraulics.clock import Moment
-from wdsmodels.messages import Message, Notice, code_of, joined, some
+from wdsmodels.messages import Message, Notice, as_notice, code_of, joined, some
 from wdsmodels.network.loading import NetworkSource, load
 from wdsmodels.network.model import require_hydraulics
 from wdsmodels.network.reading_settings import LoggerSource, ReadingSettings, ReadingSource, Stamp
@@ -36,6 +38,7 @@ def calibrate(
     readings: ReadingSource,
     *,
     pipe_groups: FilePath | Mapping[str, str] | None = None,
+    roughness_ranges: "RangeSource | None" = None,
     fit_demand: bool = False,
     zones: FilePath | Mapping[str, str] | None = None,
     hydrants: "HydrantSource | None" = None,
@@ -71,7 +74,9 @@ def calibrate(
         network: Anything that `load` takes.
         readings: A logger file, a DataFrame, or a pressure for each junction ID; or a list of these.
         pipe_groups: "roughness", "diameter", "diameter:N", "tag", a file, or a group for each pipe ID.
-        fit_demand: Whether to fit a factor on the demand of each pressure zone.
+        roughness_ranges: The least and the most roughness of some groups, in the file's unit: a file of group, low
+            and high, or a pair for each group. A group that is named for a material has a range by default.
+        fit_demand: Whether to fit a factor on the demand of each pressure zone, in place of the meters' balances.
         zones: Your own zones for that: a file, or a zone for each junction ID.
         hydrants: Known extra demands: a file, a DataFrame or a list of dictionaries, with id, start, end and flow.
         suspects: The most links to name as shut, throttled or open. With 0, none is looked for.
@@ -88,7 +93,7 @@ def calibrate(
         demand_error: The fraction by which each demand, and all together, may be off anew at each time. By
             default, what the residuals show.
         level_error: How far a tank whose level is not read may be off, in metres: 1.
-        flow_noise: A flow reading's standard deviation, in L/s: 1 or more.
+        flow_noise: A flow reading's standard deviation, in L/s: 0.05 and 2% of the flow, or more.
         ga: Seconds for which to run a genetic algorithm on the same objective, as a comparator.
         seed: Of that algorithm.
         loggers: Your names for the loggers: a file or a DataFrame of logger and id, or a dictionary.
@@ -120,10 +125,10 @@ def calibrate(
         "roughness_error": roughness_error,
         "level_error": level_error,
     }
-    assumptions = Assumptions(given, group_error, zone_error, pipe_groups, fit_demand, zones)
+    assumptions = Assumptions(given, group_error, zone_error, pipe_groups, fit_demand, zones, roughness_ranges)
     reading = ReadingSettings(loggers, start, until, model_start, timezone, time_format, pressure_unit, flow_unit)
     progress("reading the loggers")
-    observed = observe(readings, network, reading, first=time)
+    observed = observe(readings, network, reading, first=time, status=status)
     drawn, warnings = hydrant_flows(hydrants, observed, reading)
     seen_rows = rows_until(observed.readings, reading, WindowEnd(fit_until, Message("{--fit-until}")))
     clock = Clock(interrupt=interrupt or threading.Event())
@@ -132,7 +137,8 @@ def calibrate(
         warnings.append(Notice("nothing-to-validate", template, last=observed.readings.stamp(-1)))
 
     def attempt(observed: Observations) -> CalibrationResult:
-        with on_one_thread(), Replica(_holding_out(FieldData(observed, drawn, status), validate)) as replica:
+        data = FieldData(observed, drawn, status, uses_balances=not fit_demand and zones is None)
+        with on_one_thread(), Replica(_holding_out(data, validate)) as replica:
             outcome = calibrated(replica, assumptions, seen_rows, suspects, clock, progress)
             done = account_of(outcome, loggers_of(network, reading)[0])
             if ga is not None:
@@ -144,7 +150,7 @@ def calibrate(
         said = [each for each in observed.warnings if code_of(each) not in withdrawn]
         return replace(done, warnings=[*network.warnings, *said, *warnings, *done.warnings])
 
-    if (far := observed.readings.far) is not None:  # such a logger may be right, and stand behind a shut valve
+    if (far := observed.readings.far) is not None and _may_be_behind_a_valve(observed, far):
         said = tuple(each for each in observed.warnings if code_of(each) != "far-logger")
         names = far.sensors.names
         with suppress(ImplausibleError):
@@ -155,6 +161,14 @@ def calibrate(
                 return done
         progress(f"starting again without {some(names)}")
     return attempt(observed)
+
+
+def _may_be_behind_a_valve(observed: Observations, far: Readings) -> bool:
+    """Whether a shut valve could explain the far loggers. It drains no main for good, and raises no logger alone."""
+    notices = map(as_notice, observed.warnings)
+    (misses,) = (np.array(each.quantities["misses"]) for each in notices if each.code == "far-logger")
+    is_alive = np.nanquantile(np.abs(far.values), DIAGNOSIS.quiet_hours, axis=0) > SCREENING.dry
+    return bool((misses[is_alive] < 0).any() or (misses[is_alive] > 0).sum() > 1)
 
 
 def _is_explained(done: CalibrationResult) -> bool:

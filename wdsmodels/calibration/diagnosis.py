@@ -1,5 +1,6 @@
 """Readings that no plausible model fits, and their likely cause."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import combinations
 
@@ -10,11 +11,17 @@ from wdsmodels.calibration.field_data import FieldData
 from wdsmodels.calibration.fitting import Fit
 from wdsmodels.calibration.tuning import DIAGNOSIS
 from wdsmodels.errors import InputError
+from wdsmodels.estimation.cross_checks import swapped
 from wdsmodels.estimation.gaussian import TINY
 from wdsmodels.hydraulics.clock import DAY, HOUR
 from wdsmodels.messages import Message, Notice, code_of, joined
 
 _ATMOSPHERE = 10.3  # m
+_OF_OFFSETS = {
+    "height": "It is the same at high demand as at low, so check the logger's height and the ground level of its node.",
+    "model": "It comes and goes, so it is no wrong height: check the logger, its node, and the valves near it.",
+    "either": "Check the logger's height and its node. Pressures vary too little here to tell that from a wrong model.",
+}
 
 
 class ImplausibleError(InputError):
@@ -23,11 +30,7 @@ class ImplausibleError(InputError):
 
 def check_swaps(fitted: Fit) -> None:
     if pair := _swapped(fitted, DIAGNOSIS.sure_swap):
-        template = (
-            "The loggers {pair[0]} and {pair[1]} look swapped: each reads what the model has at the other. Check where "
-            "they stood; {--loggers:FILE} says which node each one is, or leaves one out."
-        )
-        raise InputError(Message(template, pair=pair))
+        raise InputError(swapped(pair))
 
 
 def _swapped(fitted: Fit, tolerance: float) -> tuple[str, str] | None:
@@ -147,9 +150,7 @@ def _about_offsets(fitted: Fit) -> Iterator[Notice]:
     sensors = fitted.target.replica.data.sensors
     far = {sensors[each].name: float(fitted.offsets[each]) for each in np.flatnonzero(fitted.covariance.wrong_heights)}
     if far:
-        listed = [Message("{name} ({offset:+.2f pressure})", name=name, offset=each) for name, each in far.items()]
-        template = "The offset of {listed} is more than {--offset} allows. Check the logger's height and its node."
-        yield Notice("large-offset", template, listed=listed, offsets=far)
+        yield from _about_large_offsets(fitted, far)
         if pair := _swapped(fitted, DIAGNOSIS.likely_swap):
             template = (
                 "The loggers {sensors[0]} and {sensors[1]} may be swapped. If so, the fit is bent: say where they "
@@ -163,6 +164,24 @@ def _about_offsets(fitted: Fit) -> Iterator[Notice]:
             "and the settings of the regulating valves."
         )
         yield Notice("common-offset", template, mean=float(offsets.mean()))
+
+
+def _about_large_offsets(fitted: Fit, offsets: dict[str, float]) -> Iterator[Notice]:
+    """A wrong height is the same at every demand. What a model gets wrong grows with the losses of head."""
+    target, left = fitted.target, _left(fitted)
+    sensors = target.replica.data.sensors
+    swings = [
+        np.ptp(target.measured[target.sensor_of == each]) for each in np.unique(target.sensor_of[target.is_pressure])
+    ]
+    by_cause = defaultdict[str, dict[str, float]](dict)
+    for name, offset in offsets.items():
+        scatter = left[target.sensor_of == sensors.names.index(name)].std()
+        cause = "height" if scatter < DIAGNOSIS.steady_offset * abs(offset) else "model"
+        by_cause[cause if np.median(swings) > DIAGNOSIS.least_swing else "either"][name] = offset
+    for cause, own in by_cause.items():
+        listed = [Message("{name} ({offset:+.2f pressure})", name=name, offset=each) for name, each in own.items()]
+        template = "The offset of {listed} is more than {--offset} allows. " + _OF_OFFSETS[cause]
+        yield Notice("large-offset", template, listed=listed, offsets=own, cause=cause)
 
 
 def _about_scatter(fitted: Fit) -> Iterator[Notice]:
@@ -186,13 +205,15 @@ def _about_scatter(fitted: Fit) -> Iterator[Notice]:
 def _about_meters(fitted: Fit) -> Iterator[Notice]:
     target, sensors = fitted.target, fitted.target.replica.data.sensors
     template = "The meter {sensor} stays {miss:+.3g flow} from the calibrated model."
-    if not fitted.unknowns.zones:
+    if not (
+        fitted.unknowns.zones or any(each.districts.has_balance.any() for each in target.replica.conditions.values())
+    ):
         template += " A leak would do that, or demands that are off: give {--fit-demand}."
     for column in np.flatnonzero(sensors.is_flow & target.used.any(axis=0)).tolist():
         read, misses = target.measured[target.sensor_of == column], fitted.residuals[target.sensor_of == column]
         miss = float(misses.mean())
         share = DIAGNOSIS.steady_meter_miss if abs(miss) > misses.std() > 0 else DIAGNOSIS.meter_miss
-        if abs(miss) > max(share * np.abs(read).mean(), DIAGNOSIS.much_noise * target.errors.flow_noise):
+        if abs(miss) > max(share * np.abs(read).mean(), DIAGNOSIS.much_noise * target.errors.of_meters(read).mean()):
             yield Notice("meter-miss", template, sensor=sensors[column].name, miss=miss)
 
 

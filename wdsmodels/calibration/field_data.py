@@ -1,7 +1,8 @@
 """A survey's readings with the conditions that they were taken in, and a model's run through them."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,35 +11,52 @@ from scipy.sparse import csr_array
 
 from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.calibration.tuning import FITTING
+from wdsmodels.errors import InputError
+from wdsmodels.estimation.districts import Districts
 from wdsmodels.estimation.observations import Observations
 from wdsmodels.estimation.readings import Readings
-from wdsmodels.estimation.replay import OperatingPoint, Replay
+from wdsmodels.estimation.replay import OperatingPoint, PumpDuty, Replay
 from wdsmodels.estimation.sensors.kinds import Sensors
+from wdsmodels.hydraulics.linearisation import LITRE
 from wdsmodels.network.model import Network
 
 _GOLDEN = (5**0.5 - 1) / 2
 
 
+class Conditions(NamedTuple):
+    """What a run took from one row of readings."""
+
+    point: OperatingPoint
+    districts: Districts
+    demand: Floats
+    """The factor on each junction's, from its district's balance."""
+    silent: Mapping[str, float]
+    """The boundaries' sensors that had no reading, with the deviation of what stood in for it."""
+    pumping: Mapping[int, PumpDuty]
+    """Of each pump that is a boundary."""
+
+
 class ModelRun(NamedTuple):
-    """Under the model's own controls, with pumps and tanks as measured."""
+    """Under the model's own controls, with pumps, tanks, boundaries and the districts' demands as measured."""
 
     modelled: Floats
     """Rows × sensors. It is NaN in the rows that were passed over, and where a logger is cut off."""
-    points: dict[int, OperatingPoint]
+    conditions: dict[int, Conditions]
     """By row."""
     warnings: list[str]
 
 
 @dataclass(frozen=True, eq=False)
 class FieldData:
-    """Its sensors are those that are compared with the model. A tank's level is imposed, and so is not among them."""
+    """Its sensors are all but the tanks, whose levels are imposed."""
 
     observed: Observations
     hydrants: csr_array
     """Rows × junctions, in m³/s."""
     status: Mapping[str, str] | None
     held_out: Collection[str] = ()
-    """The sensors that only validate."""
+    """The sensors that only validate. They set no boundary and no demand."""
+    uses_balances: bool = True
 
     @property
     def network(self) -> Network:
@@ -46,7 +64,17 @@ class FieldData:
 
     @cached_property
     def readings(self) -> Readings:
-        return self.observed.readings.of_sensors(self.observed.sensors.is_compared)
+        return self._all_readings.of_sensors(~self.observed.sensors.is_tank)
+
+    @cached_property
+    def _all_readings(self) -> Readings:
+        sensors = self.observed.sensors
+        return replace(self.observed.readings, sensors=sensors.showing_only(~np.isin(sensors.names, [*self.held_out])))
+
+    @cached_property
+    def is_predicted(self) -> Mask:
+        """The loggers by which a model is judged. Those at boundaries would flatter it."""
+        return self.sensors.is_pressure & ~self.sensors.is_boundary
 
     @property
     def sensors(self) -> Sensors:
@@ -94,18 +122,55 @@ class FieldData:
                     counts += present[row]
         return np.sort(np.array(chosen, dtype=np.int64))
 
-    def run(self, network: Network, rows: Ints) -> ModelRun:
-        """Through all the readings up to the last of these rows, which alone are solved and kept."""
-        observed, wanted = self.observed, set(rows.tolist())
-        modelled, points = np.full(self.values.shape, np.nan), {}
+    def run(self, network: Network, rows: Ints, offsets: Floats | float = 0.0) -> ModelRun:
+        """Through the readings up to the last of these rows, which alone are solved and kept.
+
+        The `offsets` of the sensors are taken off before the boundaries are set.
+        """
+        sensors, seconds, wanted = self._all_readings.sensors, self.observed.seconds, set(rows.tolist())
+        values = self._all_readings.values.copy()
+        values[:, ~sensors.is_tank] -= offsets
+        modelled, conditions = np.full(self.values.shape, np.nan), {}
+        without_boundaries = sensors.showing_nothing()
+        pumps = [link for each in sensors.boundaries.values() if each.kind == "pump" for link in each.links]
         with Replay(network) as replay:
-            for row in range(max(wanted, default=-1) + 1):
-                replay.move_to(int(observed.seconds[row]), self.status)
-                replay.impose(observed.sensors, observed.readings.values[row])
+            replay.boundaries.learn(sensors, seconds, values)
+            has_memory = replay.has_memory(sensors)
+            for row in range(max(wanted, default=-1) + 1) if has_memory else sorted(wanted):
+                replay.move_to(int(seconds[row]), self.status, jumping=not has_memory)
+                replay.impose(without_boundaries, values[row])
+                districts, factors = self._balanced(replay, row)
+                of_balances = (factors - 1) * replay.own_demand()
+                replay.set_extra_demand(of_balances + self.drawn(row) * (row in wanted))
+                replay.boundaries.follow(sensors, values[row])
                 if row in wanted:
-                    replay.set_extra_demand(self.drawn(row))
                     self.solve(replay, row)
-                    modelled[row] = np.where(self.sensors.are_within(replay.fed()), self.sensors.read(replay), np.nan)
-                    points[row] = replay.operating_point()
-                    replay.set_extra_demand(np.zeros(self.hydrants.shape[1]))
-            return ModelRun(modelled, points, replay.warnings)
+                    modelled[row] = self._read(replay)
+                    silent = replay.boundaries.deviations
+                    pumping = {pump: replay.duty(pump) for pump in pumps}
+                    conditions[row] = Conditions(replay.operating_point(), districts, factors, silent, pumping)
+                    replay.set_extra_demand(of_balances)
+            return ModelRun(modelled, conditions, [*replay.warnings, *replay.boundaries.warnings()])
+
+    def run_alone(self, network: Network, rows: Ints) -> Floats:
+        """Rows × sensors, as EPANET gives them with nothing from the readings. It is NaN in the other rows."""
+        modelled = np.full(self.values.shape, np.nan)
+        with Replay(network) as replay, suppress(InputError):  # from a row with no solution on, it says nothing
+            for row in rows[~self.is_test[rows]].tolist():
+                replay.move_to(int(self.observed.seconds[row]), self.status)
+                replay.solve_to_a_millimetre()
+                modelled[row] = self._read(replay)
+        return modelled
+
+    def _read(self, replay: Replay) -> Floats:
+        is_known = self.sensors.is_compared & self.sensors.are_within(replay.fed())
+        return np.where(is_known, self.sensors.read(replay), np.nan)
+
+    def _balanced(self, replay: Replay, row: int) -> tuple[Districts, Floats]:
+        """The districts of this row's meters, and the factor on each junction's demand."""
+        values = self.values[row]
+        is_read = ~np.isnan(values) & self.is_seen & self.uses_balances
+        is_shut = replay.shut_for_now() if (is_read & self.sensors.is_meter).any() else replay.never_open
+        is_shut[[link for each in self.sensors.boundaries.values() for link in each.links]] = False
+        districts = Districts.of(self.sensors, is_shut, is_read)
+        return districts, districts.factors(values, replay.own_demand() / LITRE, self.drawn(row) / LITRE)

@@ -6,7 +6,6 @@ values. With J as readings × coordinates at the present x, the innovations are 
 linearised objective is at Jᵀ(JJᵀ + C)⁻¹v. That is equation 6 of docs/estimation.md.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -41,6 +40,8 @@ class Target:
     limits: ScaleLimits
     """Within which the fit may rescale the errors."""
     clock: Clock = field(default_factory=Clock)
+    is_brief: bool = False
+    """Whether a fit that starts from a like one takes only a few steps."""
 
     @cached_property
     def row_of(self) -> Ints:
@@ -150,8 +151,11 @@ class Fit:
         _, slopes = self.unknowns.bounded(mixing @ (self.coordinates if coordinates is None else coordinates))
         values_by_coordinate = csr_array(mixing * slopes[:, None])
         jacobian = np.empty((len(self.residuals), mixing.shape[1]))
-        for row, by_value in enumerate(self._by_value()):
-            jacobian[self.target.row_of == row] = by_value @ values_by_coordinate
+        derivatives, pipes = self.derivatives, self.unknowns.network.pipes
+        for row, sensors in enumerate(self.target.used):
+            readings = self.target.row_of == row
+            by_roughness = derivatives.by_link[row, sensors][:, pipes] * derivatives.loss_by_roughness[row]
+            jacobian[readings] = np.hstack((by_roughness, self._by_other_values[readings])) @ values_by_coordinate
         return jacobian
 
     def minimum(self) -> tuple[Floats, float]:
@@ -188,21 +192,23 @@ class Fit:
         return best, value
 
     def _linear_residuals(self, coordinates: Floats) -> Floats:
-        change = self.unknowns.values(coordinates) - self.unknowns.values(self.coordinates)
-        return self.residuals - np.concatenate([by_value @ change for by_value in self._by_value()])
+        unknowns, derivatives = self.unknowns, self.derivatives
+        change = unknowns.values(coordinates) - unknowns.values(self.coordinates)
+        losses = np.zeros(derivatives.head_drop.shape, dtype=np.float32)
+        losses[:, unknowns.network.pipes] = derivatives.loss_by_roughness * change[: unknowns.pipes]
+        by_roughness = (derivatives.by_link @ losses[:, :, None])[self.target.used][:, 0]
+        return self.residuals - by_roughness - self._by_other_values @ change[unknowns.pipes :]
 
-    def _by_value(self) -> Iterator[Floats]:
-        """For each row: its readings × the bounded values."""
-        derivatives, pipes = self.derivatives, self.unknowns.network.pipes
+    @cached_property
+    def _by_other_values(self) -> Floats:
+        """Readings × the values of the zones, the heads and the throttled links."""
+        derivatives, target = self.derivatives, self.target
         throttled = [each for each in self.alteration.anomalies if each.loss]
         links = np.array([each.link for each in throttled], dtype=np.int64)
         losses = derivatives.velocity_head[:, links] * [each.loss for each in throttled]
-        heads = [self.target.replica.heads.index(head) for head in self.unknowns.heads]
-        for row, sensors in enumerate(self.target.used):
-            by_link = derivatives.by_link[row, sensors]
-            by_roughness = by_link[:, pipes] * derivatives.loss_by_roughness[row]
-            by_head = derivatives.by_head[row, sensors][:, heads]
-            yield np.hstack((by_roughness, derivatives.by_zone[row, sensors], by_head, by_link[:, links] * losses[row]))
+        heads = [target.replica.heads.index(head) for head in self.unknowns.heads]
+        by_loss = derivatives.by_link[:, :, links] * losses[:, None]
+        return np.concatenate((derivatives.by_zone, derivatives.by_head[:, :, heads], by_loss), axis=2)[target.used]
 
     @cached_property
     def _about_values(self) -> Gaussian:
@@ -224,27 +230,30 @@ class Fit:
             "common": within_rows(derivatives.of_common),
             "offset": errors.offset**2 * ((sensor_of[:, None] == sensor_of) & target.is_pressure),
             "noise": errors.noise**2 * ~is_flow,
-            "meters": errors.flow_noise**2 * is_flow,
+            "meters": errors.of_meters(target.measured) ** 2 * is_flow,
         }
         columns = np.hsplit(jacobian, [self.unknowns.pipes, self.unknowns.of_roughness])
         parts |= {name: own @ own.T for name, own in zip(OF_VALUES, columns, strict=True) if own.size}
-        of_tanks = {"levels": derivatives.of_levels, "limits": derivatives.of_limits}
-        parts |= {name: within_rows(blocks) for name, blocks in of_tanks.items() if blocks.any()}
+        if_any = {"levels": derivatives.of_levels, "unknown": derivatives.of_unknown}
+        parts |= {name: within_rows(blocks) for name, blocks in if_any.items() if blocks.any()}
         return jacobian @ self.coordinates, RobustCovariance.of(parts, sensor_of, self.adaptation)
 
 
-def fit(target: Target, unknowns: Unknowns, start: Floats, is_near: bool = False) -> Fit:
-    """From far off, plain least squares comes first."""
-    near = target.at(unknowns, start)
-    if not is_near:
-        near = _descend(replace(near, is_far=True), FITTING.near)
-    return _descend(replace(near, is_far=False, adaptation=target.no_adaptation(), converged=False), FITTING.converged)
+def fit(target: Target, unknowns: Unknowns, start: Floats, near: Fit | None = None) -> Fit:
+    """It starts with the errors of a fit that is `near`. From far off, plain least squares comes first."""
+    if near is None:
+        rough = _descend(replace(target.at(unknowns, start), is_far=True), FITTING.near, FITTING.most_steps)
+        first = replace(rough, is_far=False, adaptation=target.no_adaptation(), converged=False)
+        return _descend(first, FITTING.converged, FITTING.most_steps)
+    adaptation = target.no_adaptation()._replace(scales=near.covariance.scales)
+    most_steps = FITTING.brief_steps if target.is_brief else FITTING.most_steps
+    return _descend(target.at(unknowns, start, adaptation), FITTING.converged, most_steps)
 
 
-def _descend(now: Fit, tolerance: float) -> Fit:
+def _descend(now: Fit, tolerance: float, most_steps: int) -> Fit:
     """Each step goes to the minimum of the linearised objective, or as far towards it as full hydraulics bear out."""
     target, first = now.target, now.steps
-    while now.steps < first + FITTING.most_steps and not (now.steps and target.clock.stopped):
+    while now.steps < first + most_steps and not (now.steps and target.clock.stopped):
         goal, promised = now.minimum()
         is_first_near_step = now.steps == first and not now.is_far
         is_worth_it = now.value - promised >= (FITTING.first_gain if is_first_near_step else tolerance)

@@ -45,7 +45,7 @@ class AccountJudge:
     """`limits` are those of the errors that the user did not give. Each account may take its own likeliest."""
 
     def __init__(self, plain: Fit, limits: ScaleLimits) -> None:
-        self.target, self._limits = plain.target, limits
+        self.target, self._limits, self._plain_fit = plain.target, limits, plain
         self._in_tests = self.target.replica.data.is_test[self.target.rows][self.target.row_of]
         #: The deviance that one link must save. Each of n links has the prior 1/n, and is named at some odds.
         self.price = float(2 * np.log(SUSPECTS.odds * len(plain.unknowns.network.link_ids)))
@@ -60,7 +60,7 @@ class AccountJudge:
         return Account(fitted, self.explained(fitted.covariance, fitted.innovations))
 
     def fitted(self, unknowns: Unknowns, start: Floats) -> Account:
-        return self.account(fit(self.target, unknowns, start))
+        return self.account(fit(self.target, unknowns, start, self._plain_fit if self.target.is_brief else None))
 
     def refitted(self, near: Account, anomalies: Anomalies) -> Account:
         return self.fitted(*near.fit.unknowns.with_anomalies(anomalies, near.fit.coordinates))

@@ -76,6 +76,7 @@ class Posterior:
                 "low": float(low),
                 "high": float(high),
                 "determined": bool(variances[number] < PRIORS.determined * on_its_own),
+                "plausible": list(unknowns.ranges[name]) if name in unknowns.ranges else None,
             }
 
     def zones(self) -> Iterator[Fields]:

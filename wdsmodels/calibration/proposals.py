@@ -41,6 +41,8 @@ def _starts(judge: AccountJudge, best: Account, most: int) -> dict[Anomalies, Fl
     smooth, too_rough = unknowns.smooth(best.fit.coordinates), _of_rough_pipes(best.fit)
     if added := _sought(judge, best, smooth, most):
         starts[added] = smooth
+        if judge.target.is_brief:
+            return {added: best.fit.coordinates}
     if best.covariance.wrong_heights.any() and (added := _sought(judge, best, smooth, most, excuses=False)):
         starts.setdefault(added, smooth)
     as_in_model = unknowns.as_in_model(smooth)

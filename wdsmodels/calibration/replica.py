@@ -8,18 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wdsmodels.arrays import Floats, Ints, Mask
-from wdsmodels.calibration.field_data import FieldData
+from wdsmodels.calibration.field_data import Conditions, FieldData
 from wdsmodels.calibration.tuning import FITTING
 from wdsmodels.estimation.alterations import Alteration, AlteredReplay, LinkState
-from wdsmodels.estimation.covariance import ErrorEffects
+from wdsmodels.estimation.boundaries.kinds import PressureSetting
+from wdsmodels.estimation.covariance import ErrorEffects, of_boundaries
 from wdsmodels.estimation.errors import ErrorModel
 from wdsmodels.estimation.gaussian import gram
 from wdsmodels.estimation.jacobian import Jacobian
-from wdsmodels.estimation.replay import OperatingPoint
+from wdsmodels.estimation.tuning import DISTRICTS
+from wdsmodels.hydraulics.linearisation import LITRE
 from wdsmodels.hydraulics.state import reached
 from wdsmodels.network.model import LinkKind, NodeKind
+from wdsmodels.network.units import GRAVITY
 
-_GRAVITY = 9.81
 _UNFELT = 1e-6  # m at a logger, for each metre in a link
 
 
@@ -46,8 +48,9 @@ class Derivatives(NamedTuple):
     """The same, of their error in common."""
     of_levels: Floats
     """The same, of the tanks' levels."""
-    of_limits: Floats
-    """The same, of not knowing whether a tank is full or empty."""
+    of_unknown: Floats
+    """The same, of what only that row's readings can fix: the boundaries, the demand of each district that has a
+    balance, and whether a tank is full or empty."""
 
 
 class Replica:
@@ -55,11 +58,14 @@ class Replica:
 
     def __init__(self, data: FieldData) -> None:
         self.data, self.network = data, data.network
-        self.points: Mapping[int, OperatingPoint] = {}
+        self.conditions: Mapping[int, Conditions] = {}
         self.always_closed: Mask = np.zeros(len(self.network.link_ids), dtype=bool)
         self._replay = replay = AlteredReplay(self.network, data.status)
         self.formula, self.own_loss = replay.formula, replay.own_loss
-        self.settled, self.heads = replay.settled, replay.heads
+        boundaries = data.sensors.boundaries.values()
+        self.settled = [*replay.settled, *(link for each in boundaries for link in each.links)]
+        measured = {(each.is_on_link, element) for each in boundaries for element in each.elements}
+        self.heads = [head for head in replay.heads if (head.is_valve, head.index) not in measured]
 
     def __enter__(self) -> Self:
         return self
@@ -67,10 +73,11 @@ class Replica:
     def __exit__(self, *exception: object) -> None:
         self._replay.close()
 
-    def follow(self, points: Mapping[int, OperatingPoint]) -> None:
-        self.points = points
-        self.always_closed = np.all([point.is_closed for point in points.values()], axis=0)
-        self._replay.stand_at(next(iter(points.values())))
+    def follow(self, conditions: Mapping[int, Conditions]) -> None:
+        self.conditions = conditions
+        points = [each.point for each in conditions.values()]
+        self.always_closed = np.all([point.is_closed for point in points], axis=0)
+        self._replay.stand_at(points[0])
 
     def open_links(self, alteration: Alteration) -> Mask:
         """At some time."""
@@ -83,16 +90,23 @@ class Replica:
         """Customers would have rung long before any survey."""
         network, sensors = self.network, self.data.sensors
         sources = network.node_kind != NodeKind.JUNCTION
-        was_fed = reached(network.ends[~self.always_closed], sources)
-        is_fed = reached(network.ends[self.open_links(alteration)], sources)
         is_needed = network.base_demand != 0
         is_needed[sensors.elements[sensors.is_pressure]] = True
-        return bool((was_fed & is_needed & ~is_fed).any())
+        was_open, is_open = ~self.always_closed, self.open_links(alteration)
+
+        def cuts_off(nodes: Mask | int, without: tuple[int, ...] = ()) -> bool:
+            is_left = ~np.isin(np.arange(len(is_open)), without)
+            was_fed, is_fed = (reached(network.ends[each & is_left], sources) for each in (was_open, is_open))
+            return bool((was_fed & ~is_fed)[nodes].any())
+
+        # EPANET holds a PRV's outlet at its setting even where no water can reach its inlet.
+        valves = [each.links for each in sensors.boundaries.values() if isinstance(each, PressureSetting)]
+        return cuts_off(is_needed) or any(cuts_off(network.ends[links[0], 0], links) for links in valves)
 
     def rows_near_limits(self, rows: Ints) -> Counter[int]:
         """For each tank, in how many of these it is about full or empty."""
         tanks = self._replay.tanks_at(self._replay.tanks)
-        near = (tanks.nodes[tanks.are_near_a_limit(self.points[row].levels)] for row in rows.tolist())
+        near = (tanks.nodes[tanks.are_near_a_limit(self.conditions[row].point.levels)] for row in rows.tolist())
         return Counter(tank for nodes in near for tank in nodes.tolist())
 
     def predict(self, alteration: Alteration, rows: Ints) -> Floats:
@@ -109,7 +123,10 @@ class Replica:
         """Each row in turn, while the replay stands at it."""
         self._replay.alter(alteration)
         for row in rows.tolist():
-            self._replay.go_to(self.points[row], self.data.drawn(row))
+            conditions, drawn = self.conditions[row], self.data.drawn(row)
+            demand = alteration.demand * self._replay.demands_at(np.array([conditions.point.seconds]))[0]
+            factors = conditions.districts.factors(self.data.values[row], demand, drawn / LITRE)
+            self._replay.go_to(conditions.point, drawn, factors)
             self.data.solve(self._replay, row)
             yield row
 
@@ -128,13 +145,19 @@ class Replica:
             by_zone=np.reshape([by_demand[each].sum(axis=0) for each in zones.values()], (-1, len(sensors))).T,
             by_head=np.reshape([head.signature(jacobian) for head in self.heads], (-1, len(sensors))).T,
             loss_by_roughness=(state.links.by_log_roughness * state.is_open)[network.pipes],
-            velocity_head=velocity * np.abs(velocity) / (2 * _GRAVITY),
+            velocity_head=velocity * np.abs(velocity) / (2 * GRAVITY),
             head_drop=(state.head[starts] - state.head[ends]) * jacobian.determined[network.ends].all(axis=1),
             of_demand=gram(effects.demand),
             of_common=gram(effects.common_demand),
             of_levels=gram(effects.levels),
-            of_limits=gram(self._at_tank_limits(jacobian)),
+            of_unknown=gram(self._left_to_readings(jacobian, self.conditions[row])),
         )
+
+    def _left_to_readings(self, jacobian: Jacobian, conditions: Conditions) -> Floats:
+        districts = conditions.districts
+        demand = np.maximum(conditions.demand, 1) * self._replay.own_demand()
+        of_balances = DISTRICTS.free_demand * districts.effects(jacobian, demand)[districts.has_balance]
+        return np.vstack((of_boundaries(jacobian, conditions.silent), of_balances, self._at_tank_limits(jacobian)))
 
     def _at_tank_limits(self, jacobian: Jacobian) -> Floats:
         """A level near a limit does not say whether the tank's links are shut. So each may move the readings."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from wdsmodels.arrays import Floats, Mask
-from wdsmodels.estimation.findings import Suspects, Validation
+from wdsmodels.estimation.findings import Boundaries, Suspects, Validation
 from wdsmodels.network.model import Network
 from wdsmodels.tables.listing import Listing
 
@@ -37,6 +37,9 @@ class CalibrationResult:
         suspects: The links that are not in the state that the model gave them.
         closures: Each other link in a loop, from the likeliest to be shut, and whether the readings rule that out.
         heads: The reservoirs' heads and the valves' settings that the readings contradict, as fitted.
+        boundaries: The heads, settings and speeds that were taken from the readings.
+        districts: The areas whose demand the meters' balance set, with that demand and the model's.
+        pump_curves: Those that were fitted, and are in `network`.
         groups: With `pipes` and `zones`: each fitted value, with its standard deviation and its 90% interval.
         sensors: Each logger's and meter's offset and errors.
         validation: The errors before and after, also at times and at loggers that the fit did not see.
@@ -58,6 +61,9 @@ class CalibrationResult:
     heads: list[Fields] = field(default_factory=list)
     closures: list[Fields] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    boundaries: Boundaries = field(default_factory=Boundaries)
+    districts: list[Fields] = field(default_factory=list)
+    pump_curves: list[Fields] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return f"<Calibration of {self.network.name}: {len(self.sensors)} sensors, {len(self.suspects)} suspects>"
@@ -78,4 +84,5 @@ class CalibrationResult:
 
     def to_dict(self) -> Fields:
         names = ("offsets", "suspects", "validation", "groups", "zones", "sensors", "fit", "genetic", "undetermined")
-        return {name: getattr(self, name) for name in (*names, "heads", "closures", "pipes")}
+        more = ("heads", "boundaries", "districts", "pump_curves", "closures", "pipes")
+        return {name: getattr(self, name) for name in (*names, *more)}

@@ -60,7 +60,8 @@ def _best_placed(judge: AccountJudge, account: Account, number: int) -> tuple[Ac
     best_first = sorted(lags, key=lags.__getitem__)
     better = [each for each in best_first[:1] if lags[each] < -SUSPECTS.better]
     switched = [each for each in best_first if each.state is not LinkState.THROTTLED]
-    near = [each for each in switched if SUSPECTS.alike <= lags[each] < SUSPECTS.near][: SUSPECTS.refits]
+    near = [each for each in switched if SUSPECTS.alike <= lags[each] < SUSPECTS.near]
+    near = [] if judge.target.is_brief else near[: SUSPECTS.refits]
     accounts = {anomalies[number]: account}
     for each in better + near:
         with suppress(InputError):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wdsmodels.arrays import Ints
+from wdsmodels.calibration.materials import RangeSource, roughness_ranges
 from wdsmodels.calibration.tuning import PRIORS, SCALES
 from wdsmodels.calibration.unknowns import Unknowns
 from wdsmodels.errors import InputError
@@ -44,6 +45,7 @@ class Assumptions:
     pipe_groups: FilePath | Mapping[str, str] | None = None
     fit_demand: bool = False
     zones: FilePath | Mapping[str, str] | None = None
+    roughness_ranges: RangeSource | None = None
 
     def __post_init__(self) -> None:
         for name, value in (("group_error", self.group_error or 0), ("zone_error", self.zone_error)):
@@ -69,9 +71,9 @@ class Assumptions:
     def unknowns(self, network: Network, formula: HeadLossFormula, status: Mapping[str, str] | None) -> Unknowns:
         groups, zones = group_pipes(network, self.pipe_groups), self._zones(network, status)
         group_error = or_default(self.group_error, PRIORS.group_error * _stretch(formula))
-        return Unknowns(
-            network, formula, groups, zones, self.errors(formula).roughness_error, group_error, self.zone_error
-        )
+        roughness_error = self.errors(formula).roughness_error
+        ranges = roughness_ranges(network, groups, formula, self.roughness_ranges)
+        return Unknowns(network, formula, groups, zones, roughness_error, group_error, self.zone_error, ranges)
 
     def _zones(self, network: Network, status: Mapping[str, str] | None) -> dict[str, Ints]:
         """Only consumption is fitted: a negative demand is a known inflow."""

@@ -14,6 +14,8 @@ def search_suspects(judge: AccountJudge, most: int, progress: Callable[[str], No
     """A wrong head can pass for a wrong link, and the reverse. Where both could be, the likelier account wins."""
     plain = judge.plain
     by_heads = with_wrong_heads(judge, plain, most)
+    if judge.target.is_brief:
+        return _with_wrong_links(judge, by_heads, most, progress)
     best, named = _with_wrong_links(judge, plain, most, progress)
     if by_heads is not plain and judge.saving(plain, best) < SUSPECTS.outdone * judge.saving(plain, by_heads):
         rival, its_named = _with_wrong_links(judge, by_heads, most, progress)
@@ -34,6 +36,8 @@ def _with_wrong_links(
         try:
             if (proposal := propose(judge, best, most)) is None:
                 break
+            if judge.target.is_brief:  # a review costs more than a proposal, so there is just one
+                proposal = _extended(judge, proposal, most)
             progress("checking suspects on full hydraulics")
             account, found = review(judge, proposal, best)
         except InputError:  # hydraulics that fail in a state which was only a guess
@@ -41,4 +45,16 @@ def _with_wrong_links(
         if len(found) <= len(named) or judge.saving(best, account) <= 0:
             break
         best, named = account, found
+        if judge.target.is_brief:
+            break
     return best, named
+
+
+def _extended(judge: AccountJudge, proposal: Account, most: int) -> Account:
+    """With each further proposal that is worth its whole price."""
+    while len(proposal.anomalies) < most and not judge.target.clock.stopped:
+        further = propose(judge, proposal, most)
+        if further is None or judge.saving(proposal, further) < judge.price:
+            break
+        proposal = further
+    return proposal

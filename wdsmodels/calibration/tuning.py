@@ -79,11 +79,19 @@ class ScaleRules:
 class FitRules:
     """Which rows are fitted, and how Gauss-Newton steps."""
 
-    most_readings: int = 1500
+    most_readings: int = 1000
     """The algebra grows with their cube, and more rows would mostly repeat the same errors."""
     fitted_rows: tuple[int, int] = (12, 48)
     """For each sensor, at least and at most."""
     compared_rows: int = 200
+    large_survey: float = 1.5e6
+    """Links × readings, from which the search for suspects is brief: on fewer rows, and with short fits. Stoke Lane
+    has under half of this, and the Bristol Field Lab twice as much."""
+    brief_readings: int = 450
+    brief_rows: int = 8
+    """For each sensor, at least."""
+    brief_steps: int = 3
+    """Of a fit that starts from a like one."""
     share_in_tests: float = 1 / 3
     """Of the rows, that go to hydrant tests first."""
     rows_for_gaps: int = 5
@@ -108,6 +116,8 @@ class FitRules:
     """Of the calibrated model, whose unread tanks move otherwise."""
     level_tolerance: float = 0.05
     """Metres by which they may."""
+    boundary_tolerance: float = 0.5
+    """The same for the offset of a boundary's logger. The linearisation carries less."""
 
 
 @dataclass(frozen=True)
@@ -136,6 +146,13 @@ class SuspectRules:
     """Metres: twice the usual offset. Under this, a head cannot be told from the datum of the loggers."""
     outdone: float = 3.0
     """Where links save so many times what heads do, the heads only stood in for them."""
+    later_rows: int = 32
+    """For each sensor, of the days that were not fitted, at which a suspect is tried."""
+    fewest_later_rows: int = 6
+    concerned: float = 0.25
+    """Of the most that a suspect changes any logger's later readings: those that it changes less do not judge it."""
+    harm: float = 1.02
+    """The ratio of their mean miss with it to that without, from which it is dropped. Less is a tie."""
     ruled_out: float = -9.0
     """The evidence for a closure."""
     closure_sizes: tuple[float, float, int] = (0.5, 2, 5)
@@ -186,6 +203,20 @@ class TrialRules:
 
 
 @dataclass(frozen=True)
+class TypicalDayRules:
+    """How measured boundaries are written into the model."""
+
+    least_move: float = 0.005
+    """Of a setting, that gets a control of its own."""
+    fewest_duties: int = 3
+    """Rows in which a pump ran, that it takes to fit its curve."""
+    gain_error: float = 0.5
+    """Metres, of one row about a pump's curve."""
+    flattest: float = 0.01
+    """Of the usual steepness. EPANET needs a curve that falls."""
+
+
+@dataclass(frozen=True)
 class DiagnosisRules:
     """When readings are refused or get a warning."""
 
@@ -222,6 +253,10 @@ class DiagnosisRules:
     """Of its mean flow."""
     steady_meter_miss: float = 0.03
     """The same, where the miss is above its own scatter."""
+    steady_offset: float = 0.25
+    """Of a large offset: the most that a logger may scatter about it, for that to be its height."""
+    least_swing: float = 0.5
+    """Metres by which the typical logger must move, for a height to be told from a loss of head."""
     often_at_limit: float = 1 / 6
     """Of the rows."""
     left_by_a_suspect: float = 0.25
@@ -233,4 +268,5 @@ SCALES = ScaleRules()
 FITTING = FitRules()
 SUSPECTS = SuspectRules()
 TRIALS = TrialRules()
+TYPICAL_DAY = TypicalDayRules()
 DIAGNOSIS = DiagnosisRules()

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import block_diag, csr_array, diags_array, hstack
 
 from wdsmodels.arrays import Floats, Ints, Mask
-from wdsmodels.calibration.tuning import PRIORS
+from wdsmodels.calibration.tuning import PRIORS, Range
 from wdsmodels.estimation.alterations import Alteration, Anomalies, Anomaly, Head, LinkState
 from wdsmodels.network.model import HeadLossFormula, Network
 from wdsmodels.network.pipe_groups import PipeGroups
@@ -31,6 +31,7 @@ class Unknowns:
     roughness_error: float
     group_error: float
     zone_error: float
+    ranges: Mapping[str, Range]  # of the roughness of some groups
     anomalies: Anomalies = ()
     loss_error: float = PRIORS.loss_error
     heads: tuple[Head, ...] = ()  # that are in question
@@ -128,11 +129,19 @@ class Unknowns:
         zones = np.tile(np.log(PRIORS.demand), (len(self.zones), 1))
         rises = np.tile([-PRIORS.most_rise, PRIORS.most_rise], (len(self.heads), 1))
         losses = np.tile(np.log(PRIORS.loss), (len(self.throttled), 1))
-        lowest, highest = np.vstack((np.log(self._roughness_factors()).T, zones, rises, losses)).T
+        lowest, highest = np.vstack((np.log(self._factors_by_material()).T, zones, rises, losses)).T
         return np.minimum(lowest, 0), np.maximum(highest, 0)
 
-    def _roughness_factors(self) -> tuple[Floats, Floats]:
-        """The least and the most, on each pipe's own."""
+    def _factors_by_material(self) -> Floats:
+        """The least and the most, on each pipe's own roughness. They leave room for the margin."""
+        own, factors = self.network.roughness[self.network.pipes], np.array(self._factors_of_any_pipe())
+        for name, (low, high) in self.ranges.items():
+            members = self.groups.of_pipe == self.groups.names.index(name)
+            margin = min(PRIORS.margin, np.log(high / low) / 2)
+            factors[:, members] = np.outer([low * np.exp(margin), high / np.exp(margin)], 1 / own[members])
+        return factors
+
+    def _factors_of_any_pipe(self) -> tuple[Floats, Floats]:
         network = self.network
         own = network.roughness[network.pipes]
         if self.formula is HeadLossFormula.HAZEN_WILLIAMS:  # where less is rougher

@@ -32,7 +32,7 @@ def left_out(fitted: Fit) -> Floats:
     target, covariance = fitted.target, fitted.covariance
     precision, weights = covariance.gaussian.precision, covariance.gaussian.weigh(fitted.innovations)
     residuals = np.full(len(weights), np.nan)
-    for sensor in np.unique(target.sensor_of[target.is_pressure]):
+    for sensor in np.unique(target.sensor_of[target.replica.data.is_predicted[target.sensor_of]]):
         own = np.flatnonzero(target.sensor_of == sensor)
         without = weights - precision[:, own] @ np.linalg.solve(precision[np.ix_(own, own)], weights[own])
         explained = sum(part[own] @ without for name, part in covariance.parts.items() if name in OF_VALUES)

@@ -119,8 +119,8 @@ def _replay(
         settings = settings | {"sensor_noise": noise}
         work.warnings += warnings
     work.progress.begin("reading the loggers")
-    observed = observe(files.readings or [], work.network, files.settings(), first=flags.time)
     held_out, status = one_or_several(flags.validate), parse_statuses(flags.status)
+    observed = observe(files.readings or [], work.network, files.settings(), first=flags.time, status=status)
     done = assimilate(observed, settings, sensors, held_out, status, stopped, tracked=drawn)
     report_replay(work, work.network, done)
     if flags.write_inp:

@@ -20,6 +20,9 @@ class FitFlags:
         str | None,
         Option(metavar="roughness|diameter[:N]|tag|FILE", help="Pipes that err together. [default: by roughness]"),
     ] = None
+    roughness_ranges: Annotated[
+        Path | None, Option(metavar="FILE", help="What each group can have: group,low,high. [default: by material]")
+    ] = None
     fit_demand: Annotated[bool, Option("--fit-demand", help="Also fit each pressure zone's demand.")] = False
     zones: Annotated[Path | None, Option(metavar="FILE", help="Your own zones for that: id,zone.")] = None
     hydrants: Annotated[Path | None, Option(metavar="FILE", help="Hydrant tests: id,start,end,flow.")] = None

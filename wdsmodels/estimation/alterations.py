@@ -93,8 +93,8 @@ class AlteredReplay(Replay):
         self.set_roughness(alteration.roughness)
         self._alteration = alteration
 
-    def go_to(self, point: OperatingPoint, drawn: Floats) -> None:
-        """Unsolved, with so many m³/s drawn at each junction beside its demand."""
+    def go_to(self, point: OperatingPoint, drawn: Floats, factors: Floats) -> None:
+        """Unsolved, with these factors on the junctions' demands, and so many m³/s drawn at each beside that."""
         alteration, call = self._alteration, self.project.call
         self.resume(point)
         for head, rise in alteration.rises.items():
@@ -105,8 +105,9 @@ class AlteredReplay(Replay):
                 call("setlinkvalue", each.link + 1, quantity, self.own_loss[each.link] + each.loss)
             else:
                 call("setlinkvalue", each.link + 1, EN.EN_STATUS, int(each.state is LinkState.OPEN))
-        if (alteration.demand != 1).any():
-            drawn = drawn + (alteration.demand - 1) * self.own_demand()
+        factors = factors * alteration.demand
+        if (factors != 1).any():
+            drawn = drawn + (factors - 1) * self.own_demand()
         self.set_extra_demand(drawn)
 
     def _raise(self, head: Head, rise: float) -> None:

@@ -56,11 +56,23 @@ class ErrorEffects(NamedTuple):
         return gram(np.vstack(self))
 
 
+def of_boundaries(jacobian: Jacobian, silent: Mapping[str, float] | None = None) -> Floats:
+    """Boundaries × sensors: the effect of one standard deviation of each.
+
+    That is so large that only its sensor fixes it. So the sensor's own noise, offset and faults count at all the
+    others. For one that is `silent`, by name, it is the deviation of what that usually reads.
+    """
+    sensors, effects = jacobian.sensors, jacobian.by_boundary.copy()
+    for effect, column in zip(effects, sensors.boundaries, strict=True):
+        if silent and sensors[column].name in silent:
+            effect *= min(silent[sensors[column].name] / (abs(effect[column]) + TINY), 1)
+    return effects
+
+
 def sensor_noise(jacobian: Jacobian, errors: ErrorModel) -> Floats:
     """The standard deviation of each sensor's own error in one reading, in that state."""
     sensors = jacobian.sensors
-    of_meters = errors.flow_noise + errors.flow_share * sensors.gross_flows(jacobian.state)
-    return np.where(sensors.is_flow, of_meters, errors.noise)
+    return np.where(sensors.is_flow, errors.of_meters(sensors.gross_flows(jacobian.state)), errors.noise)
 
 
 @dataclass(frozen=True, eq=False)

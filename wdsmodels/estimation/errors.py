@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 from wdsmodels.errors import InputError
 from wdsmodels.messages import Message, option
@@ -42,6 +42,10 @@ class ErrorModel:
     def common_demand_error(self) -> float:
         return self.demand_error if self.common_error is None else self.common_error
 
+    def of_meters(self, flows: Any) -> Any:
+        """The standard deviation of a meter that reads each of these flows, in L/s."""
+        return self.flow_noise + self.flow_share * abs(flows)
+
     def by_name(self) -> dict[str, float]:
         """Those that every command takes."""
         return {name: getattr(self, name) for name in NAMES}
@@ -67,8 +71,19 @@ DEFAULT_ERRORS = {
     "monitor": ErrorModel(noise=0.005, offset=0.15, flow_noise=0.05, level_error=0.5),
     # Noise here includes all that a model misses from hour to hour, which would otherwise pass for roughness. Offsets
     # include a logger's height. Roughness is what is sought, and an uncalibrated model's tanks drift further.
-    "calibrate": ErrorModel(noise=0.15, offset=0.3, roughness_error=0.3, level_error=1.0),
+    # A meter's includes what the model misses too.
+    "calibrate": ErrorModel(
+        noise=0.15, offset=0.3, flow_noise=0.05, flow_share=0.02, roughness_error=0.3, level_error=1.0
+    ),
     # The noise is that of Yu et al. (2022), who take the pipes as known. Demands are what is sought. A level is
     # corrected at every step, so it drifts little between two.
-    "assimilate": ErrorModel(noise=0.3, demand_error=0.3, common_error=0.15, roughness_error=0.0, level_error=0.1),
+    "assimilate": ErrorModel(
+        noise=0.3,
+        flow_noise=0.05,
+        flow_share=0.02,
+        demand_error=0.3,
+        common_error=0.15,
+        roughness_error=0.0,
+        level_error=0.1,
+    ),
 }

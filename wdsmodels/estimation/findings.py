@@ -172,6 +172,28 @@ class Suspects(Records[Suspect]):
     item = Suspect
 
 
+class MeasuredBoundary(Record):
+    """Something that an operator or a controller sets, and that was taken from the readings.
+
+    Attributes:
+        id: Of its node or link.
+        kind: "reservoir", "valve" or "pump".
+        what: "head", "pressure", "flow", "loss", "opening" or "speed".
+        sensor: The one that shows it.
+    """
+
+    id: str
+    kind: Literal["reservoir", "valve", "pump"]
+    what: Literal["head", "pressure", "flow", "loss", "opening", "speed"]
+    sensor: str
+
+
+class Boundaries(Records[MeasuredBoundary]):
+    """In the order of their sensors."""
+
+    item = MeasuredBoundary
+
+
 class PressureErrors(Record):
     """Of a model against some readings.
 
@@ -203,19 +225,21 @@ class ValidationCheck(Record):
 
 
 class Validation(Record):
-    """A calibration, tried on four sets of readings. A set with no readings is None.
+    """A calibration, tried on five sets of readings. A set with no readings is None.
 
     Attributes:
         fitted: Those that were fitted.
         times: Those at times that the fit did not see.
         loggers: Each logger's, from a fit to the others.
         held_out: Those of the sensors that `validate` names.
+        alone: EPANET alone, with nothing taken from the readings, where the model was given their typical day.
     """
 
     fitted: ValidationCheck | None
     times: ValidationCheck | None
     loggers: ValidationCheck | None
     held_out: ValidationCheck | None
+    alone: ValidationCheck | None
 
     def to_frame(self) -> "DataFrame":
         """A row for each set of readings and for before and after."""

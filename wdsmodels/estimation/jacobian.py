@@ -93,6 +93,12 @@ class Jacobian:
         valves = np.flatnonzero(np.isin(self.network.link_kind, _REGULATORS))
         return np.vstack((self.by_level(sources), self.by_setting(valves)))
 
+    @cached_property
+    def by_boundary(self) -> Floats:
+        """For a large change of each of the sensors' boundaries. It is 0 for a pump that stands still."""
+        signatures = [boundary.signature(self) for boundary in self.sensors.boundaries.values()]
+        return np.array(signatures, dtype=float).reshape(len(signatures), len(self.sensors))
+
     def _by_pipe_ends(self) -> tuple[Floats, Floats]:
         by_node = np.zeros(self._by_node.shape)
         by_node[: len(self.by_outflow)] = self.by_demand()

@@ -22,7 +22,7 @@ class Belief:
 
     mean: Floats
     variance: Floats
-    shared: Floats  # unknowns × 1: what they have in common
+    shared: Floats  # unknowns × causes: what some of them have in common
     learned: Floats  # unknowns × rank: what readings have taken away
 
     def times(self, columns: Floats) -> Floats:
@@ -35,7 +35,7 @@ class Belief:
 
     def deviation(self) -> Floats:
         learned = np.einsum("ij,ij->i", self.learned, self.learned)
-        return np.sqrt(np.maximum(self.variance + self.shared[:, 0] ** 2 - learned, 0))
+        return np.sqrt(np.maximum(self.variance + np.square(self.shared).sum(axis=1) - learned, 0))
 
     def faded(self, memory: Floats) -> "Belief":
         """A step of a first-order autoregression: each unknown keeps this share of what was known of it."""

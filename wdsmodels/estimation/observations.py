@@ -1,5 +1,6 @@
 """The way in for every use of readings: from users' files to checked values in SI, on the model's clock."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -43,15 +44,17 @@ def observe(
     first: Moment | None = None,
     at: Moment | None = None,
     untimed: int = 0,
+    status: Mapping[str, str] | None = None,
 ) -> Observations:
     """Each row is placed by its stamp. `first` moves the first row to a time of the model, and `at` is the time of a
-    short file. Readings without stamps are at either, or else at `untimed` seconds.
+    short file. Readings without stamps are at either, or else at `untimed` seconds. `status` holds some
+    links open or closed while the readings are screened.
     """
     settings = settings or ReadingSettings()
     readings = within_window(read_readings(sources, network, settings), settings)
     with Replay(network) as replay:
         timeline = _timeline(readings, replay, settings, first, at, untimed)
-    screening = Screening(readings.sensors, timeline.seconds)
+    screening = Screening(readings, timeline.seconds, status)
     readings, lost = screening.screened(readings, unit_was_given=settings.pressure_unit is not None)
     warnings = list(readings.warnings)
     if impossible := lost + readings.placeholders:

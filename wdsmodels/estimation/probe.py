@@ -90,7 +90,7 @@ class Probe:
     def switch_effects(self) -> Floats:
         """Switches × sensors: what the other state of each switch without a meter would do."""
         switches, watched = self._replay.switches, self.sensors.are_within(self.jacobian().determined)
-        links = switches.unmetered(self.sensors.elements[self.sensors.is_meter])
+        links = switches.unwatched(self.sensors)
         self._read({}, MIDDLE)
         return switches.effects(self.sensors, links, watched)
 

@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from difflib import get_close_matches
 from typing import Any
@@ -45,6 +45,7 @@ class Readings:
     placeholders: Counter[str]  # how often each sensor had one, such as -9999, which is now a gap
     ambiguity: str | None = None  # the refusal, should the dates turn out to matter
     warnings: tuple[str, ...] = ()
+    stated: Mapping[int, str] = field(default_factory=dict)  # by sensor's number: the boundary that the user gives it
     far: "Readings | None" = None  # of the loggers that were left out for being far from the model
 
     def times(self) -> Ints:
@@ -72,7 +73,8 @@ class Readings:
         """For a use in which the model may be what is wrong."""
         if self.far is None:
             return self
-        sensors = Sensors(self.sensors.network, np.append(self.sensors.numbers, self.far.sensors.numbers))
+        numbers = np.append(self.sensors.numbers, self.far.sensors.numbers)
+        sensors = Sensors(self.sensors.network, numbers, [*self.sensors, *self.far.sensors])
         values = np.hstack((self.values, self.far.values))
         return replace(
             self, sensors=sensors, values=values, conversions=self.conversions + self.far.conversions, far=None
@@ -118,7 +120,9 @@ def read_readings(sources: ReadingSource, network: Network, settings: ReadingSet
     readings = _merged(some(list(dict.fromkeys(files)), 3), logs, network, units)
     for remark in (log.times.warning for log in logs if log.times.warning):
         warnings.append(Notice("clock", "{source} {remark}.", source=readings.source, remark=remark))
-    return replace(readings, warnings=tuple(dict.fromkeys([*warnings, *readings.warnings])))
+    shown = ((names.heading(name).sensor, logger.shows) for name, logger in loggers.items())
+    stated = {number: name for number, name in shown if number is not None and name is not None}
+    return replace(readings, stated=stated, warnings=tuple(dict.fromkeys([*warnings, *readings.warnings])))
 
 
 def _of_mapping(source: Mapping[Any, Any], names: SensorNames) -> Log:

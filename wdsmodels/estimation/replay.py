@@ -4,18 +4,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain, combinations, islice
+from typing import NamedTuple
 
 import numpy as np
 from epanet_plus import EpanetConstants as EN
 from numpy.typing import DTypeLike
 
 from wdsmodels.arrays import Floats, Ints, Mask
+from wdsmodels.estimation.boundaries.following import BoundaryFollower
 from wdsmodels.estimation.jacobian import Jacobian
 from wdsmodels.estimation.sensors.kinds import Sensors
 from wdsmodels.estimation.switches import Switches
 from wdsmodels.estimation.tanks import Tanks
 from wdsmodels.estimation.tuning import OPERATION
-from wdsmodels.hydraulics.clock import ModelClock, Moment, resolve_time
+from wdsmodels.hydraulics.clock import ModelClock, Moment, pattern_factors, resolve_time
 from wdsmodels.hydraulics.linearisation import LITRE
 from wdsmodels.hydraulics.overrides import parse_overrides
 from wdsmodels.hydraulics.simulation import OperatingPoint as OperatingPoint
@@ -27,6 +29,11 @@ from wdsmodels.network.model import HeadLossFormula, LinkKind, Network, NodeKind
 _REGULATING = 2  # EPANET's status of a valve that is neither shut nor wide open
 
 
+class PumpDuty(NamedTuple):
+    flow: float  # L/s
+    gain: float  # m
+
+
 class Replay(Simulation):
     """A run of the model that keeps to the readings. For each row: `move_to`, `impose`, and then one of the solves.
 
@@ -36,6 +43,7 @@ class Replay(Simulation):
     def __init__(self, network: Network, time: Moment = "0:00", status: Mapping[str, str] | None = None) -> None:
         super().__init__(network, time, status)
         self.switches = Switches(self)
+        self.boundaries = BoundaryFollower(self)
         self._tanks_at: dict[tuple[int, ...], Tanks] = {}
 
     # What the model is
@@ -56,10 +64,48 @@ class Replay(Simulation):
         """Times × junctions: what the model's patterns ask for, in L/s."""
         return self.patterned_demand.at(seconds) / LITRE
 
+    @property
+    def pattern_step(self) -> int:
+        return int(self.project.call("gettimeparam", EN.EN_PATTERNSTEP))
+
+    def patterns_of(self, junction: int) -> set[str]:
+        """The IDs of those of its demands, as its lines may name them. "" stands for the default."""
+        numbers = {pattern for base, pattern in self.project.demands(junction + 1) if base}
+        names = {self.project.text("getpatternid", number) if number else "" for number in numbers}
+        return names | {""} if self._default_pattern in numbers else names
+
+    def pattern(self, name: str) -> Floats:
+        """Its factors."""
+        project = self.project
+        named = (each for each in project.indices(EN.EN_PATCOUNT) if project.text("getpatternid", each) == name)
+        return pattern_factors(project, next(named) if name else self._default_pattern)
+
+    def runs_on_its_curve(self, pump: int) -> bool:
+        """Whether it has one, and the model gives it no other speed than 1."""
+        call = self.project.call
+        pattern = int(call("getlinkvalue", pump + 1, EN.EN_LINKPATTERN))
+        speeds = {*self.settings_of(pump), *pattern_factors(self.project, pattern).tolist()}
+        return call("getpumptype", pump + 1) != EN.EN_CONST_HP and speeds <= {0.0, 1.0}
+
     def tanks_at(self, nodes: Sequence[int] | Ints) -> Tanks:
         if (key := tuple(nodes)) not in self._tanks_at:
             self._tanks_at[key] = Tanks.of(self.project, np.array(key, dtype=np.int64))
         return self._tanks_at[key]
+
+    def gain_on_curve(self, pump: int, flow: float) -> float:
+        """In metres, at a flow in L/s and the pump's present speed. The state must be solved, with the pump running."""
+        project, duty = self.project, self.duty(pump)
+        if project.call("getpumptype", pump + 1) == EN.EN_CONST_HP:
+            return duty.gain * duty.flow / flow
+        speed, points = self.setting(pump) or 1.0, project.curve(project.call("getheadcurveindex", pump + 1))
+        if len(points) == 1:  # EPANET completes a design point to three
+            points = points * [(0, 4 / 3), (1, 1), (2, 0)]
+        flows, heads = (points * (project.units.flow / LITRE, project.units.length)).T
+        if len(points) != 3 or flows[0]:
+            return float(speed**2 * np.interp(flow / speed, flows, heads))
+        drops = heads[0] - heads[1:]
+        power = np.log(drops[1] / drops[0]) / np.log(flows[2] / flows[1])
+        return float(speed**2 * (heads[0] - drops[0] * (flow / speed / flows[1]) ** power))
 
     def run_out_flow(self, pump: int) -> float:
         """The flow, in L/s, at which a pump gains no head; or a little more."""
@@ -78,27 +124,35 @@ class Replay(Simulation):
 
     # Following the readings
 
-    def move_to(self, seconds: int, status: Mapping[str, str] | None = None) -> None:
-        """Run on to a later time. From then on, the links in `status` are "open" or "closed"."""
+    def has_memory(self, sensors: Sensors) -> bool:
+        """Whether a state depends on the run before it: through a tank, or a controlled link that is no boundary."""
+        set_by_readings = {link for each in sensors.boundaries.values() if each.kind == "valve" for link in each.links}
+        return len(self.tanks) > 0 or not self.controlled_links() <= set_by_readings
+
+    def move_to(self, seconds: int, status: Mapping[str, str] | None = None, jumping: bool = False) -> None:
+        """Run on to a later time, or jump there. From then on, the links in `status` are "open" or "closed"."""
         overrides = parse_overrides(self.network, status or {})
-        self.advance(seconds)
+        if jumping:
+            self.seconds = seconds
+            self.project.call("settimeparam", EN.EN_HTIME, seconds)
+        else:
+            self.advance(seconds)
         self.override(overrides)
 
     def skip_to(self, seconds: int) -> None:
         """As `move_to`, where no tank need be run on. Without timers and rules, nothing else happens on the way."""
-        if self._acts_on_the_way:
-            self.advance(seconds)
-        else:
-            self.seconds = seconds
-            self.project.call("settimeparam", EN.EN_HTIME, seconds)
+        self.move_to(seconds, jumping=not self._acts_on_the_way)
 
     def impose(self, sensors: Sensors, values: Floats) -> None:
-        """Put a row of readings into the model: the levels, and the states of the metered switches. NaN is a gap."""
+        """Put a row of readings into the model: levels, the metered switches' states, and boundaries. NaN is a gap."""
         present = ~np.isnan(values)
         for column in np.flatnonzero(present).tolist():
             sensors[column].impose(self, float(values[column]))
         meters = present & sensors.is_meter
-        self.switches.follow_meters(dict(zip(sensors.elements[meters].tolist(), values[meters].tolist(), strict=True)))
+        flows = dict(zip(sensors.elements[meters].tolist(), values[meters].tolist(), strict=True))
+        self._make_room_for(flows)
+        self.switches.follow_meters(flows)
+        self.boundaries.follow(sensors, values)
 
     def impose_level(self, tank: int, level: float) -> None:
         """Set a tank's level. One that the run has brought to a limit stays there, if the level is near that.
@@ -106,6 +160,14 @@ class Replay(Simulation):
         Taken at its word, the logger of a full tank would open its inlet at every second reading.
         """
         self.set_tank_levels(np.array([tank]), np.array([level]), tolerance=OPERATION.at_limit)
+
+    def _make_room_for(self, flows: Mapping[int, float]) -> None:
+        """A tank that a pump's meter shows to be filling is not full, whatever the run has come to."""
+        for pump, tank in self._filling_pumps.items():
+            if flows.get(pump, 0) > self.switches.idle_flow(pump):
+                own = self.tanks_at([tank])
+                levels = np.minimum(self.tank_levels(own.nodes), own.high - OPERATION.just_inside)
+                self.set_tank_levels(own.nodes, levels)
 
     def settle_limits(self, tanks: Tanks, sensors: Sensors, pressures: Floats) -> None:
         """Solve, with each of these tanks that is near a limit put at it or just inside, as the pressures have it.
@@ -150,6 +212,15 @@ class Replay(Simulation):
         """The nodes that open links join to a source."""
         return reached(self.network.ends[self.open_links()], self.network.node_kind != NodeKind.JUNCTION)
 
+    def shut_for_now(self) -> Mask:
+        """The links that are never open, and the pipes and gate valves that controls or meters have shut."""
+        is_shut, kinds = self.never_open, self.network.link_kind
+        gates = self.switches.links[np.isin(kinds[self.switches.links], (LinkKind.PIPE, LinkKind.TCV))]
+        if len(gates):
+            self.solve_roughly()
+            is_shut[gates] = list(map(self.is_switched_off, gates.tolist()))
+        return is_shut
+
     def regime(self) -> Mask:
         """Whether each switch and each link of a tank is open. Rows of one regime are linear in much the same way."""
         return self._statuses(self._regime_links) > 0
@@ -157,6 +228,10 @@ class Replay(Simulation):
     def regulating(self) -> Mask:
         """Whether each PRV and PSV holds its setting."""
         return self._statuses(self._pressure_valves) == _REGULATING
+
+    def duty(self, pump: int) -> PumpDuty:
+        before, after, flow = self.heads_and_flows(self.network.ends[pump].tolist(), [pump]).tolist()
+        return PumpDuty(flow, after - before)
 
     def largest_flow(self) -> float:
         """In L/s: that of any link, or the sum of the base demands."""
@@ -172,6 +247,17 @@ class Replay(Simulation):
         return np.array([self.project.call("getlinkvalue", link + 1, EN.EN_STATUS) for link in links])
 
     @cached_property
+    def _default_pattern(self) -> int:
+        return int(self.project.call("getoption", EN.EN_DEMANDPATTERN))
+
+    @cached_property
+    def _filling_pumps(self) -> dict[int, int]:
+        """Those that deliver straight into a tank, with that tank."""
+        ends = self.network.ends[:, 1]
+        pumps = np.flatnonzero((self.network.link_kind == LinkKind.PUMP) & np.isin(ends, self.tanks))
+        return dict(zip(pumps.tolist(), ends[pumps].tolist(), strict=True))
+
+    @cached_property
     def _regime_links(self) -> list[int]:
         of_tanks = np.flatnonzero(np.isin(self.network.ends, self.tanks).any(axis=1))
         return np.union1d(self.switches.links, of_tanks).tolist()
@@ -182,6 +268,5 @@ class Replay(Simulation):
 
     @cached_property
     def _acts_on_the_way(self) -> bool:
-        project = self.project
-        kinds = [project.call("getcontrol", each)[0] for each in project.indices(EN.EN_CONTROLCOUNT)]
-        return max(kinds, default=0) >= EN.EN_TIMER or len(project.indices(EN.EN_RULECOUNT)) > 0
+        has_timers = any(control.kind >= EN.EN_TIMER for control in self.controls())
+        return has_timers or len(self.project.indices(EN.EN_RULECOUNT)) > 0

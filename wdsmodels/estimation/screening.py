@@ -1,7 +1,7 @@
 """Readings checked against the model before anything is fitted to them."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -9,57 +9,88 @@ import numpy as np
 
 from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.errors import InputError
+from wdsmodels.estimation.as_modelled import run_as_modelled
+from wdsmodels.estimation.boundaries.finding import with_boundaries
+from wdsmodels.estimation.cross_checks import cross_checked
 from wdsmodels.estimation.gaussian import mean_of
 from wdsmodels.estimation.readings import Readings
 from wdsmodels.estimation.replay import Replay
 from wdsmodels.estimation.sensors.kinds import Sensors
 from wdsmodels.estimation.tuning import SCREENING, UNITS
-from wdsmodels.hydraulics.clock import DAY
-from wdsmodels.hydraulics.linearisation import LITRE
+from wdsmodels.hydraulics.clock import DAY, WEEK
 from wdsmodels.messages import Message, Notice, joined
-from wdsmodels.network.reading_units import USUAL_PRESSURE_UNITS, Conversion, of_pressure
-from wdsmodels.network.units import FLOW_UNITS
-
-_METER_UNITS = ("L/s", "m3/h", "gpm", "L/min", "m3/d", "ML/d", "m3/s", "cfs", "mgd")
+from wdsmodels.network.reading_units import USUAL_PRESSURE_UNITS, of_pressure
 
 
 class Screening:
     """What the model usually reads at some sensors, and what they could read at all."""
 
-    def __init__(self, sensors: Sensors, seconds: Ints) -> None:
+    def __init__(self, readings: Readings, seconds: Ints, status: Mapping[str, str] | None = None) -> None:
         """`seconds` are the times of the readings, in the model's run."""
-        self._sensors = sensors
-        with Replay(sensors.network) as replay:
-            replay.move_to(int(seconds[0]))
-            jacobian = replay.jacobian(sensors, polished=True)
-            #: The least and the most, of each sensor.
-            self.possible: Floats = np.reshape([sensor.possible_range(replay) for sensor in sensors], (-1, 2)).T
-            first_day = _first_day(replay, sensors, seconds)
-        self._expected = np.median(first_day, axis=0)
-        self._least = first_day.min(axis=0) - SCREENING.model_error
-        self._most = first_day.max(axis=0) + SCREENING.model_error
+        self._seconds, self._status, first_day, most_fed = seconds, status, [], -1
+        with Replay(readings.sensors.network) as replay:
+            self._sensors = sensors = with_boundaries(readings.sensors, replay, readings.stated)
+            for read in _first_day(replay, sensors, seconds):
+                first_day.append(read)
+                if (fed := np.isfinite(read).sum()) > most_fed:
+                    jacobian, most_fed = replay.jacobian(sensors), fed
+                    ranges = [sensor.possible_range(replay) for sensor in sensors]
+        #: The least and the most, of each sensor.
+        self.possible: Floats = np.reshape(ranges, (-1, 2)).T
         self._is_fed = sensors.is_pressure & sensors.are_within(jacobian.determined)
+        #: The loggers whose supply the model cuts for a part of the day.
+        self.is_intermittent: Mask = self._is_fed & np.isnan(first_day).any(axis=0)
+        self._expected = np.ma.median(np.ma.masked_invalid(first_day), axis=0).filled(np.nan)
+        self._least = np.fmin.reduce(first_day) - SCREENING.model_error
+        self._most = np.fmax.reduce(first_day) + SCREENING.model_error
         self._swings = np.abs(jacobian.by_demand_share().sum(axis=0))  # with all demands together
+        self._by_boundary = jacobian.by_boundary
 
     def screened(self, readings: Readings, unit_was_given: bool) -> tuple[Readings, Counter[str]]:
         """Without the readings and the loggers that cannot be right; and how many readings each sensor lost.
 
-        The values are changed in place, since a year of them is large.
+        Its sensors know their boundaries. The values are changed in place, since a year of them is large.
         """
+        readings, lost = self._without_impossible(readings, unit_was_given)
+        if not len(readings.sensors):
+            return readings, lost
+        readings = self._with_boundaries(readings)
+        checked = cross_checked(readings, self._seconds, self._status)
+        return checked if len(checked.sensors) == len(readings.sensors) else self._with_boundaries(checked), lost
+
+    def _with_boundaries(self, readings: Readings) -> Readings:
+        """Where a sensor was left out, another may show its boundary."""
+        if not self._sensors.boundaries:
+            return readings
+        with Replay(self._sensors.network, status=self._status) as replay:
+            sensors = with_boundaries(readings.sensors, replay, readings.stated)
+        found = sensors.showing_only(~np.isin(sensors.numbers, list(readings.stated)))
+        rows = self._seconds < self._seconds[0] + WEEK
+        with suppress(InputError):  # hydraulics that fail are for the caller to report
+            plain = list(run_as_modelled(found, self._seconds[rows], readings.values[rows], self._status))
+            sensors = sensors.showing_only(~np.isin(np.arange(len(sensors)), plain))
+        return replace(readings, sensors=sensors)
+
+    def _without_impossible(self, readings: Readings, unit_was_given: bool) -> tuple[Readings, Counter[str]]:
         sensors, values, source = self._sensors, readings.values, readings.source
+        warnings = [*readings.warnings, *self._take_out_dry(readings)]
         typical = np.array([np.nan if np.isnan(column).all() else np.nanmedian(column) for column in values.T])
         compared = self._is_fed & ~np.isnan(typical)
-        warnings = [*readings.warnings, *self._about_unit(readings, compared, typical, unit_was_given)]
+        warnings += self._about_unit(readings, compared, typical, unit_was_given)
+        self._follow_boundaries(compared, typical)
 
         lost = Counter[str]()
         for column, sensor in enumerate(sensors):
             impossible = self._impossible(readings, column, typical[column])
-            # Where a live meter is mostly impossible, its other readings are only the smallest of the wrong ones.
+            # Where a live sensor is mostly impossible, its other readings are only the smallest of the wrong ones.
             is_read = np.isfinite(values[:, column])
-            if sensors.is_meter[column] and impossible.sum() > is_read.sum() / 2 and np.ptp(values[impossible, column]):
+            if (
+                not sensors.is_pressure[column]
+                and impossible.sum() > is_read.sum() / 2
+                and np.ptp(values[impossible, column])
+            ):
                 impossible = is_read
-                template = "In {source}, the meter {sensor} is left out: check its unit and its sign."
-                warnings.append(Notice("impossible-meter", template, source=source, sensor=sensor.name))
+                warnings.append(self._about_impossible(readings, column))
             values[impossible, column] = np.nan
             lost[sensor.name] = int(impossible.sum())
 
@@ -80,6 +111,39 @@ class Screening:
         far = readings.of_sensors(is_far) if is_far.any() else None
         screened = replace(readings, warnings=tuple(warnings), far=far)
         return screened.of_sensors((counts > 0) & ~is_far & ~is_stuck), +lost
+
+    def _take_out_dry(self, readings: Readings) -> Iterator[Notice]:
+        """A pipe that has no supply drains, and its logger says nothing of the network."""
+        for column in np.flatnonzero(self.is_intermittent).tolist():
+            own = readings.values[:, column]
+            own[np.abs(own) < SCREENING.dry] = np.nan
+        if self.is_intermittent.any():
+            template = "The model supplies {sensors} for a part of the day only, so just their wet readings are used."
+            yield Notice("intermittent-supply", template, sensors=self._sensors.names_of(self.is_intermittent))
+
+    def _follow_boundaries(self, compared: Mask, typical: Floats) -> None:
+        """Expect what each boundary's own logger reads, to first order, if the other loggers bear that out."""
+        for column, effect in zip(self._sensors.boundaries, self._by_boundary, strict=True):
+            if not (compared[column] and effect[column]):
+                continue
+            misses = typical - self._expected
+            rise = misses[column] * np.clip(effect / effect[column], -1, 1) * self._sensors.is_pressure
+            others = compared & (np.arange(len(compared)) != column)
+            if np.abs(misses - rise)[others].sum() < np.abs(misses)[others].sum():
+                self._expected, self._least, self._most = (
+                    each + rise for each in (self._expected, self._least, self._most)
+                )
+
+    def _about_impossible(self, readings: Readings, column: int) -> Notice:
+        given = {"source": readings.source, "sensor": self._sensors[column].name}
+        if self._sensors.is_tank[column]:
+            template = "In {source}, the level of {sensor} does not fit its tank, and is left out: is it in {unit}?"
+            return Notice("impossible-level", template, unit=readings.conversions[column].unit, **given)
+        if self._sensors.is_speed[column]:
+            template = "In {source}, {sensor} is left out: give it as a share of the speed of the pump's curve, as 0.9."
+            return Notice("impossible-speed", template, **given)
+        template = "In {source}, the meter {sensor} is left out: check its unit and its sign."
+        return Notice("impossible-meter", template, **given)
 
     def _impossible(self, readings: Readings, column: int, typical: float) -> Mask:
         values, (least, most) = readings.values[:, column], self.possible[:, column]
@@ -146,6 +210,7 @@ class Screening:
             "In {source}, the logger {sensors} is far from the model's pressure; left out.{hints}",
             source=readings.source,
             sensors=self._sensors.names_of(is_far),
+            misses=(typical - self._expected)[is_far],
             hints=joined(hints, ""),
         )
 
@@ -162,57 +227,19 @@ class Screening:
         return min(misses.items(), key=lambda item: item[1])
 
 
-def _first_day(replay: Replay, sensors: Sensors, seconds: Ints) -> Floats:
-    """Some times of the readings' first day × sensors, since the state at one time can be metres from usual."""
+def _first_day(replay: Replay, sensors: Sensors, seconds: Ints) -> Iterator[Floats]:
+    """What they read at some times of the readings' first day, since one state can be metres from usual.
+
+    The replay stands at each in turn. A sensor that is cut off reads NaN.
+    """
     times = seconds[seconds < seconds[0] + DAY]
     stride = -(-len(times) // SCREENING.first_day_samples)
-    values = [sensors.read(replay)]
-    with suppress(InputError):  # hydraulics that fail are for the caller to report
-        for time in times[stride::stride].tolist():
+    for number, time in enumerate(times[::stride].tolist()):
+        try:
             replay.move_to(time)
-            replay.solve()
-            values.append(sensors.read(replay))
-    return np.array(values)
-
-
-def check_meters(
-    sensors: Sensors, conversions: Sequence[Conversion], read: Floats, modelled: Floats, flow_noise: float
-) -> None:
-    """Refuse a meter that follows the model's flow, but backwards or in another unit. Arrays are rows × sensors."""
-    for column in np.flatnonzero(sensors.is_flow).tolist():
-        ratio = _ratio_to_model(read[:, column], modelled[:, column], flow_noise)
-        if ratio is None:
-            continue
-        if abs(ratio + 1) < UNITS.reversed_within:
-            template = (
-                "The meter {sensor} reads the model's flow with the opposite sign. A flow is positive from a link's "
-                "first node to its second: change the sign of the readings, or leave the meter out with {--loggers}."
-            )
-            raise InputError(Message(template, sensor=sensors[column].name))
-        if 1 / UNITS.nearest_flow_unit < ratio < UNITS.nearest_flow_unit:
-            continue
-        for unit in _METER_UNITS:
-            ratio_in_that_unit = ratio * FLOW_UNITS[unit][0] / LITRE / conversions[column].scale
-            if abs(ratio_in_that_unit - 1) < UNITS.flow_unit_within:
-                template = (
-                    "The meter {sensor} reads {ratio:.3g} times the model's flow, so it looks like {unit}. "
-                    "Say so in its heading or with {--flow-unit:{unit}}, or leave it out with {--loggers}."
-                )
-                raise InputError(Message(template, sensor=sensors[column].name, ratio=ratio, unit=unit))
-
-
-def _ratio_to_model(read: Floats, modelled: Floats, flow_noise: float) -> float | None:
-    """By least squares. None unless the meter is far from the model's flow, and yet rises and falls with it.
-
-    A leak adds a constant, which leaves the slope of the one on the other at 1. A unit or a sign moves that too.
-    """
-    both = np.isfinite(read + modelled)
-    read, modelled = read[both], modelled[both]
-    if len(read) < UNITS.fewest_flows or not (read.std() and modelled.std()):
-        return None
-    is_far = np.abs(read - modelled).mean() >= UNITS.least_flow_miss * flow_noise
-    follows = abs(np.corrcoef(read, modelled)[0, 1]) >= UNITS.least_correlation
-    ratio = float(read @ modelled / (modelled @ modelled))
-    slope = np.cov(read, modelled, bias=True)[0, 1] / modelled.var()
-    is_scaled = abs(slope - ratio) < abs(slope - 1)
-    return ratio if is_far and follows and is_scaled else None
+            replay.solve_to_a_millimetre()
+        except InputError:  # hydraulics that fail later on are for the caller to report
+            if number:
+                return
+            raise
+        yield np.where(sensors.are_within(replay.fed()), sensors.read(replay), np.nan)

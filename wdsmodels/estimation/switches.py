@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Container, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from typing import NamedTuple
 
 import numpy as np
 from epanet_plus import EpanetConstants as EN
@@ -12,18 +11,9 @@ from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.estimation.sensors.kinds import Sensors
 from wdsmodels.estimation.tuning import OPERATION
 from wdsmodels.hydraulics.linearisation import LITRE
+from wdsmodels.hydraulics.overrides import Control
 from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.network.model import LinkKind
-
-
-class _Control(NamedTuple):
-    """As EPANET gives it. Its links and nodes count from 1."""
-
-    kind: int
-    link: int
-    setting: float
-    node: int
-    level: float
 
 
 class Switches:
@@ -31,21 +21,19 @@ class Switches:
         self._simulation = simulation
         self._call = simulation.project.call
         kinds = simulation.network.link_kind
-        is_controlled = simulation.project.link_values(EN.EN_LINK_INCONTROL) > 0
+        is_controlled = np.isin(np.arange(len(kinds)), list(simulation.controlled_links()))
         is_controlled &= kinds != LinkKind.CHECK_VALVE_PIPE
         self.links: Ints = np.flatnonzero((kinds == LinkKind.PUMP) | is_controlled)
         self._is_switch = set(self.links.tolist())
         self._idle_flows: dict[int, float] = {}
-        # Read now, since the controls of a link that is held are put off.
-        controls = [
-            _Control(*self._call("getcontrol", each)) for each in simulation.project.indices(EN.EN_CONTROLCOUNT)
-        ]
-        self._settings = self._usual_settings(controls)
-        self._bypasses = self._bypasses_by_state(controls)
+        self._settings = self._usual_settings()
+        self._bypasses = self._bypasses_by_state(simulation.controls())
 
-    def unmetered(self, metered: Ints) -> Ints:
-        """Those whose state neither a meter nor the user gives. A bypass is among them: it can be left open."""
-        return np.setdiff1d(self.links, np.array([*metered, *self._simulation.overrides], dtype=np.int64))
+    def unwatched(self, sensors: Sensors) -> Ints:
+        """Those whose state neither a sensor nor the user gives. A bypass is among them: it can be left open."""
+        valves = [link for each in sensors.boundaries.values() if each.kind == "valve" for link in each.links]
+        known = [*sensors.elements[sensors.is_meter | sensors.is_speed], *valves, *self._simulation.overrides]
+        return np.setdiff1d(self.links, np.array(known, dtype=np.int64))
 
     def idle_flow(self, link: int) -> float:
         """In L/s: what the meter of a link that stands still may show. It is a share of the link's design flow."""
@@ -72,9 +60,7 @@ class Switches:
         for each, opens in self._switched_with(link, is_open).items():
             if each in sparing:
                 continue
-            self._simulation.force(each, opens)
-            if opens and each in self._settings:
-                self._call("setlinkvalue", each + 1, EN.EN_SETTING, self._settings[each])
+            self._simulation.force(each, opens, self._setting_when_open(each) if opens else None)
 
     @contextmanager
     def trying(self, link: int, is_open: bool) -> Iterator[bool]:
@@ -102,6 +88,10 @@ class Switches:
         if len(links):
             simulation.solve_again()
         return effects
+
+    def _setting_when_open(self, link: int) -> float | None:
+        """Of a valve that regulates or throttles: the one that it has now, or else its usual one."""
+        return (self._simulation.setting(link) or self._settings[link]) if link in self._settings else None
 
     def _state_by_meter(self, link: int, flow: float) -> bool | None:
         """Whether the meter has the link open. None where it does not say."""
@@ -136,7 +126,7 @@ class Switches:
         states = {link: is_open} | self._bypasses.get((link, is_open), {})
         return {each: state for each, state in states.items() if each not in self._simulation.overrides}
 
-    def _bypasses_by_state(self, controls: list[_Control]) -> dict[tuple[int, bool], dict[int, bool]]:
+    def _bypasses_by_state(self, controls: list[Control]) -> dict[tuple[int, bool], dict[int, bool]]:
         """By a link and its state: the pipes that the level which puts it in that state opens or closes too."""
         kinds = self._simulation.network.link_kind
         by_trigger = defaultdict(list)
@@ -150,13 +140,9 @@ class Switches:
                 bypasses[action] |= pipes
         return bypasses
 
-    def _usual_settings(self, controls: list[_Control]) -> dict[int, float]:
+    def _usual_settings(self) -> dict[int, float]:
         """What each valve regulates to while it runs. One that its controls only open and shut has no setting."""
-        settings = {}
-        for link in self.links.tolist():
-            if LinkKind.PRV <= self._simulation.network.link_kind[link] <= LinkKind.FCV:
-                given = [each.setting for each in controls if each.link == link + 1 and each.setting > 0]
-                usual = given[0] if given else self._call("getlinkvalue", link + 1, EN.EN_INITSETTING)
-                if 0 < usual < EN.EN_SET_OPEN:
-                    settings[link] = usual
-        return settings
+        simulation = self._simulation
+        kinds = simulation.network.link_kind
+        valves = [link for link in self.links.tolist() if LinkKind.PRV <= kinds[link] <= LinkKind.TCV]
+        return {link: settings[0] for link in valves if (settings := simulation.settings_of(link))}

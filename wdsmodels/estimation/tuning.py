@@ -21,8 +21,10 @@ class ScreeningRules:
     """Equal readings, from which a logger can be called stuck."""
     least_movement: float = 0.03
     """That a stuck logger should have shown: three times the usual rounding."""
-    first_day_samples: int = 8
+    first_day_samples: int = 24
     """The times of the first day at which the model is solved, to tell what it usually reads."""
+    dry: float = 1.0
+    """Under which a logger is dry, if the model cuts its supply for a part of the day."""
     level_margin: float = 0.5
     """By which a level may be under a tank's floor, or over its overflow."""
     overflow: float = 1.1
@@ -35,6 +37,8 @@ class ScreeningRules:
     """Times a pump's run-out flow. Its curve may be old, or its meter that of several pumps."""
     most_pumped_without_curve: float = 50.0
     """Times the model's largest flow."""
+    most_speed: float = 1.5
+    """Of a pump, as a share of that of its curve."""
     pump_backflow: float = 0.05
     """Of the model's largest flow, that a stopped pump's meter may read backwards."""
 
@@ -53,16 +57,59 @@ class UnitRules:
     """Metres from the model, within which another unit is suggested for a single logger."""
     fewest_flows: int = 6
     """Readings of a meter that it takes to compare it with the model."""
-    least_flow_miss: float = 5.0
-    """Times a meter's noise, under which it is not questioned."""
+    least_flow_miss: float = 0.25
+    """L/s from the model, under which it is not questioned."""
     least_correlation: float = 0.8
     """With the model's flow, from which a meter is taken to follow it."""
+    slope_within: float = 0.25
+    """Of its ratio to the model. A valve that only helps out at the peak has a ratio far from its slope."""
     reversed_within: float = 0.2
     """Of −1: a meter's ratio to the model."""
     nearest_flow_unit: float = 2.0
     """A smaller ratio may as well be the model's error of demand."""
     flow_unit_within: float = 0.15
     """The share by which a ratio may differ from that of two units."""
+
+
+@dataclass(frozen=True)
+class CrossCheckRules:
+    """When sensors look swapped, on another clock, or like levels in another unit. Pressures are in metres."""
+
+    hours: int = 48
+    """From the first reading, that are replayed."""
+    most_rows: int = 48
+    clearly_better: float = 3.0
+    """The factor by which another clock, or another unit of level, must cut the miss."""
+    least_level_miss: float = 0.5
+    """Of the median pressure, under which no level is questioned."""
+    fewest_loggers: int = 5
+    """With fewer, two that are swapped cannot stand out from the median."""
+    least_swap: float = 0.5
+    stands_out: float = 3.0
+    """Times the median logger's miss."""
+    left_by_a_swap: float = 0.25
+    """Of each one's miss. A shut link between two loggers would leave as much as it found."""
+    fewest_sensors: int = 3
+    """With fewer, it cannot be told whose clock is off."""
+    fewest_rows: int = 16
+    least_gain: float = 0.05
+    """Metres or L/s of misfit, under which no clock is questioned."""
+    least_share: float = 0.1
+    """The same, of the sensor's own standard deviation. Half an hour puts a smooth daily swing off by 0.13."""
+    left_by_a_lag: float = 0.25
+    """Of that deviation."""
+    same_time: int = 300
+    """Seconds."""
+
+
+@dataclass(frozen=True)
+class DistrictRules:
+    """How a district's balance sets its demand."""
+
+    most_factor: float = 20.0
+    """On the model's. A model may have next to nothing at night, and a real district has its leaks."""
+    free_demand: float = 1.0
+    """The standard deviation of a demand that the meters alone are to fix, as a share of it."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +136,43 @@ class OperationRules:
     """Only a zone that loses its supply falls so far."""
     wrong_switch: float = 0.2
     """The standard deviation of an unmetered switch's state, as if it were wrong one time in 25."""
+
+
+@dataclass(frozen=True)
+class BoundaryRules:
+    """How what an operator sets is taken from the readings."""
+
+    least_throttling: float = 2.0
+    """The loss coefficient from which a TCV is a throttle. An open gate valve has 0.2, and a butterfly valve 1."""
+    curve_rows: int = 24
+    """At which a pump is set against its curve."""
+    off_curve: float = 0.03
+    """Of the curve's head: more than a logger's height or a meter's error would put it off."""
+    setting_rows: int = 200
+    """At which a valve is set against its setting."""
+    at_setting: float = 0.3
+    """Metres, within which a logger reads a valve's setting."""
+    often: float = 0.8
+    """The quantile that stands for what happens often: in a fifth of the rows."""
+    falls_with_demand: float = 0.7
+    """The correlation that shows it."""
+    free_head: float = 30.0
+    """Metres: the standard deviation of a head or a loss that the sensors alone are to fix."""
+    free_speed: float = 0.3
+    """The same for a pump's speed, as a share of it."""
+    speed_error: float = 0.003
+    """Of a speed that is logged: its rounding to a per cent."""
+    remembered: int = 2688
+    """Readings from which a silent sensor's habit is taken: four weeks at 15 minutes."""
+    tolerance: float = 0.02
+    """Metres or L/s from a reading, within which a search for a boundary's value ends: about its rounding."""
+    flow_share: float = 0.01
+    """And this share of a flow on top."""
+    most_steps: int = 8
+    longest_step: float = 8.0
+    """Times the first."""
+    sweeps: int = 2
+    """Through the boundaries that are searched for, since each moves the others' sensors."""
 
 
 @dataclass(frozen=True)
@@ -185,7 +269,10 @@ class RobustnessRules:
 
 SCREENING = ScreeningRules()
 UNITS = UnitRules()
+CROSS_CHECKS = CrossCheckRules()
+DISTRICTS = DistrictRules()
 OPERATION = OperationRules()
+BOUNDARIES = BoundaryRules()
 SWITCHING = SwitchingRules()
 EVIDENCE = EvidenceRules()
 CHANGES = ChangeRules()

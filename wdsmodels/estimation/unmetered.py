@@ -6,9 +6,9 @@ import numpy as np
 
 from wdsmodels.arrays import Floats, Mask
 from wdsmodels.errors import InputError
-from wdsmodels.estimation.covariance import ErrorEffects, sensor_noise
+from wdsmodels.estimation.covariance import ErrorEffects, of_boundaries, sensor_noise
 from wdsmodels.estimation.errors import ErrorModel
-from wdsmodels.estimation.gaussian import TINY, Gaussian
+from wdsmodels.estimation.gaussian import TINY, Gaussian, gram
 from wdsmodels.estimation.replay import Replay
 from wdsmodels.estimation.sensors.kinds import Sensors
 from wdsmodels.estimation.tuning import SWITCHING
@@ -34,7 +34,7 @@ class SwitchFinder:
         A sensor that `is_faulty` is no evidence. If it is a switch's meter, it still says whether that runs.
         """
         replay, sensors = self._replay, self._every_sensor
-        free = replay.switches.unmetered(sensors.elements[sensors.is_meter & ~np.isnan(row)]).tolist()
+        free = replay.switches.unwatched(sensors.only(~np.isnan(row))).tolist()
         values = np.where(is_faulty, np.nan, row)[sensors.is_compared]
         present = ~np.isnan(values)
         switched: list[tuple[int, bool]] = []
@@ -82,7 +82,8 @@ class SwitchFinder:
             raise
         read_tanks = self._every_sensor.elements[self._every_sensor.is_tank]
         own = sensor_noise(jacobian, self._errors) ** 2 + self._errors.offset**2 * self._sensors.is_pressure
-        self._covariance = ErrorEffects.of(jacobian, self._errors, read_tanks).covariance() + np.diag(own)
+        of_network = ErrorEffects.of(jacobian, self._errors, read_tanks).covariance() + gram(of_boundaries(jacobian))
+        self._covariance = of_network + np.diag(own)
         self._by_leak = jacobian.by_leak
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from epanet_plus import EpanetConstants as EN
@@ -12,6 +12,7 @@ from wdsmodels.errors import InputError
 from wdsmodels.hydraulics.clock import pattern_factors
 from wdsmodels.network.model import LinkKind, Network
 from wdsmodels.network.toolkit import Project
+from wdsmodels.network.units import PRESSURE_UNITS
 from wdsmodels.tables.ids import indices_of
 
 _NEVER = 2e9  # seconds: the last that EPANET's clock can count on every system
@@ -20,11 +21,34 @@ _Call = tuple[Any, ...]  # a toolkit function and its arguments
 
 def parse_overrides(network: Network, status: Mapping[str, str]) -> dict[int, bool]:
     """Whether each named link is to be open, by link index."""
+    if not status:
+        return {}
     for link, word in status.items():
         if str(word).lower() not in ("open", "closed"):
             raise InputError(f"The status of link {link} must be open or closed, not '{word}'.")
     links = indices_of(map(str, status), network.link_ids, "link")
     return {int(link): word.lower() == "open" for link, word in zip(links, status.values(), strict=True)}
+
+
+class Control(NamedTuple):
+    """As EPANET gives it. Its links and nodes count from 1."""
+
+    kind: int
+    link: int
+    setting: float
+    node: int
+    level: float
+
+
+def _acting_controls(project: Project) -> dict[int, Control]:
+    """EPANET obeys a control on a junction's pressure even if it is disabled."""
+    acting = {}
+    for number in project.indices(EN.EN_CONTROLCOUNT):
+        control = Control(*project.call("getcontrol", number))
+        is_on_pressure = control.node and project.call("getnodetype", control.node) == EN.EN_JUNCTION
+        if is_on_pressure or project.call("getcontrolenabled", number):
+            acting[number] = control
+    return acting
 
 
 class Holds:
@@ -38,21 +62,30 @@ class Holds:
         self._undo: dict[int, list[_Call]] = {}
         self._last_speed: dict[int, float] = {}
         self._without_stops: dict[int, int] = {}
+        #: Those that act, as the model has them, by their numbers. Setting a disabled one would enable it.
+        self.controls = _acting_controls(project)
 
-    def hold(self, link: int, is_open: bool) -> None:
+    def hold(self, link: int, is_open: bool, setting: float | None = None) -> None:
+        """A `setting` is a valve's, in metres or the file's unit of flow, or a pump's speed. It is then held too."""
         self.release(link)
         call, index = self._project.call, link + 1
         is_pump = call("getlinktype", index) == LinkKind.PUMP
         speed = call("getlinkvalue", index, EN.EN_SETTING) if is_pump else 0.0
         if speed and call("getlinkvalue", index, EN.EN_PUMP_STATE) != EN.EN_PUMP_CLOSED:
             self._last_speed[link] = speed
-        runs = is_pump and is_open
-        changes = [*self._controls(index, runs), *self._rules(index, is_open, runs), *self._pattern(index, runs)]
+        runs = is_pump and is_open and setting is None
+        changes = [
+            *self._controls(index, runs),
+            *self._rules(index, is_open, runs, setting),
+            *self._pattern(index, runs),
+        ]
         for change, _ in changes:
             call(*change)
         self._undo[link] = [undo for _, undo in changes]
-        if runs:
-            call("setlinkvalue", index, EN.EN_SETTING, self._last_speed.get(link) or self._usual_speed(index))
+        if setting is not None:
+            call("setlinkvalue", index, EN.EN_SETTING, setting)
+        elif runs:
+            call("setlinkvalue", index, EN.EN_SETTING, self._last_speed.get(link) or [*self.settings_of(link), 1.0][0])
         else:
             call("setlinkvalue", index, EN.EN_STATUS, int(is_open))
 
@@ -61,20 +94,40 @@ class Holds:
         for undo in self._undo.pop(link, ()):
             self._project.call(*undo)
 
+    def drop_controls(self) -> None:
+        """Take all links out of the hands of controls and patterns for good. Rules act only between time steps."""
+        project = self._project
+        release_links(project, range(project.call("getcount", EN.EN_LINKCOUNT)))
+        self.controls, self._undo = {}, {}
+
     def controlled(self) -> set[int]:
-        controls = (self._project.call("getcontrol", each) for each in self._project.indices(EN.EN_CONTROLCOUNT))
-        return {control[1] - 1 for control in controls} | {link - 1 for *_, (link, _, _) in self._actions}
+        return {link - 1 for link, _ in self._orders}
+
+    def settings_of(self, link: int) -> list[float]:
+        """All that the model's controls and rules give it, and last the one that it starts with."""
+        given = [setting for index, setting in self._orders if index == link + 1]
+        given.append(self._project.call("getlinkvalue", link + 1, EN.EN_INITSETTING))
+        return [setting for setting in given if 0 < setting < EN.EN_SET_OPEN]
+
+    @cached_property
+    def _orders(self) -> list[tuple[int, float]]:
+        """The link and the setting of each control and each action of a rule."""
+        of_controls = [(control.link, control.setting) for control in self.controls.values()]
+        return of_controls + [(link, setting) for *_, (link, _, setting) in self._actions]
 
     def _controls(self, index: int, only_stops: bool) -> Iterator[tuple[_Call, _Call]]:
-        call = self._project.call
-        for control in self._project.indices(EN.EN_CONTROLCOUNT):
-            own = call("getcontrol", control)
-            if own[1] == index and not (only_stops and own[2] > 0):
+        for number, own in self.controls.items():
+            if own.link == index and not (only_stops and own.setting > 0):
                 # A disabled pressure control still acts, so it is put off instead.
-                yield ("setcontrol", control, EN.EN_TIMER, index, own[2], 0, _NEVER), ("setcontrol", control, *own)
+                put_off = ("setcontrol", number, EN.EN_TIMER, index, own.setting, 0, _NEVER)
+                yield put_off, ("setcontrol", number, *own)
 
-    def _rules(self, index: int, is_open: bool, only_stops: bool) -> Iterator[tuple[_Call, _Call]]:
+    def _rules(
+        self, index: int, is_open: bool, only_stops: bool, held_setting: float | None
+    ) -> Iterator[tuple[_Call, _Call]]:
         held = (index, EN.EN_R_IS_OPEN if is_open else EN.EN_R_IS_CLOSED, EN.EN_MISSING)
+        if held_setting is not None:
+            held = (index, -1, held_setting)
         for branch, rule, action, (link, status, setting) in self._actions:
             if link == index and not (only_stops and (status == EN.EN_R_IS_OPEN or setting > 0)):
                 yield (f"set{branch}", rule, action, *held), (f"set{branch}", rule, action, link, status, setting)
@@ -89,9 +142,19 @@ class Holds:
                     link, status, setting = call(f"get{branch}", rule, action)
                     if branch == "thenaction":
                         word = next(written)
-                        setting = float(word) if status < 0 else EN.EN_MISSING
-                    actions.append((branch, rule, action, (link, status, setting)))
+                        setting = float(word) * self.per_written(link) if status < 0 else EN.EN_MISSING
+                    if call("getruleenabled", rule):
+                        actions.append((branch, rule, action, (link, status, setting)))
         return actions
+
+    def per_written(self, index: int) -> float:
+        """A pressure valve's setting is written in the file's unit, and the project has it in metres."""
+        project = self._project
+        if not LinkKind.PRV <= project.call("getlinktype", index) <= LinkKind.PBV:
+            return 1.0
+        is_head = project.own_pressure_unit in ("m", "ft")
+        gravity = 1.0 if is_head else project.call("getoption", EN.EN_SP_GRAVITY)
+        return PRESSURE_UNITS[project.own_pressure_unit] / gravity
 
     def _pattern(self, index: int, only_stops: bool) -> Iterator[tuple[_Call, _Call]]:
         call = self._project.call
@@ -110,15 +173,6 @@ class Holds:
             self._without_stops[pattern] = call("getcount", EN.EN_PATCOUNT)
             call("setpattern", self._without_stops[pattern], filled.tolist(), len(filled))
         return self._without_stops[pattern]
-
-    def _usual_speed(self, index: int) -> float:
-        """What the model itself would start the pump at."""
-        call = self._project.call
-        controls = (call("getcontrol", control) for control in self._project.indices(EN.EN_CONTROLCOUNT))
-        speeds = [setting for _, link, setting, *_ in controls if link == index]
-        speeds += [setting for *_, (link, _, setting) in self._actions if link == index]
-        speeds.append(call("getlinkvalue", index, EN.EN_INITSETTING))
-        return next((speed for speed in speeds if 0 < speed < EN.EN_SET_OPEN), 1.0)
 
 
 def _then_values(inp: str) -> Iterator[str]:

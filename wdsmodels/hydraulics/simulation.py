@@ -12,7 +12,8 @@ from epanet_plus import EpanetConstants as EN
 from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.errors import InputError
 from wdsmodels.hydraulics.clock import Moment, PatternedDemand, check_steps, format_time, resolve_time
-from wdsmodels.hydraulics.overrides import Holds, parse_overrides, release_links, set_links
+from wdsmodels.hydraulics.overrides import Control, Holds, parse_overrides, set_links
+from wdsmodels.hydraulics.state import reached
 from wdsmodels.messages import Notice
 from wdsmodels.network.model import LinkKind, Network, NodeKind, require_hydraulics
 from wdsmodels.network.toolkit import Project
@@ -35,6 +36,7 @@ class OperatingPoint:
     statuses: Floats  # EPANET's own, of each link
     settings: Floats
     overrides: Mapping[int, bool]
+    source_heads: Mapping[int, float]  # m, of the reservoirs whose heads were set
 
     @property
     def is_open(self) -> Mask:
@@ -58,7 +60,10 @@ class Simulation:
         self.network = network
         self.tanks = np.flatnonzero(network.node_kind == NodeKind.TANK)
         self.overrides: dict[int, bool] = {}
-        self._forced: list[int] = []
+        self._forced: dict[int, tuple[bool, float | None]] = {}
+        #: In metres, by reservoir: the heads that stand in place of the model's own.
+        self.source_heads: Mapping[int, float] = {}
+        self._own_heads: dict[int, tuple[float, float]] = {}  # of those: the file's head and pattern
         self._unbalanced: list[int] = []
         self._extra = np.zeros(len(network.junction_ids))
         self._roughness = network.roughness[network.pipes]
@@ -86,19 +91,21 @@ class Simulation:
 
     def operating_point(self) -> OperatingPoint:
         statuses, settings = (self.project.link_values(each) for each in (EN.EN_PUMP_STATE, EN.EN_SETTING))
-        return OperatingPoint(self.seconds, self.tank_levels(self.tanks), statuses, settings, dict(self.overrides))
+        levels = self.tank_levels(self.tanks)
+        return OperatingPoint(self.seconds, levels, statuses, settings, dict(self.overrides), self.source_heads)
 
     def resume(self, point: OperatingPoint) -> None:
         """Take that time, with its tanks and links. After `stand_at`, nothing acts on them."""
         self.seconds = point.seconds
         self.project.call("settimeparam", EN.EN_HTIME, point.seconds)
         self.set_tank_levels(self.tanks, point.levels)
+        self.set_source_heads(point.source_heads)
         set_links(self.project, self.network, point.statuses, point.settings)
 
     def stand_at(self, point: OperatingPoint) -> None:
         """Take the state that another run has come to, for good: no control or pattern changes a link again."""
         self.override(point.overrides)
-        release_links(self.project, range(len(self.network.link_ids)))
+        self._holds.drop_controls()
         self.resume(point)
 
     def override(self, overrides: Mapping[int, bool]) -> None:
@@ -115,10 +122,63 @@ class Simulation:
         """Those that a control or a rule acts on."""
         return self._holds.controlled()
 
-    def force(self, link: int, is_open: bool) -> None:
-        """Hold a link until `release_forced`."""
-        self._holds.hold(link, is_open)
-        self._forced.append(link)
+    def controls(self) -> list[Control]:
+        """Those that act, as the model has them."""
+        return list(self._holds.controls.values())
+
+    def settings_of(self, link: int) -> list[float]:
+        """All that the model's controls and rules give it, and last the one that it starts with."""
+        return self._holds.settings_of(link)
+
+    def setting(self, link: int) -> float:
+        """As it stands: a pump's speed, or a valve's setting in metres or in the file's unit of flow."""
+        return float(self.project.call("getlinkvalue", link + 1, EN.EN_SETTING))
+
+    def written_per_setting(self, link: int) -> float:
+        """From that to the number in the file."""
+        return 1 / self._holds.per_written(link + 1)
+
+    def is_switched_off(self, link: int) -> bool:
+        """By the model, a control or a hold, as against by the hydraulics."""
+        return bool(self.project.call("getlinkvalue", link + 1, EN.EN_PUMP_STATE) == EN.EN_PUMP_CLOSED)
+
+    @property
+    def never_open(self) -> Mask:
+        """The links that the user holds closed, or that the file has closed and nothing opens."""
+        is_shut = self._shut_in_file.copy()
+        is_shut[list(self.overrides)] = [not is_open for is_open in self.overrides.values()]
+        return is_shut
+
+    @cached_property
+    def _shut_in_file(self) -> Mask:
+        is_shut = self.project.link_values(EN.EN_INITSTATUS) == 0
+        is_shut &= self.project.link_values(EN.EN_LINKPATTERN) == 0
+        is_shut[list(self.controlled_links())] = False
+        return is_shut
+
+    def has_other_feed(self, *links: int) -> bool:
+        """Whether their ends reach a source without them. If not, the demand behind them fixes their flow."""
+        network, others = self.network, ~self.never_open
+        others[list(links)] = False
+        is_fed = reached(network.ends[others], network.node_kind != NodeKind.JUNCTION)
+        return bool(is_fed[network.ends[list(links)]].all())
+
+    def force(self, link: int, is_open: bool, setting: float | None = None) -> None:
+        """Hold a link until `release_forced`; with a `setting`, at that too."""
+        self._holds.hold(link, is_open, setting)
+        self._forced[link] = is_open, setting
+
+    def set_source_heads(self, heads: Mapping[int, float]) -> None:
+        """In metres, by reservoir. Any other has the model's own head and pattern."""
+        call = self.project.call
+        for node in heads.keys() - self._own_heads.keys():
+            head = call("getnodevalue", node + 1, EN.EN_ELEVATION)
+            self._own_heads[node] = head, call("getnodevalue", node + 1, EN.EN_PATTERN)
+        for node in heads.keys() | self.source_heads.keys():
+            head, pattern = (heads[node] / self.project.units.length, 0) if node in heads else self._own_heads[node]
+            call("setnodevalue", node + 1, EN.EN_TANKLEVEL, head)
+            call("setnodevalue", node + 1, EN.EN_PATTERN, pattern)
+        self.source_heads = heads
 
     @contextmanager
     def trying(self, link: int, is_open: bool) -> Iterator[None]:
@@ -129,13 +189,15 @@ class Simulation:
             yield
         finally:
             self._holds.release(link)
+            if link in self._forced:
+                self._holds.hold(link, *self._forced[link])
             set_links(self.project, self.network, point.statuses, point.settings)
 
     def release_forced(self) -> None:
         """Give the links that were forced back to their controls. Each stays as it is until something acts on it."""
         for link in set(self._forced) - set(self.overrides):
             self._holds.release(link)
-        self._forced = []
+        self._forced = {}
 
     def solve(self) -> None:
         """Solve the present time as tightly as the arithmetic allows."""
@@ -162,11 +224,12 @@ class Simulation:
         call = self.project.call
         unit = self.project.units.flow * call("getoption", EN.EN_DEMANDMULT)
         changed = np.flatnonzero(extra != self._extra)
-        for node, demand in zip((changed + 1).tolist(), (extra[changed] / unit).tolist(), strict=True):
-            if node not in self._extra_category:
-                call("adddemand", node, 0.0, _FLAT_PATTERN, "")
-                self._extra_category[node] = call("getnumdemands", node)
-            call("setbasedemand", node, self._extra_category[node], demand)
+        nodes = (changed + 1).tolist()
+        for node in set(nodes) - self._extra_category.keys():
+            call("adddemand", node, 0.0, _FLAT_PATTERN, "")
+            self._extra_category[node] = call("getnumdemands", node)
+        categories = map(self._extra_category.get, nodes)
+        self.project.set_each("setbasedemand", nodes, categories, (extra[changed] / unit).tolist())
         self._extra = extra.copy()
 
     @cached_property
@@ -243,7 +306,7 @@ class Simulation:
     def hold_controls(self) -> None:
         """Keep the links as the controls and patterns have them now, whatever is changed later."""
         self.solve()
-        release_links(self.project, range(len(self.network.link_ids)))
+        self._holds.drop_controls()
 
     def advance(self, seconds: int) -> None:
         """Run on to a later time, even past the model's duration, which is left unsolved."""

@@ -8,7 +8,7 @@ from epanet_plus import EpanetConstants as EN
 
 from wdsmodels.arrays import sum_by
 from wdsmodels.errors import InputError
-from wdsmodels.hydraulics.clock import format_time
+from wdsmodels.hydraulics.clock import format_time, total_demand
 from wdsmodels.hydraulics.linearisation import LITRE, Linearisation
 from wdsmodels.hydraulics.link_slopes import link_slopes
 from wdsmodels.hydraulics.outflow_slopes import outflow_slopes
@@ -20,6 +20,7 @@ from wdsmodels.network.toolkit import Project
 from wdsmodels.network.units import FOOT
 
 _CLOSED_CONDUCTANCE = 1e-8  # ft³/s per ft: EPANET lets this much through a closed link
+_MOSTLY_SUPPLIED = 0.8  # of the demand. Any model has a few junctions behind closed valves
 
 
 def snapshot(network: Network, time: str = "0:00", status: Mapping[str, str] | None = None) -> Snapshot:
@@ -27,10 +28,33 @@ def snapshot(network: Network, time: str = "0:00", status: Mapping[str, str] | N
         return capture(simulation)
 
 
+def supplied_snapshot(network: Network, time: str, status: Mapping[str, str] | None, is_given: bool) -> Snapshot:
+    """Where supply is intermittent, "night" and "peak" are among the times at which the most consumers have it.
+
+    Any other time stays if it `is_given` by the user, and otherwise gives way to that night.
+    """
+    state = snapshot(network, time, status)
+    word, sources = time.strip().lower(), network.node_kind != NodeKind.JUNCTION
+    consumers = np.maximum(network.base_demand, 0)
+    is_fed = reached(network.ends[state.is_open], sources)
+    if (is_given and word not in ("night", "peak")) or consumers @ is_fed >= _MOSTLY_SUPPLIED * consumers.sum():
+        return state
+    with Simulation(network, status=status) as simulation:
+        project, supplied = simulation.project, []
+        times, demand = total_demand(project, project.call("gettimeparam", EN.EN_DURATION))
+        for seconds in times.tolist():
+            simulation.advance(seconds)
+            simulation.solve_roughly()
+            supplied.append(consumers @ reached(network.ends[simulation.open_links()], sources))
+    is_best = np.isclose(supplied, max(supplied))
+    place = demand[is_best].argmax() if word == "peak" else demand[is_best].argmin()
+    return snapshot(network, format_time(int(times[is_best][place])), status)
+
+
 def capture(simulation: Simulation, quick: bool = False) -> Snapshot:
     """Solve a simulation as it stands. `quick` leaves in the heads what EPANET's rounding does: under 1 mm."""
     if quick:
-        simulation.solve_again()
+        simulation.solve_to_a_millimetre()
     else:
         simulation.solve()
     network, project = simulation.network, simulation.project

@@ -48,10 +48,15 @@ class Snapshot:
 
 def reached(ends: Ints, sources: Mask) -> Mask:
     """The nodes that the links with these ends join to a source."""
-    zone = _components(np.asarray(ends, dtype=np.int64).tobytes(), len(sources))
+    zone = components(ends, len(sources))
     has_source = np.zeros(len(sources), dtype=bool)
     has_source[zone[sources]] = True
     return has_source[zone]
+
+
+def components(ends: Ints, nodes: int) -> Ints:
+    """For each node, the number of the area that the links with these ends join it to."""
+    return _components(np.asarray(ends, dtype=np.int64).tobytes(), nodes)
 
 
 @lru_cache(maxsize=8)  # from one state to the next, the same links are mostly open

@@ -3,7 +3,8 @@
 import numpy as np
 
 from wdsmodels.arrays import Floats
-from wdsmodels.estimation.covariance import CovarianceModel, ErrorEffects, sensor_noise
+from wdsmodels.estimation.covariance import CovarianceModel, ErrorEffects, of_boundaries, sensor_noise
+from wdsmodels.estimation.districts import of_districts
 from wdsmodels.estimation.errors import ErrorModel
 from wdsmodels.estimation.gaussian import Gaussian, across, gram
 from wdsmodels.estimation.jacobian import Jacobian
@@ -38,19 +39,32 @@ def of_network(loadings: Loadings, errors: ErrorModel) -> CovarianceModel:
         "levels": gram(loadings.end_to_end([each.levels for each in effects])) * correlation,
         "switches": gram(OPERATION.wrong_switch * loadings.lasting_switch_effects()) * correlation,
     }
+    districts = [errors.demand_error * each for each in _of_districts(loadings)]
+    parts["districts"] = gram(loadings.end_to_end(districts)) * (lasting + passing)
     if wander := [loading.wander for loading in loadings.each if loading.wander is not None]:
         parts["wander"] = gram(loadings.end_to_end(wander)) * same_loading
     return CovarianceModel(parts)
 
 
+def _of_districts(loadings: Loadings) -> list[Floats]:
+    """Districts × sensors, in each loading. A district ends at the links that are shut in all of them."""
+    is_shut = ~np.any([jacobian.state.is_open for jacobian in loadings.jacobians], axis=0)
+    return [of_districts(jacobian, is_shut) for jacobian in loadings.jacobians]
+
+
 def of_sensors(loadings: Loadings, errors: ErrorModel) -> Floats:
-    """The covariance of the sensors' own errors. The share λ of a sensor's noise lasts, and all of its offset."""
+    """The covariance of the sensors' own errors. The share λ of a sensor's noise lasts, and all of its offset.
+
+    The boundaries are free in each loading. They stand here, since the readings may scale the network's errors to 0.
+    """
     noise = [np.hypot(sensor_noise(each.probe.jacobian(), errors), each.standard_errors) for each in loadings.each]
     sizes = np.maximum(loadings.end_to_end(noise), EVIDENCE.rounding)
     same_sensor = loadings.sensor_of[:, None] == loadings.sensor_of
     correlation = FITTING.lasting_share * same_sensor + (1 - FITTING.lasting_share) * np.eye(len(sizes))
     offset = 0.0 if loadings.has_baseline else errors.offset
-    return np.outer(sizes, sizes) * correlation + offset**2 * (same_sensor & loadings.is_pressure)
+    own = np.outer(sizes, sizes) * correlation + offset**2 * (same_sensor & loadings.is_pressure)
+    same_loading = loadings.loading_of[:, None] == loadings.loading_of
+    return own + gram(loadings.combined(of_boundaries)) * same_loading
 
 
 def of_distortion(loadings: Loadings, errors: ErrorModel, leaks: Leaks, others: Floats) -> Floats:

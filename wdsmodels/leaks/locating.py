@@ -12,6 +12,7 @@ import numpy as np
 
 from wdsmodels.arrays import Ints, Mask
 from wdsmodels.errors import InputError
+from wdsmodels.estimation.boundaries.finding import listed
 from wdsmodels.estimation.errors import DEFAULT_ERRORS
 from wdsmodels.estimation.observations import observe
 from wdsmodels.estimation.probe import Leaks
@@ -112,10 +113,11 @@ def locate(
     clock = leak_clock(time_limit)
     network = load(network)
     reading = ReadingSettings(loggers, start, until, model_start, timezone, time_format, pressure_unit, flow_unit)
-    after, before = observe(readings, network, reading, at=time), None
+    after, before = observe(readings, network, reading, at=time, status=status), None
     if baseline is not None:
         middle = int(after.seconds[len(after.seconds) // 2])
-        before = observe(baseline, network, replace(reading, start=None, until=None), at=time, untimed=middle)
+        whole = replace(reading, start=None, until=None)
+        before = observe(baseline, network, whole, at=time, untimed=middle, status=status)
     with stopping_on_ctrl_c(clock.interrupt), ExitStack() as probes:
         window = open_window(after, before, status, errors, lambda: clock.stopped, probes)
         found = METHODS[settings.method](window.loadings, window.residuals, settings, clock)
@@ -162,6 +164,7 @@ def locate(
         details={
             **found.details,
             "loggers": window.loadings.sensors.names_of(_in_order(window.loadings, window.loadings.is_pressure)),
+            "boundaries": listed(window.loadings.sensors),
             "residuals": residuals,
             "clock": after.clock,
             "rows": window.rows,

@@ -11,7 +11,6 @@ from wdsmodels.errors import InputError
 from wdsmodels.estimation.errors import ErrorModel
 from wdsmodels.estimation.observations import Observations
 from wdsmodels.estimation.replay import OperatingPoint, Replay
-from wdsmodels.estimation.screening import check_meters
 from wdsmodels.estimation.sensors.kinds import Sensors
 from wdsmodels.estimation.unmetered import SwitchFinder
 from wdsmodels.hydraulics.linearisation import LITRE
@@ -70,6 +69,7 @@ def residuals_of(
     numbers, rows = range(0, len(readings.wall), stride), list[_ComparedRow]()
     with Replay(observed.network) as replay:
         comparer = _RowComparer(replay, observed, errors, is_polished=len(numbers) <= WINDOWS.polished_rows)
+        replay.boundaries.learn(observed.sensors, observed.seconds[numbers], readings.values[numbers])
         for number in numbers:
             if rows and stopped():
                 template = "The rows of {source} from {stamp} on were not reached in time."
@@ -78,13 +78,11 @@ def residuals_of(
             replay.move_to(int(observed.seconds[number]), status)
             if row := comparer.compare(number):
                 rows.append(row)
-        warnings += [*replay.take_warnings(), *comparer.warnings()]
+        warnings += [*replay.take_warnings(), *replay.boundaries.warnings(), *comparer.warnings()]
     if not rows:
         raise InputError(f"The model has no state to compare {readings.source} with.")
     *arrays, points = zip(*rows, strict=True)
     values, standard_errors, used, demand, regime = map(np.array, arrays)
-    read = readings.values[used]
-    check_meters(readings.sensors, readings.conversions, read, read - values, errors.flow_noise)
     return Residuals(readings.sensors.as_evidence(), values, standard_errors, used, demand, regime, [*points]), warnings
 
 
@@ -97,22 +95,27 @@ class _RowComparer:
         self._last_free = np.full(len(self._tanks.nodes), -np.inf)  # when each tank had a level clear of its limits
         self._regimes: dict[bytes, int] = {}
         self._last: _ComparedRow | None = None
-        self._fed_at_first: Mask | None = None
+        self._was_fed: Mask = np.zeros(len(self._sensors), dtype=bool)
         self._switched: dict[tuple[int, bool], None] = {}
         self._unsupplied_rows = 0
 
     def compare(self, number: int) -> _ComparedRow | None:
-        """The replay must stand at the row's time. None where the model cuts a zone off from its supply."""
+        """The replay must stand at the row's time. None where the supply is off, or is so only in the model."""
         replay, sensors, values = self._replay, self._sensors, self._readings.values[number]
         modelled_volumes = replay.volumes(self._tanks.nodes)
         replay.impose(sensors, values)
         replay.solve_again()
-        if not self._is_supplied():
+        self._keep_supplied()
+        self._switched |= dict.fromkeys(self._finder.settle(values))
+        is_read, is_fed = sensors.is_pressure & ~np.isnan(values), sensors.are_within(replay.fed())
+        self._was_fed |= is_fed
+        if (is_read & ~is_fed & self._was_fed).any():
             self._unsupplied_rows += 1
             return None
-        self._switched |= dict.fromkeys(self._finder.settle(values))
+        if not is_fed[sensors.is_pressure].any():  # the supply is off
+            return None
         modelled = sensors.read_state(replay.snapshot(polished=True)) if self._is_polished else sensors.read(replay)
-        residuals = np.where(sensors.is_compared & sensors.are_within(replay.fed()), values - modelled, np.nan)
+        residuals = np.where(sensors.is_compared & is_fed, values - modelled, np.nan)
 
         regime = self._regimes.setdefault(replay.regime().tobytes(), len(self._regimes))
         filling_times = self._filling_times(values[sensors.is_tank], regime)
@@ -137,17 +140,14 @@ class _RowComparer:
                 states=[f"{ids[link]} {'open' if is_open else 'closed'}" for link, is_open in self._switched],
             )
 
-    def _is_supplied(self) -> bool:
-        """Whether every consumer is fed that was at first. A zone that an empty tank leaves dry was not so in truth."""
+    def _keep_supplied(self) -> None:
+        """A zone that an empty tank leaves dry was not so in truth."""
         replay = self._replay
         if not replay.fed().all() and len(replay.tanks):
             tanks = replay.tanks_at(replay.tanks)
             levels = replay.tank_levels(tanks.nodes)
             replay.set_tank_levels(tanks.nodes, np.maximum(levels, tanks.kept_free(tanks.low)))
             replay.solve_again()
-        if self._fed_at_first is None:
-            self._fed_at_first = replay.fed()
-        return not (self._fed_at_first & ~replay.fed() & (replay.network.base_demand > 0)).any()
 
     def _filling_times(self, levels: Floats, regime: int) -> Floats:
         """The seconds since each tank's last level. NaN unless it has filled freely, and in one regime, since."""

@@ -201,8 +201,8 @@ def _about_steps(source: str, steps: list[str], has_baseline: bool) -> Notice:
 
 
 def _about_unused(sensors: Sensors, kept: Mask, rare_rows: int) -> Iterator[Notice]:
-    if unfed := sensors.names_of(~kept.any(axis=0) & ~sensors.is_tank):
-        template = "Reservoirs, and junctions that no source feeds, are not fitted: so not {sensors}."
+    if unfed := sensors.names_of(~kept.any(axis=0) & ~sensors.is_tank & sensors.is_compared):
+        template = "Junctions that no source feeds are not fitted: so not {sensors}."
         yield Notice("not-fitted", template, sensors=unfed)
     if rare_rows:
         template = "The pumps are in many states; {rows:# row} in the rarest are left out."

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 FOOT = 0.3048
+GRAVITY = 9.81  # m/s²
 _GALLON = 231 * 0.0254**3
 _DAY = 86400
 

@@ -15,7 +15,7 @@ from wdsmodels.estimation.errors import NAMES, ErrorModel
 from wdsmodels.estimation.sensors.kinds import Sensors
 from wdsmodels.estimation.spread import Spread
 from wdsmodels.hydraulics.linearisation import LITRE, Linearisation
-from wdsmodels.hydraulics.snapshot import snapshot
+from wdsmodels.hydraulics.snapshot import supplied_snapshot
 from wdsmodels.hydraulics.state import Snapshot
 from wdsmodels.messages import Notice
 from wdsmodels.network.model import Network, NodeKind
@@ -46,7 +46,8 @@ class Survey:
             raise InputError("No instrument is exact: the noise must be at least 0.0001 m, and 0.0001 L/s for a flow.")
         if max(error.demand_error, error.roughness_error) > 1:
             raise InputError("The errors of demand and roughness are fractions of at most 1: 0.2 is 20%.")
-        states = (snapshot(network, time, options.get("status")) for time in times(options, usual_time))
+        status, is_given = options.get("status"), bool(options.get("time"))
+        states = (supplied_snapshot(network, time, status, is_given) for time in times(options, usual_time))
         distinct = {state.seconds: state for state in states}
         return cls(tuple(map(Linearisation, distinct.values())), error, _instrumented(network, options))
 

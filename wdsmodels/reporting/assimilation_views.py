@@ -15,6 +15,7 @@ from wdsmodels.estimation.sensors.kinds import sensor_named
 from wdsmodels.evaluation.upload_trials import MEASURES
 from wdsmodels.messages import counted, printable
 from wdsmodels.network.model import Network
+from wdsmodels.reporting.boundary_views import about_boundaries
 from wdsmodels.reporting.report import Report
 from wdsmodels.reporting.terminal import table
 from wdsmodels.reporting.unit_columns import error_unit
@@ -34,7 +35,7 @@ def report_replay(report: Report, network: Network, done: Assimilation) -> None:
     ]
     units = {"pressure_unit": done.pressure_unit, "flow_unit": done.flow_unit, "clock": done.clock}
     found = {"junctions": junctions, "steps": steps, "residuals": done.residuals}
-    report.more["assimilation"] = {**units, "errors": done.errors, **found}
+    report.more["assimilation"] = {**units, "errors": done.errors, "boundaries": done.boundaries, **found}
     report.warnings += done.warnings
     report.title = "Demands and pressures from readings"
     report.summary += _replay_summary(network, done, report.units)
@@ -137,6 +138,7 @@ def _sensor_table(atlas: Atlas, done: Assimilation) -> MapTable:
 
 def _replay_views(done: Assimilation, sensors: MapTable, units: DisplayUnits) -> Iterator[Table | str]:
     yield printable(f"Pressures were read in {done.pressure_unit}, and flows in {done.flow_unit}. {done.clock}")
+    yield from about_boundaries(done.boundaries)
     outliers = accumulate(len(each.outliers) for each in done.estimates)
     shown = list(zip(done.stamps, done.estimates, outliers, strict=True))[:: len(done.stamps) // 13 + 1]
     rows = (

@@ -12,13 +12,20 @@ from wdsmodels.drawing.layers import Atlas, Layer, MapRow, MapTable, Mark
 from wdsmodels.drawing.units import DisplayUnits, Unit
 from wdsmodels.messages import counted, printable, some
 from wdsmodels.methods.result import format_gap
+from wdsmodels.reporting.boundary_views import about_boundaries
 from wdsmodels.reporting.files import csv_bytes
 from wdsmodels.reporting.report import Report
 from wdsmodels.reporting.terminal import number, table
 from wdsmodels.tables.listing import Listing
 
 MODEL_FILE, LOGGERS_FILE, PLOT_FILE = "calibrated.inp", "calibrated-loggers.csv", "calibrated.png"
-_CHECKS = {"fitted": "fitted", "times": "unseen times", "loggers": "unseen loggers", "held_out": "held-out loggers"}
+_CHECKS = {
+    "fitted": "fitted",
+    "times": "unseen times",
+    "loggers": "unseen loggers",
+    "held_out": "held-out loggers",
+    "alone": "EPANET alone",
+}
 _STRAINED = 0.25  # of the pipes at a limit: no longer a few odd ones
 _CUT = 0.9  # of the error before
 _WHERE = {
@@ -32,6 +39,7 @@ _MOST_ROWS, _NAMED_ALIKE = 30, 4
 _NOTABLE = 1.0  # per cent of a roughness
 _LIKELY = 2.0  # of evidence for a closure, which noise alone often gives: from this it is worth a mention
 _MOST_LIKELY = 10
+_ENDS = ("before", "after")
 
 
 def describe(done: CalibrationResult, report: Report, out: Path | None) -> None:
@@ -47,7 +55,7 @@ def describe(done: CalibrationResult, report: Report, out: Path | None) -> None:
     )
     report.tables |= {
         "changes": _changes(done),
-        "groups": Listing.of_records(done.groups),
+        "groups": Listing.of_records([_with_ends(each) for each in done.groups]),
         "closures": Listing.of_records(done.closures),
         "residuals": Listing.of_records(done.sensors),
         "suspects": Listing.of_records([each | {"alike": " ".join(each["alike"])} for each in done.suspects]),
@@ -60,6 +68,12 @@ def describe(done: CalibrationResult, report: Report, out: Path | None) -> None:
         report.figures.append(("Measured against modelled", figure := draw_fit(done.series, units)))
         report.files |= {MODEL_FILE: done.network.file or b"", LOGGERS_FILE: csv_bytes(done.loggers)}
         report.files[PLOT_FILE] = png(figure)
+
+
+def _with_ends(group: Mapping[str, Any]) -> dict[str, Any]:
+    """With a column for each end of its plausible range."""
+    others = {key: value for key, value in group.items() if key != "plausible"}
+    return others | dict(zip(("least_plausible", "most_plausible"), group["plausible"] or (None, None), strict=True))
 
 
 def _summary(done: CalibrationResult, units: DisplayUnits) -> Iterator[str]:
@@ -85,6 +99,12 @@ def _summary(done: CalibrationResult, units: DisplayUnits) -> Iterator[str]:
             f"{_WHERE[key]}."
             + " No link looks shut, throttled or wrongly open."
             * bool(was_searched and not (done.suspects or is_strained))
+        )
+    if alone := done.validation.alone:
+        yield (
+            "Those errors are with the boundaries and the districts' demands as measured. The calibrated model holds "
+            f"their typical day: run by EPANET alone, its error is {pressure.text(alone.after.rmse, 2)}, where the "
+            f"original's is {pressure.number(alone.before.rmse, 2)}."
         )
     for each in done.suspects:
         loss = f", with a loss coefficient of {each['loss']:,.0f}" if each["loss"] else ""
@@ -126,6 +146,8 @@ def _views(done: CalibrationResult, units: DisplayUnits) -> Iterator[Table | str
     yield _value_table(done.groups, "group", f"Roughness, as {done.fit['roughness']}")
     if done.zones:
         yield _value_table(done.zones, "zone", "Factors on demand")
+    yield from about_boundaries(done.boundaries)
+    yield from _operation_views(done, units)
     shown = sorted(done.sensors, key=lambda each: -(each["after"] or 0))[:_MOST_ROWS]
     sensors = (_sensor_cells(each, units) for each in shown)
     headings = "sensor", "unit", "offset", "±", "rms before", "after", "if left out"
@@ -143,8 +165,27 @@ def _views(done: CalibrationResult, units: DisplayUnits) -> Iterator[Table | str
         )
 
 
+def _operation_views(done: CalibrationResult, units: DisplayUnits) -> Iterator[Table | str]:
+    flow, length = units.flow, units.length
+    if done.districts:
+        rows = (
+            (each["district"], some(each["meters"], 4), each["junctions"], *(flow.number(each[key]) for key in _ENDS))
+            for each in done.districts[:_MOST_ROWS]
+        )
+        headings = "district of", "meters", "junctions", "in the model", "by the meters"
+        yield table(headings, rows, left=2, title=flow.heading("Mean demands"))
+    for each in done.pump_curves:
+        points = (
+            f"{length.text(gain)} at {flow.text(at)}" for at, gain in zip(each["flows"], each["gains"], strict=True)
+        )
+        yield printable(
+            f"The pump {each['pump']} has a fitted curve, which gains {' and '.join(points)}. The readings scatter by "
+            f"{length.text(each['scatter'], 2)} about it."
+        )
+
+
 def _sensor_cells(record: Mapping[str, Any], units: DisplayUnits) -> tuple[str, ...]:
-    unit = units.pressure if record["unit"] == "m" else units.flow
+    unit = {"m": units.pressure, "L/s": units.flow}.get(record["unit"], units.number)
     columns = "offset", "offset_deviation", "before", "after", "left_out"
     name = record["sensor"] + " (held out)" * (not record["fitted"])
     return name, unit.full_name, *(unit.fixed(record[key], 2) for key in columns)
@@ -181,6 +222,9 @@ def _changes(done: CalibrationResult) -> Listing:
             rows.append((suspect.link, "status", before, suspect.state, *[None] * 4))
     for each in done.heads:
         rows.append((each["id"], "setting (m)" if each["kind"] == "valve" else "head (m)", *map(each.get, columns)))
+    rows += [(each.id, f"typical day of {each.what}", *[None] * 6) for each in done.boundaries if each.kind != "pump"]
+    rows += [(each["pump"], "curve", *[None] * 6) for each in done.pump_curves]
+    rows += [(each["district"], "district's demand (L/s)", *map(each.get, columns)) for each in done.districts]
     rows += [(each["zone"], "factor on demand", *map(each.get, columns)) for each in done.zones]
     rows += [(each["pipe"], f"roughness {done.fit['roughness']}", *map(each.get, columns)) for each in done.pipes]
     return Listing(("id", "quantity", *columns), rows)

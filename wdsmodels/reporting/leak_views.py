@@ -10,6 +10,7 @@ from wdsmodels.estimation.hypotheses.rivals import explanations
 from wdsmodels.leaks.verdicts import format_chance, headline
 from wdsmodels.messages import counted, printable, some
 from wdsmodels.methods.result import Result, format_gap
+from wdsmodels.reporting.boundary_views import about_boundaries
 from wdsmodels.reporting.terminal import percent, table
 
 _MOST_LOGGERS = 10
@@ -51,6 +52,7 @@ def leak_views(result: Result, units: DisplayUnits) -> Iterator[Table | str]:
     if details.get("linear_bound") is not None:
         facts.append(f"On the linearised model alone, the bound is {pressure.text(details['linear_bound'])}.")
     yield printable(" ".join([*facts, details.get("clock", "")]).strip())
+    yield from about_boundaries(details.get("boundaries", []))
     if residuals := details.get("residuals"):
         yield _residual_table(residuals, {each["sensor"] for each in solution.get("faulty_loggers", ())}, units)
     if chances := solution.get("explanations"):

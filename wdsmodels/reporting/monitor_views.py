@@ -10,6 +10,7 @@ from wdsmodels.drawing.units import DisplayUnits
 from wdsmodels.leaks.monitoring.monitor import Monitor
 from wdsmodels.messages import counted, printable, some
 from wdsmodels.network.model import Network
+from wdsmodels.reporting.boundary_views import about_boundaries
 from wdsmodels.reporting.report import Report
 from wdsmodels.reporting.terminal import table
 from wdsmodels.tables.listing import Listing
@@ -34,6 +35,7 @@ def describe(watching: Monitor, report: Report) -> None:
     learnt = f"What is normal was learnt from {_short(span['from'])} on, for {counted(len(span['sensors']), 'sensor')}."
     report.summary.append(_least_flows(span, units))
     report.views.append(printable(f"{learnt} {span['clock']}"))
+    report.views += about_boundaries(span["boundaries"])
     if events:
         rows = (
             (

@@ -29,6 +29,9 @@ _LINK = ("link", "linkid", "pipe", "pipeid", "pump")
 _UNIT = ("unit", "units")
 _ELEVATION = ("elevation", "elev", "elevationm", "elevationft", "z", "height", "altitude")
 _OFFSET = ("offset", "offsetm", "offsetft")
+_SHOWS = ("shows",)
+_NO_IDS = (*_ELEVATION, *_OFFSET, *_SHOWS)  # of the loggers' own places
+_NOTHING = ("none", "no", "nothing", "-")
 _FOOT = 0.3048
 
 
@@ -40,9 +43,9 @@ def read_loggers(source: Any, names: SensorNames, length_unit: float) -> tuple[d
     table = _table(source)
     header, body, name, targets = _columns(table, names)
     headings = [heading(cell) for cell in header.cells]
-    unit, elevation, offset = (
+    unit, elevation, offset, shows = (
         next((column for column, word in enumerate(headings) if word in words), None)
-        for words in (_UNIT, _ELEVATION, _OFFSET)
+        for words in (_UNIT, _ELEVATION, _OFFSET, _SHOWS)
     )
     elevations = _metres(table, header, body, elevation, "elevation", length_unit)
     offsets = _metres(table, header, body, offset, "offset", length_unit)
@@ -56,11 +59,17 @@ def read_loggers(source: Any, names: SensorNames, length_unit: float) -> tuple[d
         own = None if unit is None or not row[unit] else unit_named(row[unit])
         if unit is not None and row[unit] and target and own in (None, "other"):
             raise table.error(row, f"'{row[unit]}' is no unit of pressure, level or flow")
-        loggers[row[name]] = Logger(target, own, elevations.get(row.line), offsets.get(row.line, 0.0))
+        shown = None if shows is None else _shown(row[shows])
+        loggers[row[name]] = Logger(target, own, elevations.get(row.line), offsets.get(row.line, 0.0), shown)
         if loggers[row[name]].offset and target and names.of_model(target).node is None:
             raise table.error(row, "an offset is for a pressure or a level, and this is a flow")
-    filled, used = Table(table.path, tuple(body), table.delimiter, header), {name, *targets, unit, elevation, offset}
-    return loggers, filled.unused_columns(used, "logger, id, unit, elevation and offset")
+    filled = Table(table.path, tuple(body), table.delimiter, header)
+    used = {name, *targets, unit, elevation, offset, shows}
+    return loggers, filled.unused_columns(used, "logger, id, unit, elevation, offset and shows")
+
+
+def _shown(cell: str) -> str | None:
+    return "" if cell.lower() in _NOTHING else cell or None
 
 
 def _metres(
@@ -100,7 +109,7 @@ def _columns(table: Table, names: SensorNames) -> tuple[Row, list[Row], int, dic
         header, body = Row(0, ("logger", "id", "unit", "elevation")), [header, *body]
     headings = [heading(cell) for cell in header.cells]
     name = next((headings.index(word) for word in _NAME if word in headings), 0)
-    others = [column for column, word in enumerate(headings) if column != name and word not in _ELEVATION + _OFFSET]
+    others = [column for column, word in enumerate(headings) if column != name and word not in _NO_IDS]
     known = {column: sum(names.of_model(row[column]).is_named for row in body) for column in others}
     links = [column for column in others if headings[column] in _LINK]
     nodes = [column for column in others if headings[column] in _TARGET]

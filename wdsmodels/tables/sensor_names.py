@@ -22,6 +22,7 @@ class Logger(NamedTuple):
     unit: str | None = None
     elevation: float | None = None  # m
     offset: float = 0.0  # m: its reading less the true pressure
+    shows: str | None = None  # the ID of a boundary to take from it; "" for none, and None to go by where it is
 
 
 class Prefix(NamedTuple):
@@ -126,7 +127,7 @@ class SensorNames:
     def _whole(self, text: str) -> Channel:
         if (place := self._logger_names.find(text)) is None:
             return self.of_model(text)
-        target, unit, elevation, offset = self._loggers[place]
+        target, unit, elevation, offset, _ = self._loggers[place]
         found = self.of_model(target) if target else Channel(text, is_unwanted=True)
         return replace(found, name=text, unit=unit, elevation=elevation, offset=offset)
 

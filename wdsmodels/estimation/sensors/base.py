@@ -13,9 +13,10 @@ from wdsmodels.tables.sensor_names import Channel
 from wdsmodels.tables.vocabulary import FLOW_UNIT_NAMES
 
 if TYPE_CHECKING:
+    from wdsmodels.estimation.boundaries.kinds import Boundary
     from wdsmodels.estimation.replay import Replay
 
-SensorQuantity = Literal["pressure", "length", "flow"]
+SensorQuantity = Literal["pressure", "length", "flow", "number"]
 
 
 @dataclass(frozen=True)
@@ -37,13 +38,15 @@ class Sensor(ABC):
     network: Network
     element: int
     """The index of its node, or of its link."""
+    shows: "Boundary | None" = None
+    """What an operator sets, and is taken from this sensor's readings."""
 
     prefix: ClassVar[str] = ""
     """It is called `prefix:ID`. Only a node's own pressure or level goes by the bare ID."""
     is_on_link: ClassVar[bool] = False
     quantity: ClassVar[SensorQuantity]
-    """A flow is held in L/s, and errs by `flow_noise`; the others in metres, and by `noise`. An instrument that
-    shows anything else, such as a velocity, is turned into one of these by its `conversion`."""
+    """A flow is held in L/s, and errs by `flow_noise`; a pressure or a length in metres, and by `noise`. An instrument
+    that is compared and shows anything else, such as a velocity, is turned into one of these by its `conversion`."""
     is_compared: ClassVar[bool] = True
     """Whether the model predicts it, so that its residual is evidence. A reading that is imposed has no residual."""
 
@@ -70,7 +73,7 @@ class Sensor(ABC):
 
     @property
     def unit(self) -> str:
-        return "L/s" if self.quantity == "flow" else "m"
+        return {"flow": "L/s", "number": ""}.get(self.quantity, "m")
 
     @property
     def node(self) -> int:

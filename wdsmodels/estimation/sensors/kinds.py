@@ -1,9 +1,10 @@
 """The kinds of sensor that there are, and sets of sensors."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
-from typing import Any, Self, SupportsIndex
+from typing import TYPE_CHECKING, Any, Self, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,21 +13,26 @@ from scipy.sparse import coo_array
 from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.estimation.sensors.base import Sensor
 from wdsmodels.estimation.sensors.flow import FlowMeter
-from wdsmodels.estimation.sensors.level import Level, TankLevel
+from wdsmodels.estimation.sensors.level import ReservoirLevel, TankLevel
 from wdsmodels.estimation.sensors.pressure import PressureLogger
+from wdsmodels.estimation.sensors.speed import Tachometer
 from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.hydraulics.state import Snapshot
 from wdsmodels.network.model import Network, NodeKind
 from wdsmodels.tables.ids import indices_of
 from wdsmodels.tables.sensor_names import Logger, Prefix, SensorNames
 
+if TYPE_CHECKING:
+    from wdsmodels.estimation.boundaries.kinds import Boundary
+
 AT_NODES: dict[int, type[Sensor]] = {
     NodeKind.JUNCTION: PressureLogger,
-    NodeKind.RESERVOIR: Level,
+    NodeKind.RESERVOIR: ReservoirLevel,
     NodeKind.TANK: TankLevel,
 }
 PREFIXED: list[type[Sensor]] = [
     FlowMeter,  # first, since a link's bare ID means its flow
+    Tachometer,
 ]
 
 
@@ -96,6 +102,22 @@ class Sensors:
         """With each tank's net inflow in place of its level."""
         return Sensors(self.network, self.numbers, [sensor.as_evidence() for sensor in self])
 
+    def showing_only(self, columns: Mask) -> "Sensors":
+        """The others show no boundary, as where they are held out of a fit."""
+        each = [sensor if shows else replace(sensor, shows=None) for sensor, shows in zip(self, columns, strict=True)]
+        return Sensors(self.network, self.numbers, each)
+
+    def showing_nothing(self) -> "Sensors":
+        return self.showing_only(np.zeros(len(self), dtype=bool))
+
+    def logger_at(self, node: int) -> int | None:
+        """Its column."""
+        return next(iter(np.flatnonzero(self.is_pressure & (self.elements == node)).tolist()), None)
+
+    def meter_on(self, link: int) -> int | None:
+        """Its column."""
+        return next(iter(np.flatnonzero(self.is_meter & (self.elements == link)).tolist()), None)
+
     def names_of(self, columns: Any) -> list[str]:
         """By a mask or by indices."""
         return [self.names[column] for column in np.arange(len(self))[columns]]
@@ -111,7 +133,7 @@ class Sensors:
 
     @cached_property
     def is_pressure(self) -> Mask:
-        """The pressure loggers at junctions."""
+        """The loggers of a head: at junctions, and at reservoirs."""
         return self._are(PressureLogger)
 
     @cached_property
@@ -124,13 +146,27 @@ class Sensors:
         return self._are(FlowMeter)
 
     @cached_property
+    def is_speed(self) -> Mask:
+        return self._are(Tachometer)
+
+    @cached_property
     def is_flow(self) -> Mask:
-        """Those that are in L/s. The others are in metres."""
+        """Those that are in L/s. The others that are compared are in metres."""
         return np.array([sensor.quantity == "flow" for sensor in self], dtype=bool)
 
     @cached_property
     def is_compared(self) -> Mask:
         return np.array([sensor.is_compared for sensor in self], dtype=bool)
+
+    @cached_property
+    def boundaries(self) -> dict[int, "Boundary"]:
+        """By the column of the sensor that shows each."""
+        return {column: sensor.shows for column, sensor in enumerate(self) if sensor.shows}
+
+    @cached_property
+    def is_boundary(self) -> Mask:
+        """Those that show one. The model is made to agree with them, so they cannot try it."""
+        return np.array([sensor.shows is not None for sensor in self], dtype=bool)
 
     def are_within(self, nodes: Mask) -> Mask:
         """Those that read no head outside these nodes. A head that no source feeds means nothing."""

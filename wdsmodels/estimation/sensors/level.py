@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from wdsmodels.estimation.sensors.base import LinearForm, Sensor, SensorQuantity
+from wdsmodels.estimation.sensors.pressure import PressureLogger
 from wdsmodels.estimation.tuning import SCREENING
 from wdsmodels.network.reading_units import Conversion, at_node
 from wdsmodels.tables.sensor_names import Channel
@@ -13,8 +14,18 @@ if TYPE_CHECKING:
     from wdsmodels.estimation.replay import Replay
 
 
-class Level(Sensor):
-    """Above the node's elevation. A reservoir's is neither compared nor imposed."""
+class ReservoirLevel(PressureLogger):
+    """Above the head that the file gives it. It shows a boundary."""
+
+    quantity = "length"
+
+    def conversion(self, channel: Channel, pressure_unit: str, flow_unit: str) -> Conversion:
+        is_pressure = channel.quantity == "pressure" or channel.elevation is not None
+        return at_node(self.network, self.element, channel, pressure_unit, is_level=not is_pressure)
+
+
+class TankLevel(Sensor):
+    """Above its floor. It is imposed, since a model's own tanks soon fall out of step with the real ones."""
 
     quantity: ClassVar[SensorQuantity] = "length"
     is_compared = False
@@ -24,13 +35,6 @@ class Level(Sensor):
 
     def conversion(self, channel: Channel, pressure_unit: str, flow_unit: str) -> Conversion:
         return at_node(self.network, self.element, channel, pressure_unit, is_level=True)
-
-    def possible_range(self, replay: "Replay") -> tuple[float, float]:
-        return -SCREENING.level_margin, np.inf
-
-
-class TankLevel(Level):
-    """It is imposed, since a model's own tanks soon fall out of step with the real ones."""
 
     def possible_range(self, replay: "Replay") -> tuple[float, float]:
         (highest,) = replay.tanks_at([self.element]).high

@@ -1,12 +1,14 @@
 """A pressure logger at a junction."""
 
-from wdsmodels.estimation.sensors.base import LinearForm, Sensor
+from typing import ClassVar
+
+from wdsmodels.estimation.sensors.base import LinearForm, Sensor, SensorQuantity
 from wdsmodels.network.reading_units import Conversion, at_node
 from wdsmodels.tables.sensor_names import Channel
 
 
 class PressureLogger(Sensor):
-    quantity = "pressure"
+    quantity: ClassVar[SensorQuantity] = "pressure"
 
     def reading(self) -> LinearForm:
         return LinearForm(heads={self.element: 1.0}, flows={}, datum=self.network.elevation[self.element])

@@ -75,7 +75,7 @@ class Accounts:
     def _about_leak(self, leak: KnownLeak) -> dict[str, Any]:
         end = leak.incident.end
         flow = float(leak.flow if end is None else leak.flow_at(end - 1))
-        seconds = np.diff([*self.starts[leak.start :], self.known_at[-1]])
+        seconds = self.intake.supplied_seconds([*self.starts[leak.start :], self.known_at[-1]])
         volume = float(leak.flow_at(np.arange(leak.start, len(self.starts))) @ seconds * LITRE)
         flow_range = [flow * ratio for ratio in _flow_ratios(leak)]
         sizes = {"flow": flow, "volume": volume, "flow_range": flow_range, "growing": leak.has_grown}

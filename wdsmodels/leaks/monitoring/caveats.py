@@ -71,6 +71,7 @@ def pending(state: AlarmState, intake: Intake, starts: Sequence[int]) -> Iterato
 
 
 def _of_sensors(twin: Twin, incidents: Sequence[Incident]) -> Iterator[Notice]:
+    yield from twin.warnings()
     for (tank, limit), hours in twin.hours_at_limit.items():
         template = (
             "In {hours:# hour}, the tank {tank} is {limit}, as was not usual while learning; the sensors that depend "

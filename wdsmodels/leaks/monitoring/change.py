@@ -79,6 +79,7 @@ class Change:
             "scatter": scatter - np.diag(white),
             "slopes": normal.of_slopes(self._difference(history.features)),
             "drift": self._of_drift(weeks, of_demands["demand"]),
+            "boundaries": gram(self._mean(lambda state: state.boundaries)),
             "unwatched": self._of_unwatched(),
             "unmodelled": self._of_unmodelled() + nothing,
             "known steps": sum((step.covariance for step in self._steps), nothing),

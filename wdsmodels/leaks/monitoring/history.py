@@ -64,7 +64,6 @@ class History:
         self.last_change = np.zeros(sensors)
         self.daily_wander = 0.0
 
-        self.offset = np.zeros(sensors)
         #: The hours of each sensor that were passed over as spikes.
         self.spikes = np.zeros(sensors, dtype=np.int64)
         self._was_far = np.zeros(sensors, dtype=bool)
@@ -84,7 +83,7 @@ class History:
         self.reading[row], self.features[row], self.state[row] = hour.residual, hour.features, hour.state
         self.unknown[row], self.is_stranded[row] = hour.unknown, hour.is_stranded
         self.present[row] = ~np.isnan(hour.residual) & ~self.twin.is_aside
-        self.residual[row] = np.where(self.present[row], hour.residual - self.offset, 0)
+        self.residual[row] = np.where(self.present[row], hour.residual - self.twin.offset, 0)
         self.refresh(row)
         level = self._level(row)
         self._pass_over_spike(row, level)
@@ -93,8 +92,8 @@ class History:
     def blank(self) -> Hour:
         """An hour of which nothing is known."""
         last = self.count - 1
-        nothing = np.full(len(self.offset), np.nan)
-        return Hour(nothing, nothing, self.features[last], int(self.state[last]), self.unknown[last])
+        nothing = np.full(len(self.twin.sensors), np.nan)
+        return Hour(nothing, self.features[last], int(self.state[last]), self.unknown[last])
 
     def forget(self, column: int, since: int) -> None:
         self.present[since : self.count, column] = False
@@ -185,9 +184,11 @@ class History:
         return float(np.searchsorted(self._learnt, hour) / len(self._learnt))
 
     def of_demands(self, states: Ints) -> dict[str, Floats]:
-        """The mean covariances, in these states, from each junction's own error of demand and from the common one."""
+        """The mean covariances in these states from the errors of demand: each junction's, in common, by district."""
         common = np.array([self.twin.states[state].common_demand for state in states.tolist()])
-        return {"demand": self.twin.mean(lambda state: state.of_demand, states), "common": gram(common) / len(states)}
+        parts = {"demand": self.twin.mean(lambda state: state.of_demand, states), "common": gram(common) / len(states)}
+        of_districts = self.twin.mean(lambda state: state.of_districts, states)
+        return parts | {"districts": of_districts} if self.twin.has_districts else parts
 
     def refresh(self, first: int | None = None) -> None:
         """After a change to what is normal or to a leak."""

@@ -1,7 +1,7 @@
 """Batches of readings in, whole hours out. Nothing that is decided about a row depends on a later hour."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from pandas import DataFrame
 
-from wdsmodels.arrays import Floats, Ints
+from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.errors import InputError
 from wdsmodels.estimation.readings import Readings, read_readings
 from wdsmodels.estimation.replay import Replay
@@ -45,6 +45,7 @@ class _Plausible(NamedTuple):
     most: Floats
     blank: Floats
     """What it writes when it has nothing, or NaN."""
+    may_be_dry: Mask
 
 
 class Intake:
@@ -59,6 +60,7 @@ class Intake:
         self._unlearnt: dict[str, None] = {}
         self._impossible = Counter[str]()
         self._empty_rows = 0  # since the last that had a reading
+        self._dry: list[tuple[int, int]] = []  # the wall time of each hour, and its seconds without any supply
         self._stamps = self._assumption = ""
         self.gaps: list[tuple[int, int]] = []
         #: Wall times: of the first row and the last, of the model's 0:00, and of the end of the first stretch.
@@ -110,7 +112,6 @@ class Intake:
         self.learnt_hours = len(np.unique(hours))
         hours_read = np.array([len(np.unique(hours[~np.isnan(column)])) for column in waiting.values[rows].T])
         usable = hours_read >= min(LEARNING.fewest_sensor_hours, self.learnt_hours // 2)
-        usable &= waiting.sensors.as_evidence().is_compared
         self._unlearnt |= dict.fromkeys(waiting.sensors.names_of(~usable))
         learning = waiting.of_rows(rows).of_sensors(usable)
         if usable.any():
@@ -123,20 +124,26 @@ class Intake:
         return learning
 
     def hours(self, until: int | None = None) -> Iterator[HourOfRows]:
-        """Each whole hour that has a reading, once."""
+        """Each whole hour that has a reading, once. Rows in which all loggers are dry are passed over."""
         assert self._waiting is not None and self._plausible is not None
         waiting, plausible = self._waiting, self._plausible
+        is_all_intermittent = plausible.may_be_dry.any() and plausible.may_be_dry[waiting.sensors.is_pressure].all()
         ends = np.flatnonzero(np.diff(waiting.wall // HOUR)) + 1
         for first, end in pairwise([0, *ends.tolist()]):
             if until is not None and waiting.wall[first] >= until:
                 return
             self._waiting = replace(waiting, wall=waiting.wall[end:], values=waiting.values[end:])
             values = waiting.values[first:end]
+            values = np.where(plausible.may_be_dry & (np.abs(values) < SCREENING.dry), np.nan, values)
             impossible = (values < plausible.least) | (values > plausible.most) | (values == plausible.blank)
             if impossible.any():
                 values = np.where(impossible, np.nan, values)
                 self._impossible.update(waiting.sensors.names_of(impossible.nonzero()[1]))
             is_read = ~np.isnan(values).all(axis=1)
+            if is_all_intermittent:
+                is_read = ~np.isnan(values[:, plausible.may_be_dry]).all(axis=1)
+                seconds = np.diff(waiting.wall[first : end + 1])
+                self._dry.append((int(waiting.wall[first]), int(seconds[~is_read].sum())))
             if not is_read.any():
                 continue
             wall = waiting.wall[first:end][is_read]
@@ -144,6 +151,12 @@ class Intake:
                 self.gaps.append((self._handed_out, int(wall[0])))
             self._handed_out = int(wall[-1])
             yield HourOfRows(wall, values[is_read], int(waiting.wall[end]), end / len(waiting.wall))
+
+    def supplied_seconds(self, walls: Sequence[int]) -> Floats:
+        """Between each of these wall times and the next. A leak loses nothing while the supply is off."""
+        hours, dry = np.reshape(self._dry, (-1, 2)).T
+        dry_before = np.append(0, dry.cumsum())[np.searchsorted(hours // HOUR, np.array(walls) // HOUR)]
+        return np.maximum(np.diff(walls) - np.diff(dry_before), 0)
 
     def warnings(self) -> Iterator[str]:
         yield from self._warnings
@@ -238,16 +251,18 @@ class Intake:
 
     def _screened(self, learning: Readings) -> Readings:
         """And with that, what later readings are plausible."""
-        screening = Screening(learning.sensors, learning.wall - self.origin)
+        screening = Screening(learning, learning.wall - self.origin)
         screened, lost = screening.screened(learning, unit_was_given=self._settings.pressure_unit is not None)
         self._impossible += lost
         self._warnings |= dict.fromkeys(screened.warnings)
         sensors = screened.sensors
-        least, most = screening.possible[:, np.isin(learning.sensors.numbers, sensors.numbers)]
+        is_kept = np.isin(learning.sensors.numbers, sensors.numbers)
+        least, most = screening.possible[:, is_kept]
         low, high = np.fmin.reduce(screened.values), np.fmax.reduce(screened.values)
         largest_flow = np.abs([low, high])[:, sensors.is_flow].max(initial=_LEAST_LARGEST_FLOW)
         reach = np.where(sensors.is_flow, RESIDUALS.most_flow * largest_flow, RESIDUALS.far_off)
         zeros = [each.shift for each in screened.conversions]
         blank = np.where(sensors.is_pressure & (low > SCREENING.never_zero), zeros, np.nan)
-        self._plausible = _Plausible(np.maximum(low - reach, least), np.minimum(high + reach, most), blank)
+        least, most = np.maximum(low - reach, least), np.minimum(high + reach, most)
+        self._plausible = _Plausible(least, most, blank, screening.is_intermittent[is_kept])
         return screened

@@ -36,6 +36,7 @@ class LoggerWatch:
         low, high = np.fmin.reduce(values), np.fmax.reduce(values)
         is_silent, is_constant = np.isnan(low), low == high
         is_idle = (self._twin.sensors.is_meter & (low == 0)) | self._twin.may_rest(low)
+        is_idle |= self._twin.is_set_constant
         is_still = is_constant & (low == self._last) & ~is_idle
         self._last = np.where(is_silent, self._last, np.where(is_constant, low, values[-1]))
         self._silent.hours = (self._silent.hours + 1) * is_silent
@@ -54,7 +55,7 @@ class LoggerWatch:
         if not (is_relapse and fault == "drift"):
             began_as_spike = not history.present[start - 1, column] and not np.isnan(history.reading[start - 1, column])
             self._off[column] = self._announce(column, start - began_as_spike, now, fault)
-        self._off[column].offset = culprit.offset + float(history.offset[column])
+        self._off[column].offset = culprit.offset + float(self._twin.offset[column])
         self._judged_at[column] = now
         if not self._twin.sensors.is_tank[column]:  # a level is imposed still, and the baseline starts again
             self._twin.is_aside[column] = True
@@ -82,7 +83,7 @@ class LoggerWatch:
         earlier, later = mean_of(offsets.T).tolist()
         moved, scatter = abs(later - earlier), np.nanstd(offsets[1])
         if moved < RULES.settled_within * scatter:
-            self._twin.is_aside[column], history.offset[column] = False, later
+            self._twin.is_aside[column], self._twin.offset[column] = False, later
             self._judged_at[column] = history.count
             if abs(later) < RULES.sound_within * scatter:
                 incident.end = since

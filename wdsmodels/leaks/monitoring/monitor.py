@@ -9,11 +9,11 @@ import numpy as np
 
 from wdsmodels.arrays import Floats, on_one_thread
 from wdsmodels.errors import InputError
+from wdsmodels.estimation.boundaries.finding import listed
 from wdsmodels.estimation.errors import DEFAULT_ERRORS
 from wdsmodels.estimation.findings import Events
 from wdsmodels.estimation.probe import require_pipes
 from wdsmodels.estimation.readings import Readings
-from wdsmodels.estimation.screening import check_meters
 from wdsmodels.exact.engines.interrupts import stopping_on_ctrl_c
 from wdsmodels.hydraulics.clock import DAY
 from wdsmodels.leaks.monitoring.accounts import Accounts
@@ -163,6 +163,7 @@ class Monitor:
             "until": intake.stamp(self._known_at[-1]),
             "gaps": [list(map(intake.stamp, gap)) for gap in intake.gaps],
             "sensors": list(self._twin.sensors.names),
+            "boundaries": listed(self._twin.sensors),
             "least_flow": self._least_flows[0],
             "least_flow_90": self._least_flows[1] if self._least_flows[1] < self._twin.usual_demand else None,
             "errors": self._errors.by_name(),
@@ -221,9 +222,6 @@ class Monitor:
                 hours.append(hour)
         if len(hours) < LEARNING.fewest_first_hours // 2:
             raise InputError(f"The hydraulics of {self.network.name} do not converge in most hours of the readings.")
-        modelled = np.array([hour.modelled for hour in hours])
-        read = modelled + [hour.residual for hour in hours]
-        check_meters(learning.sensors, learning.conversions, read, modelled, errors.flow_noise)
 
         self._history, self._learnt = History(self._twin, hours, self._least_noise(learning)), len(hours)
         last_day = range(max(len(hours) - 24, len(hours) // 2), len(hours))

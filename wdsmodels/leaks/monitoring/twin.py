@@ -1,14 +1,15 @@
 """The model beside the real network: each hour's readings less what it gives with the same tanks and pumps."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.errors import InputError
-from wdsmodels.estimation.covariance import ErrorEffects
+from wdsmodels.estimation.covariance import ErrorEffects, of_boundaries
+from wdsmodels.estimation.districts import Districts, of_districts
 from wdsmodels.estimation.errors import ErrorModel
 from wdsmodels.estimation.gaussian import gram, mean_of
 from wdsmodels.estimation.jacobian import Jacobian
@@ -21,6 +22,7 @@ from wdsmodels.hydraulics.linearisation import LITRE
 from wdsmodels.leaks.monitoring.pump_check import PumpCheck
 from wdsmodels.leaks.monitoring.tuning import RESIDUALS
 from wdsmodels.leaks.monitoring.unwatched import Unwatched
+from wdsmodels.messages import Notice
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +33,16 @@ class LinearState:
     jacobian: Jacobian
     of_demand: Floats
     """The covariance from each junction's own error of demand."""
+    of_districts: Floats
+    """The same from each district's."""
     of_roughness: Floats
     """The same from each pipe's roughness."""
     of_unwatched: Floats
     """The same from the tanks and switches that have no sensor."""
     common_demand: Floats
     """The effect of one standard deviation of all demands together."""
+    boundaries: Floats
+    """The same of each boundary. It is so large that only the boundary's sensor fixes it."""
     swings: Floats
     """Sensors × sensors: the effect of the usual swing of each level and switch that is imposed."""
 
@@ -45,7 +51,6 @@ class LinearState:
 class Hour:
     residual: Floats
     """That of a tank is of its net inflow, in L/s, since its level is imposed."""
-    modelled: Floats
     features: Floats
     """On which the model's own error may depend."""
     state: int
@@ -69,8 +74,14 @@ class Twin:
         self.unwatched = Unwatched(replay, sensors, errors)
         #: The sensors that were found to be off, and are done without.
         self.is_aside: Mask = np.zeros(len(sensors), dtype=bool)
+        #: Of those that were taken back: their reading less the true value.
+        self.offset = np.zeros(len(sensors))
+        #: The boundaries' sensors that never moved while learning, as a well-held setting need not.
+        self.is_set_constant: Mask = sensors.is_boundary & (np.fmin.reduce(first_rows) == np.fmax.reduce(first_rows))
+        self.has_districts = sensors.is_meter.any() and len(Districts.of(sensors, replay.never_open)) > 1
 
         self.is_switch: Mask = sensors.is_meter & np.isin(sensors.elements, replay.switches.links)
+        self.is_switch &= ~sensors.is_boundary
         self._switches = sensors.elements[self.is_switch].tolist()
         self._idle_flows = np.array([replay.switches.idle_flow(link) for link in self._switches])
         self._pump_check = PumpCheck(len(self._switches))
@@ -90,6 +101,9 @@ class Twin:
         self._replay.close()
         for probe in self._probes:
             probe.close()
+
+    def warnings(self) -> Iterator[Notice]:
+        return self._replay.boundaries.warnings()
 
     def probes(self, count: int) -> list[Probe]:
         """They are kept, since one would take longer to open than to use."""
@@ -137,12 +151,15 @@ class Twin:
 
         unknown = np.isnan(measured) & (sensors.is_tank | self.is_switch)
         measured[sensors.is_tank] = self._tank_inflows(times[filling], rows[filling])
-        measured[sensors.is_pressure & ~(modelled > -OPERATION.cut_off)] = np.nan
+        is_dry = ~sensors.are_within(replay.fed())
+        is_as_modelled = is_dry & np.isnan(measured)  # so a zone that takes its turn of supply is no gap
+        measured[is_dry | ~sensors.is_compared | (sensors.is_pressure & ~(modelled > -OPERATION.cut_off))] = np.nan
         by_stranded = state.jacobian.by_level(sensors.elements[stranded])
         measured[(np.abs(by_stranded) > RESIDUALS.depends_on_tank).any(axis=0)] = np.nan
         features = self._features(regime, _total(at_rows) / self.usual_demand, times[run].mean(), is_weekend)
-        self.unwatched.steer(measured - modelled, state.jacobian, state.of_demand)
-        return Hour(measured - modelled, modelled, features, number, unknown, bool(stranded.any()))
+        self.unwatched.steer(measured - modelled, state.jacobian, state.of_demand + gram(state.boundaries))
+        residual = np.where(is_as_modelled, 0, measured - modelled)
+        return Hour(residual, features, number, unknown, bool(stranded.any()))
 
     def _features(self, regime: Mask, demand: float, seconds: float, is_weekend: bool) -> Floats:
         """The demand as a share of the usual, the regime, the levels, and harmonics of the day and of a weekend's day.
@@ -202,6 +219,8 @@ class Twin:
         def residuals_denying(denied: int | None) -> Floats:
             believed = measured.copy()
             believed[sensors.is_tank] = self._tanks.snapped(measured[sensors.is_tank])  # no run brings them to a limit
+            believed -= self.offset * sensors.is_boundary
+            believed[self.is_aside & sensors.is_boundary] = np.nan
             if denied is not None:
                 believed[columns[denied]] = np.nan
             replay.impose(sensors, believed)
@@ -232,6 +251,8 @@ class Twin:
             self._replay.operating_point(),
             jacobian,
             of_demand=gram(effects.demand),
+            of_districts=gram(self.errors.demand_error * of_districts(jacobian, self._replay.never_open)),
+            boundaries=of_boundaries(jacobian),
             of_roughness=gram(effects.roughness),
             of_unwatched=self.unwatched.covariance(jacobian),
             common_demand=effects.common_demand[0],

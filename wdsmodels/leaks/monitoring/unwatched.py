@@ -18,7 +18,7 @@ class Unwatched:
 
     def __init__(self, replay: Replay, sensors: Sensors, errors: ErrorModel) -> None:
         self._replay, self._errors = replay, errors
-        self.links = replay.switches.unmetered(sensors.elements[sensors.is_meter])
+        self.links = replay.switches.unwatched(sensors)
         self.tanks = replay.tanks_at(np.setdiff1d(replay.tanks, sensors.elements[sensors.is_tank]))
         self._are_followed = len(self.links) <= RESIDUALS.most_followed
         self._are_steered = self._are_followed and len(self.tanks.nodes) > 0

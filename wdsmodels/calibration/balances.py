@@ -1,0 +1,50 @@
+"""What the districts' balances made of their demands. It may be a leak or a wrong meter, so it is said."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from wdsmodels.calibration.procedure import Calibrated
+from wdsmodels.calibration.tuning import DIAGNOSIS
+from wdsmodels.estimation.districts import Districts
+from wdsmodels.estimation.replay import Replay
+from wdsmodels.messages import Notice
+
+Fields = dict[str, Any]
+
+
+def district_demands(outcome: Calibrated) -> Iterator[Fields]:
+    """Means in L/s over the rows that were compared. A district is called after the first of its junctions."""
+    data, conditions = outcome.fit.target.replica.data, list(outcome.after.conditions.values())
+    if not data.sensors.is_meter.any():
+        return
+    with Replay(data.network, status=data.status) as replay:
+        districts = Districts.of(data.sensors, replay.never_open, data.is_seen & data.uses_balances)
+        own = np.maximum(replay.demands_at(np.array([each.point.seconds for each in conditions])), 0)
+    measured = own * [each.demand for each in conditions]
+    for members, inflows in zip(
+        districts.members()[districts.has_balance], districts.inflows[districts.has_balance], strict=True
+    ):
+        before, after = own[:, members].sum(axis=1), measured[:, members].sum(axis=1)
+        yield {
+            "district": data.network.junction_ids[members.argmax()],
+            "junctions": int(members.sum()),
+            "meters": data.sensors.names_of(inflows != 0),
+            "before": float(before.mean()),
+            "after": float(after.mean()),
+            "scatter": float((after - before).std()),
+        }
+
+
+def about_districts(districts: list[Fields]) -> Iterator[Notice]:
+    template = (
+        "The district of {district} uses {after:.3g flow} by the readings of {meters:all}, and {before:.3g flow} in "
+        "the model. The calibrated model takes that as demand. A leak would do that too, or a meter that is off."
+    )
+    for each in districts:
+        miss = abs(each["after"] - each["before"])
+        share = DIAGNOSIS.steady_meter_miss if miss > each["scatter"] else DIAGNOSIS.meter_miss
+        if miss > share * each["before"]:
+            named = {key: each[key] for key in ("district", "meters", "before", "after")}
+            yield Notice("district-demand", template, **named)

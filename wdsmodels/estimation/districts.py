@@ -1,0 +1,82 @@
+"""Districts: the areas that flow meters and shut links enclose. What flows into one and not out is used there."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from wdsmodels.arrays import Floats, Ints, Mask, sum_by
+from wdsmodels.estimation.jacobian import Jacobian
+from wdsmodels.estimation.sensors.kinds import Sensors
+from wdsmodels.estimation.tuning import DISTRICTS
+from wdsmodels.hydraulics.state import components
+from wdsmodels.network.model import NodeKind
+
+
+@dataclass(frozen=True, eq=False)
+class Districts:
+    """Only those with consumers count. A meter that is not read encloses nothing, so its two districts are one."""
+
+    of_junction: Ints
+    """Its district, or -1."""
+    inflows: Floats
+    """Districts × sensors: 1 for a meter that points into it, and -1 for one that points out."""
+    has_balance: Mask
+    """Whether the meters give its demand. They do not where it holds a reservoir or a tank."""
+
+    @classmethod
+    def of(cls, sensors: Sensors, is_shut: Mask, is_read: Mask | bool = True) -> Self:
+        """`is_shut` is of each link, and `is_read` of each sensor."""
+        network, meters = sensors.network, np.flatnonzero(sensors.is_meter & is_read)
+        joins = ~is_shut
+        joins[sensors.elements[meters]] = False
+        area = components(network.ends[joins], len(network.node_ids))
+        areas = np.unique(area[network.base_demand > 0])
+        starts, ends = area[network.ends[sensors.elements[meters]]].T
+        inflows = np.zeros((len(areas), len(sensors)))
+        inflows[:, meters] = 1.0 * (ends == areas[:, None]) - (starts == areas[:, None])
+        has_source = np.isin(areas, area[network.node_kind != NodeKind.JUNCTION])
+        own = area[: len(network.junction_ids)]
+        of_junction = np.where(np.isin(own, areas), np.searchsorted(areas, own), -1)
+        return cls(of_junction, inflows, inflows.any(axis=1) & ~has_source)
+
+    def __len__(self) -> int:
+        return len(self.inflows)
+
+    def members(self) -> Mask:
+        """Districts × junctions."""
+        return self.of_junction == np.arange(len(self))[:, None]
+
+    def totals(self, of_junctions: Floats) -> Floats:
+        """The sum over each district."""
+        inside = self.of_junction >= 0
+        return sum_by(self.of_junction[inside], of_junctions[inside], len(self))
+
+    def balances(self, values: Floats) -> Floats:
+        """In L/s, from a row of readings."""
+        return self.inflows @ np.nan_to_num(values)
+
+    def factors(self, values: Floats, demand: Floats, known: Floats) -> Floats:
+        """On each junction's `demand`, so that every district uses its balance, less what is `known` to be drawn.
+
+        Both are in L/s. A negative demand is a known inflow, and stays as it is.
+        """
+        consumption = self.totals(np.maximum(demand, 0))
+        used = self.balances(values) - self.totals(known + np.minimum(demand, 0))
+        is_set = self.has_balance & (consumption > 0)
+        factors = np.divide(used, consumption, out=np.ones(len(self)), where=is_set)
+        factors = np.append(np.clip(factors, 0, DISTRICTS.most_factor), 1.0)
+        return np.where(demand > 0, factors[self.of_junction], 1.0)
+
+    def effects(self, jacobian: Jacobian, demand: Floats | None = None) -> Floats:
+        """Districts × sensors: of each one's whole consumption once more. It is the state's, unless given in m³/s."""
+        demand = jacobian.state.demand if demand is None else demand
+        return self.members() @ jacobian.by_demand_share(np.maximum(demand, 0))
+
+
+def of_districts(jacobian: Jacobian, is_shut: Mask) -> Floats:
+    """The same of those that the Jacobian's own meters enclose. A lone one is the whole network, and has no row."""
+    sensors = jacobian.sensors
+    if not sensors.is_meter.any() or len(districts := Districts.of(sensors, is_shut)) < 2:
+        return np.empty((0, len(sensors)))
+    return districts.effects(jacobian)
