@@ -62,8 +62,7 @@ def check_plausible(fitted: Fit, modelled: Floats) -> None:
         return
     offset = np.median(np.abs(_fitted_offsets(fitted)))
     miss = float(max(offset, np.median(np.abs(_left(fitted))[target.is_pressure])))
-    are_most_pinned = fitted.unknowns.at_limit(fitted.coordinates, DIAGNOSIS.pinned).mean() > 0.5
-    if miss > (DIAGNOSIS.absurd_if_pinned if are_most_pinned else DIAGNOSIS.absurd):
+    if miss > DIAGNOSIS.absurd:
         template = "No plausible roughness fits {source}: the typical logger stays {miss:.3g pressure} from the model."
         refusal = Message(template, source=data.readings.source, miss=miss)
         raise ImplausibleError(joined([refusal, *_causes(data, modelled)]))

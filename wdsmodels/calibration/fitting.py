@@ -20,7 +20,7 @@ from wdsmodels.errors import InputError
 from wdsmodels.estimation.alterations import Alteration
 from wdsmodels.estimation.covariance import ScaleLimits
 from wdsmodels.estimation.errors import ErrorModel
-from wdsmodels.estimation.gaussian import TINY, Gaussian
+from wdsmodels.estimation.gaussian import Gaussian
 from wdsmodels.estimation.robust import Adaptation, RobustCovariance
 from wdsmodels.problems.search import Clock
 
@@ -255,10 +255,8 @@ def _descend(now: Fit, tolerance: float, most_steps: int) -> Fit:
     target, first = now.target, now.steps
     while now.steps < first + most_steps and not (now.steps and target.clock.stopped):
         goal, promised = now.minimum()
-        is_first_near_step = now.steps == first and not now.is_far
-        is_worth_it = now.value - promised >= (FITTING.first_gain if is_first_near_step else tolerance)
         # No stride may gain at a kink, such as where a valve starts to regulate.
-        if not is_worth_it or (step := _line_search(now, goal)) is None:
+        if now.value - promised < tolerance or (step := _line_search(now, goal)) is None:
             now.converged = True
             break
         coordinates, gain = step
@@ -273,8 +271,6 @@ def _descend(now: Fit, tolerance: float, most_steps: int) -> Fit:
 def _line_search(now: Fit, goal: Floats) -> tuple[Floats, float] | None:
     """The first point towards the goal that lowers the objective on full hydraulics, and by how much."""
     unknowns, step = now.unknowns, goal - now.coordinates
-    logarithms = np.delete(unknowns.mixing @ step, unknowns.head_places)
-    step *= min(1.0, FITTING.longest_step / (np.abs(logarithms).max() + TINY))
     for stride in FITTING.strides:
         coordinates = now.coordinates + stride * step
         gain = now.value - now.objective(coordinates, now.target.residuals(unknowns.alteration(coordinates)))

@@ -57,22 +57,18 @@ class LinkTrials:
                 misfits[place] = self._left_by(self._errors.whiten(effect))
         return sorted(misfits, key=misfits.__getitem__)
 
-    def switch(self, signatures: Signatures, order: list[int], most: int, near: float | None = None) -> None:
-        """Shut or open each link in turn. The neighbours of one that comes `near` the best are tried next."""
-        queue, tried, ends = order[::-1], set(), self._network.ends[signatures.links]
+    def switch(self, signatures: Signatures, order: list[int], most: int, near: float = np.inf) -> None:
+        """Shut or open each link in turn, until several in a row come nowhere `near` the best."""
         since_near = 0
-        while queue and most and not (near and since_near > TRIALS.patience) and not self._target.clock.stopped:
-            if (place := queue.pop()) in tried:
-                continue
-            tried.add(place)
+        for place in dict.fromkeys(order):
+            if not most or since_near > TRIALS.patience or self._target.clock.stopped:
+                break
             anomaly = self._switched(signatures, place)
             if anomaly is None or (misfit := self.misfit((anomaly,))) is None:
                 continue
             most -= 1
-            since_near += 1
-            if near and misfit < min(self.misfits.values()) + TRIALS.neighbourly * near:
-                queue += np.flatnonzero(np.isin(ends, ends[place]).any(axis=1)).tolist()
-                since_near = 0
+            is_near = misfit < min(self.misfits.values()) + near
+            since_near = 0 if is_near else since_near + 1
 
     def throttle(self, signatures: Signatures, place: int) -> None:
         """The flow gives way to a loss, so the linear estimate of it is corrected a few times."""
@@ -121,8 +117,7 @@ class LinkTrials:
     def _from_one_row(self, alteration: Alteration, derivatives: Derivatives, shape: Floats) -> Floats | None:
         """What an alteration adds to each reading, from a solve at the row that tells most of it; None if that fails.
 
-        Its `shape` to first order, rows × sensors, is scaled to that solve. What the shape misses there is carried to
-        the other rows in proportion.
+        Its `shape` to first order, rows × sensors, is scaled to that solve.
         """
         target, weights = self._target, np.zeros(shape.shape)
         weights[target.used] = self._errors.precision.diagonal()
@@ -131,10 +126,8 @@ class LinkTrials:
             change = target.replica.predict(alteration, target.rows[[row]])[0] - derivatives.modelled[row]
         except InputError:
             return None
-        projection = weights[row] * shape[row] / (weights[row] @ shape[row] ** 2 + TINY)
-        size = change @ projection
-        effect = size * shape + np.outer(np.clip(shape @ projection, -1, 1), change - size * shape[row])
-        return effect[target.used] if np.isfinite(change).all() else None
+        size = change @ (weights[row] * shape[row]) / (weights[row] @ shape[row] ** 2 + TINY)
+        return size * shape[target.used] if np.isfinite(change).all() else None
 
     def _left_by(self, effect: Floats) -> float:
         """The deviance of what an effect e leaves, under the covariance I + σ²eeᵀ.

@@ -75,7 +75,7 @@ def _sought(
     if len(chosen) > 1:
         trials.together(signatures, chosen)
     screened = trials.screen(signatures, order, screened_links(base.unknowns.network))
-    trials.switch(signatures, [*chosen, *order[:2], *screened], TRIALS.switched)
+    trials.switch(signatures, screened, TRIALS.switched)
     if not trials.misfits:
         return None
 

@@ -47,8 +47,7 @@ def review(judge: AccountJudge, account: Account, before: Account) -> tuple[Acco
         margin = evidence + 2 * np.log(places) - judge.price
         if margin < 0 or effect < SUSPECTS.least_effect or evidence < SUSPECTS.nearly_all * in_all:
             return review(judge, without, before) if len(others) > len(before.anomalies) else (before, [])
-        reach = max(min(SUSPECTS.alike, evidence), SUSPECTS.nearly_all * evidence)
-        close = sorted((each for each in lags if lags[each] < reach), key=lags.__getitem__)
+        close = sorted((each for each in lags if lags[each] < SUSPECTS.alike), key=lags.__getitem__)
         alike = dict.fromkeys(each.link for each in close if each.link != anomaly.link)
         named.append(NamedLink(anomaly, evidence, effect, tuple(alike), bool(margin < SUSPECTS.strong)))
     return account, named

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from wdsmodels.calibration.judging import Account, AccountJudge
 from wdsmodels.calibration.proposals import propose
 from wdsmodels.calibration.review import NamedLink, review
-from wdsmodels.calibration.tuning import SUSPECTS
 from wdsmodels.calibration.wrong_heads import with_wrong_heads
 from wdsmodels.errors import InputError
 
@@ -17,13 +16,11 @@ def search_suspects(judge: AccountJudge, most: int, progress: Callable[[str], No
     if judge.target.is_brief:
         return _with_wrong_links(judge, by_heads, most, progress)
     best, named = _with_wrong_links(judge, plain, most, progress)
-    if by_heads is not plain and judge.saving(plain, best) < SUSPECTS.outdone * judge.saving(plain, by_heads):
-        rival, its_named = _with_wrong_links(judge, by_heads, most, progress)
-        more = len(rival.fit.unknowns.heads) + len(its_named) - len(named)
-        return (rival, its_named) if judge.saving(best, rival) > more * judge.price else (best, named)
-    if named and (by_both := with_wrong_heads(judge, best, most)) is not best:  # links may have stood in for a head
-        return review(judge, by_both, judge.refitted(by_both, ()))
-    return best, named
+    if by_heads is plain:
+        return best, named
+    rival, its_named = _with_wrong_links(judge, by_heads, most, progress)
+    more = len(rival.fit.unknowns.heads) + len(its_named) - len(named)
+    return (rival, its_named) if judge.saving(best, rival) > more * judge.price else (best, named)
 
 
 def _with_wrong_links(

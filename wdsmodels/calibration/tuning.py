@@ -104,14 +104,10 @@ class FitRules:
     inner_steps: int = 5
     """On one linearisation."""
     strides: tuple[float, ...] = (1.0, 0.5, 0.2, 0.05)
-    longest_step: float = 1.5
-    """Of any logarithm. Beyond it, no linearisation means anything."""
     near: float = 10.0
     """The deviance that a step still promises, under which the errors are no longer all taken as noise."""
     converged: float = 0.5
     inner_converged: float = 0.1
-    first_gain: float = 0.05
-    """That the first step under the real errors must promise."""
     reruns: int = 2
     """Of the calibrated model, whose unread tanks move otherwise."""
     level_tolerance: float = 0.05
@@ -135,17 +131,13 @@ class SuspectRules:
     refits: int = 3
     """So many rivals that are not alike, but near, get a fit of their own."""
     nearly_all: float = 0.03
-    """Of the evidence. A large effect is modelled no closer: a rival within it is alike, and a lesser suspect none."""
+    """Of the evidence of all suspects. A large effect is modelled no closer, so a suspect with less is none."""
     least_effect: float = 0.2
     """Metres at some logger. Under this, nobody would be sent out."""
     too_rough: float = 2.0
     """Prior deviations by which a pipe is rougher than its group."""
     rough_pipes: int = 2
     head_trials: int = 2
-    least_rise: float = 0.6
-    """Metres: twice the usual offset. Under this, a head cannot be told from the datum of the loggers."""
-    outdone: float = 3.0
-    """Where links save so many times what heads do, the heads only stood in for them."""
     later_rows: int = 32
     """For each sensor, of the days that were not fitted, at which a suspect is tried."""
     fewest_later_rows: int = 6
@@ -196,8 +188,6 @@ class TrialRules:
     """The power of that factor which the loss needs, as the flow falls."""
     sized: float = 0.05
     """The share by which the effect may stay off."""
-    neighbourly: float = 1.5
-    """Times what counts as near the best: a link beside a fair one may be good."""
     patience: int = 8
     """Trials in a row that come nowhere near the best."""
 
@@ -222,10 +212,6 @@ class DiagnosisRules:
 
     absurd: float = 5.0
     """Metres of the typical logger's offset, or of the typical residual of a fit."""
-    absurd_if_pinned: float = 1.0
-    """The same, where most pipes are driven far past their limit."""
-    pinned: float = 1e-3
-    """The slope of such a pipe's value."""
     clear_swap: float = 30.0
     """The deviance that swapping two loggers saves."""
     least_swap: float = 0.5

@@ -105,9 +105,9 @@ class Unknowns:
         """Within their bounds."""
         return self.bounded(self.mixing @ coordinates)[0]
 
-    def at_limit(self, coordinates: Floats, slope: float = PRIORS.at_limit) -> Mask:
-        """The pipes whose roughness has levelled off to under this slope."""
-        return self.bounded(self.mixing @ coordinates)[1][: self.pipes] < slope
+    def at_limit(self, coordinates: Floats) -> Mask:
+        """The pipes whose roughness has levelled off."""
+        return self.bounded(self.mixing @ coordinates)[1][: self.pipes] < PRIORS.at_limit
 
     def alteration(self, coordinates: Floats) -> Alteration:
         values = self.values(coordinates)

@@ -34,8 +34,6 @@ def _questioned(judge: AccountJudge, account: Account) -> list[Head]:
     errors = account.covariance.with_usual_offsets().rescaled(usual).gaussian
     signatures = errors.whiten(fitted.derivatives.by_head[judge.target.used].T)
     scores, information = signatures @ errors.whiten(fitted.innovations), np.square(signatures).sum(axis=1)
-    rises = scores / (information + PRIORS.head_error**-2)
     savings = 2 * bayes_factor(scores, information, PRIORS.head_error)
-    is_likely = (savings > judge.price / 2) & (np.abs(rises) > SUSPECTS.least_rise)
-    likely = [heads[each] for each in np.argsort(-savings) if is_likely[each]]
+    likely = [heads[each] for each in np.argsort(-savings) if savings[each] > judge.price / 2]
     return [head for head in likely if head not in fitted.unknowns.heads][: SUSPECTS.head_trials]

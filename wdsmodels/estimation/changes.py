@@ -128,7 +128,7 @@ class Step(NamedTuple):
 
 
 def clear_step(values: Floats, regressors: Floats) -> Step | None:
-    """The step of either sign that fits some pressures best beside the regressors, if it is large, clear and abrupt."""
+    """The step of either sign that fits some pressures best beside the regressors, if it is large and clear."""
     series = Series(values, regressors)
     if series.freedom < CHANGES.fewest_freedom:
         return None
@@ -145,20 +145,13 @@ def clear_step(values: Floats, regressors: Floats) -> Step | None:
     t_statistic = np.sqrt(gains[row]) / deviation
     widening = 1 + CHANGES.few_rows / series.freedom
     is_large = abs(size) > max(CHANGES.least_step, CHANGES.step_over_scatter * widening * deviation)
-
-    fitted = size * (rows >= row)
-    level = fitted + series.without_regressors(values - fitted)
-    before = np.median(level[max(row - CHANGES.next_rows, 0) : row])
-    after = np.median(level[row : row + CHANGES.next_rows])
-    is_abrupt = (after - before) / size > CHANGES.abrupt_share
-    return Step(float(t_statistic), row) if is_large and is_abrupt and t_statistic > CHANGES.least_t else None
+    return Step(float(t_statistic), row) if is_large and t_statistic > CHANGES.least_t else None
 
 
 def has_passed(rise: Floats) -> bool:
-    """Whether a rise is a pulse: in a few of its rows only, or over in the last quarter of them."""
+    """Whether a rise is a pulse, which is over in the last quarter of its rows."""
     latest = rise[-max(len(rise) // 4, 2) :].mean()
-    is_brief = np.median(rise) < CHANGES.lasting_median * rise.mean()
-    return bool(is_brief or latest < CHANGES.lasting_end * rise.mean())
+    return bool(latest < CHANGES.lasting_end * rise.mean())
 
 
 def correlation_times(series: Floats) -> Floats:

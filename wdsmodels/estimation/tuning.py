@@ -228,10 +228,8 @@ class ChangeRules:
     """The χ² by which a step must fit better than any ramp, to have come at once: nearly three deviations."""
     shortest_ramp: int = 24
     """Hours. A shorter one cannot be told from a step under a day's swing of demand."""
-    lasting_median: float = 0.6
-    """Of its mean: the least that a lasting rise has as its median."""
     lasting_end: float = 0.4
-    """The same in its last quarter."""
+    """Of its mean: the least that a lasting rise has in its last quarter."""
     longest_lag: int = 24
     """Rows over which a correlation is summed."""
     faded: float = 0.05
@@ -245,9 +243,6 @@ class ChangeRules:
     fewest_freedom: int = 3
     least_t: float = 10.0
     """Far above any table's, since the residuals are correlated and every row is tried."""
-    abrupt_share: float = 0.7
-    """Of a clear step, that must show in the rows next to it."""
-    next_rows: int = 4
 
 
 @dataclass(frozen=True)

@@ -102,8 +102,7 @@ class Causes:
 
     def _of_known(self, leak: KnownLeak, is_sudden: bool) -> float:
         """The log evidence that a known leak has ended, or has grown."""
-        flatter = np.sqrt(leak.place.probability)  # since it may be misplaced
-        log_priors = np.log(flatter / flatter.sum() + TINY)
+        log_priors = np.log(leak.place.probability + TINY)
         (flow,) = self._change.flows_of([leak])
         if -LEAKS.most_ended * leak.flow < flow < 0:
             fits = self._of_pipes(-self._corrected(correction_of_repair(self._change, leak)))

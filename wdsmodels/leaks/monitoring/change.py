@@ -1,6 +1,5 @@
 """The change between two stretches of hours, and how far chance could move it."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -36,8 +35,8 @@ class Change:
         self.others = [leak for leak in history.leaks if leak is not own and leak.flow]
         self._steps = history.known_steps(before.stop, after.start, but_for=own)
         stretches = [self.rows, self._earlier, *(rows for step in self._steps for rows in step.sides)]
-        self._presence = np.min([history.present[rows].mean(axis=0) for rows in stretches], axis=0)
-        self.kept = self._presence >= ALARMS.least_presence
+        presence = np.min([history.present[rows].mean(axis=0) for rows in stretches], axis=0)
+        self.kept = presence >= ALARMS.least_presence
         #: At all sensors.
         self.everywhere = self._difference(history.left) - sum(map(history.size_of, self._steps))
         if own is not None:
@@ -72,10 +71,9 @@ class Change:
         scatter = normal.of_mean(len(self.rows), of_demands) + normal.of_mean(len(self._earlier))
         white = normal.noise * (1 / len(self.rows) + 1 / len(self._earlier)) / 2  # half, so that the rest is positive
         drift = np.where(self.sensors.is_flow, DRIFT.meter * self.usual_demand, DRIFT.logger)
-        filled = (1 - self._presence) * self.everywhere  # a gap was filled as if nothing had changed
         nothing = np.zeros(scatter.shape)
         parts = {
-            "sensors": white + weeks * drift**2 + filled**2,
+            "sensors": white + weeks * drift**2,
             "scatter": scatter - np.diag(white),
             "slopes": normal.of_slopes(self._difference(history.features)),
             "drift": self._of_drift(weeks, of_demands["demand"]),
@@ -125,8 +123,6 @@ class Change:
         """Changes that are in neither the model nor what is normal. They vary with the state in a way yet unlearnt."""
         history = self.history
         effects = [share * effect for hour, effect in history.unmodelled if (share := history.unlearnt(hour))]
-        if len(self._earlier) < 24:  # part of a day averages none of that away
-            effects.append(history.last_change)
         return sum(map(_roughly, effects), 0.0)
 
     def _of_known(self, leak: KnownLeak) -> Floats:
@@ -166,8 +162,7 @@ class Change:
         raises no alarm, however exact the readings.
         """
         heads = self.combined(lambda jacobian: jacobian.by_head)
-        known_flow = math.hypot(*(leak.flow for leak in self.others))
-        least_flow = ALARMS.least_flow * self.usual_demand + self._misfit * known_flow
+        least_flow = ALARMS.least_flow * self.usual_demand
         is_flow = self.sensors.is_flow[self.kept]
         least_faults = np.where(is_flow, ALARMS.least_meter_slip * least_flow, ALARMS.least_head)
         signatures = np.vstack((self.by_leak, np.eye(len(self.residuals)), heads))

@@ -115,17 +115,12 @@ class Detector:
     def _end_day(self) -> None:
         """Follow the growing leaks, review the loggers, and learn what is normal again.
 
-        A step that is held would pass for growth, or be learnt as normal. So growth waits a day for it, and learning
-        stops short of it. Learning also leaves out the last day, which may hold a step that is not yet seen.
+        Learning leaves out the last day, which may hold a step that is not yet seen.
         """
-        now = step = self._history.count
-        if isinstance(self.state, Holding) and not self.state.judgement.dated.is_gradual:
-            step = self.state.judgement.dated.start
-        if not 0 < now - step <= 24:
-            self._ledger.follow_growth()
-            self._ledger.notice_growth()
+        self._ledger.follow_growth()
+        self._ledger.notice_growth()
         self._loggers.review(self._history)
-        self._history.learn(self._learn_from, min(now - 24, step))
+        self._history.learn(self._learn_from, self._history.count - 24)
 
     def _announce(self, judgement: Judgement) -> AlarmState:
         known = len(self._incidents)
@@ -148,7 +143,6 @@ class Detector:
         history, cause, found = self._history, judgement.cause, judgement.dated
         change = found.change
         incident = Incident("unexplained", found.start, history.count - 1, change.clearest())
-        history.last_change = change.everywhere * change.kept
         if isinstance(cause, KnownLeak):
             has_ended = self._ledger.revise(cause, found, incident)
             if not has_ended:  # its growth is no new event

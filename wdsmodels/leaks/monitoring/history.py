@@ -61,7 +61,6 @@ class History:
         self.breaks, self.horizon = [0], 0
         self._misfits: dict[int, Floats] = {}  # by break: the covariance of what its event leaves unexplained
         self.unmodelled: list[tuple[int, Floats]] = []
-        self.last_change = np.zeros(sensors)
         self.daily_wander = 0.0
 
         #: The hours of each sensor that were passed over as spikes.
@@ -162,8 +161,7 @@ class History:
     def learn(self, first: int, last: int) -> None:
         """From the latest of these hours. With too few, what was learnt before stays."""
         rows = self.usable(range(max(first, last - LEARNING.learnt), last))
-        was_changing = np.isin(rows + 1, self.breaks) | np.isin(rows + 2, self.breaks)
-        rows = rows[~was_changing & self.present[rows].any(axis=1)]
+        rows = rows[self.present[rows].any(axis=1)]
         is_first_time = last == self.count
         if not is_first_time and len(rows) < LEARNING.fewest_learnt:
             return

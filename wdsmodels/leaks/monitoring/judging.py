@@ -47,8 +47,7 @@ def dated(alarm: Change, windows: Windows) -> DatedChange | None:
     last_third = 24 * max((now - start) // 24 // 3, 1)
     after = range(max(now - last_third, steady) if is_gradual else start + 1, now)
     change = max(windows.changes(windows.latest(start - 1), after), key=lambda each: each.statistic)
-    is_plain_step = onset.is_sudden and len(change.before) >= 24  # a shorter baseline may never show it
-    is_weak = is_gradual or (change.statistic < ALARMS.threshold and not is_plain_step)
+    is_weak = is_gradual or change.statistic < ALARMS.threshold
     if is_weak and len(alarm.after) >= 24 and change.statistic < alarm.statistic:  # the alarm's own days show it better
         change, is_gradual = alarm, True
         start = int(np.clip(step if onset.is_sudden else ramp, middle(alarm.before), alarm.after.start))
@@ -85,7 +84,7 @@ def judged(found: DatedChange) -> Judgement | None:
     chances = causes.chances(is_sudden)
     cause = max(chances, key=chances.__getitem__)
     is_unlike_a_leak = cause in (NewCause.UNEXPLAINED, NewCause.LOGGER, NewCause.BOTH)
-    if is_clear and (is_unlike_a_leak or (chances[cause] < ALARMS.sure and not may_wait)):
+    if is_clear and is_unlike_a_leak:
         causes = Causes(change, causes.place())  # a large leak may fit only on full hydraulics
         chances = causes.chances(is_sudden)
     if chances[NewCause.BOTH] < ALARMS.sure:  # whichever of the two is clearer comes first

@@ -108,7 +108,7 @@ class Ledger:
         """From its own baseline while that is remembered, and otherwise by its growth alone."""
         history = self._history
         if leak in self._baselines and self._baselines[leak].start >= history.oldest:
-            if leak.flow > LEAKS.outgrown * leak.placed_by or history.count % LEAKS.replacing_hours == 0:
+            if leak.flow > LEAKS.outgrown * leak.placed_by:
                 self._place_again(leak)
             return
         grown = leak.flow - leak.flow_at(middle(last_day.before))

@@ -206,8 +206,6 @@ class LeakRules:
     """Of its flow: how far a growing leak is followed in a day. More is an event."""
     outgrown: float = 1.3
     """The multiple of the flow at its last fit, at which a growing leak is placed again."""
-    replacing_hours: int = 14 * 24
-    """After which it is placed again in any case."""
     most_placing_days: int = 4
     settled_hours: int = 21 * 24
     settled_growth: float = 1.03
