@@ -19,7 +19,7 @@ SECTIONS = {
     "Start": "Overview</README> installing glossary",
     "Placing sensors": "commands siting evaluation results",
     "Problems": "problems/localisation problems/calibration problems/*",
-    "Using readings": "inputs calibrating monitoring leaks assimilation estimation",
+    "Using readings": "inputs operation calibrating monitoring leaks assimilation estimation",
     "Python": "api extending reference",
     "Methods": "hydraulics scaling heuristics proofs methods/*",
     "Course": "teaching /formulations/README /heuristics/README",

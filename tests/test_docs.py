@@ -21,6 +21,7 @@ import wdsmodels
 from wdsmodels.benchmark.suites import read_suite
 from wdsmodels.cli import app, main
 from wdsmodels.estimation.readings import loggers_of
+from wdsmodels.messages import Notice
 from wdsmodels.network.reading_settings import ReadingSettings
 
 ROOT = Path(__file__).parents[1]
@@ -149,6 +150,8 @@ def run_page(page, cluster, hurried=True):
         elif language == "json" and "results" in json.loads(example):
             Path("shown.json").write_text(example, "utf-8")
             assert wdsmodels.read_results("shown.json")
+        elif language == "json" and "code" in json.loads(example):
+            assert json.loads(example).keys() == Notice("any", "Any.").to_dict().keys()
         elif language == "json":
             Path("shown.json").write_text(example, "utf-8")
             run(["verify", "shown.json"])

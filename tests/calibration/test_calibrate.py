@@ -130,8 +130,9 @@ def test_a_logger_left_out_is_predicted_as_by_a_fit_without_it():
 
 def test_later_rows_do_not_reach_the_fit_and_it_says_where_it_does_not_help():
     readings = pd.concat([survey(town(factors=(0.8, 0.8)))[:4], survey(town())[4:]])
-    done = calibrate(readings, fit_until="9:00", suspects=0)
-    assert done.offsets == pytest.approx(calibrate(readings[:4], suspects=0).offsets)
+    options = {"suspects": 0, "loggers": WITH_THE_MODELS_SETTING}
+    done = calibrate(readings, fit_until="9:00", **options)
+    assert done.offsets == pytest.approx(calibrate(readings[:4], **options).offsets)
     assert any("does not help at times" in each for each in done.warnings)
 
 
@@ -192,7 +193,8 @@ def test_locate_takes_the_model_and_the_offsets(cli):
     real, names = town(factors=(0.8, 0.9), units="GPM"), {name: f"PT{name[1:]}" for name in LOGGERS}
     offsets = np.random.default_rng(1).normal(0, 0.3, len(LOGGERS))
     Path("town.inp").write_bytes(own := town(units="GPM").replace("\n", "\r\n").encode())
-    Path("names.csv").write_text("logger,id,unit\n" + "".join(f"{new},{old},ft\n" for old, new in names.items()))
+    rows = "".join(f"{new},{old},ft,none\n" for old, new in names.items())  # the PRV's setting is the datum
+    Path("names.csv").write_text("logger,id,unit,shows\n" + rows)
     leaking = real.replace("[PATTERNS]", "[DEMANDS]\nJ22 22.5 day\nJ22 30\nJ32 37.5 day\nJ32 30\n[PATTERNS]", 1)
     for name, text in (("survey.csv", real), ("leak.csv", leaking)):
         ((survey(text, noise=0.005) + offsets) / 0.3048).rename(columns=names).to_csv(name)

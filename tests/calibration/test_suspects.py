@@ -148,7 +148,8 @@ def test_a_wrong_head_is_fitted_and_no_link_is_blamed(units, own, true, name, ri
 
 @pytest.mark.slow
 def test_a_wrong_setting_and_a_shut_pipe_are_both_found():
-    done = calibrate(survey(town(lines={"J10-J20": "0 Closed"}).replace("PRV 59", "PRV 61")))
+    real = town(lines={"J10-J20": "0 Closed"}).replace("PRV 59", "PRV 61")
+    done = calibrate(survey(real), loggers=WITH_THE_MODELS_SETTING)
     assert ([each["link"] for each in done.suspects], [each["id"] for each in done.heads]) == (["J10-J20"], ["V"])
 
 

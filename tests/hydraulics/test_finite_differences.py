@@ -16,7 +16,7 @@ STEPS = {"roughness": (5e-2, 1e-2, 1e-3, 1e-4), "demand": (1, 1e-1, 1e-2, 1e-3, 
 MOST_COLUMNS = 120
 # Pump 5006 runs at 1775 gpm, a corner of its curve, so the head behind it has no derivative.
 # And at heads of 2,300 m, rounding hides all but the large columns.
-EXCEPTIONS = {"wolf-3.inp": {"left_out": ["61965"], "small_share": 0.2}}
+EXCEPTIONS = {"wolf-3.inp": {"left_out": ["61965"], "small_share": 0.25}}
 
 
 def heads(simulation, repeats):

@@ -17,11 +17,14 @@ from support import LOOP, network
 from wdsmodels import InputError, load, read_results
 from wdsmodels.benchmark.suites import read_suite
 from wdsmodels.calibration.hydrants import hydrant_flows
+from wdsmodels.calibration.materials import roughness_ranges
 from wdsmodels.cli.flags import parse_counts
 from wdsmodels.estimation.noise_table import read_sensor_noise
 from wdsmodels.estimation.observations import observe
 from wdsmodels.estimation.readings import read_readings
 from wdsmodels.hydraulics.clock import parse_clock
+from wdsmodels.network.model import HeadLossFormula
+from wdsmodels.network.pipe_groups import PipeGroups
 from wdsmodels.network.reading_settings import ReadingSettings
 from wdsmodels.tables.ids import ID_HEADINGS, read_ids, read_values
 from wdsmodels.tables.timestamps import TimeSettings, read_times
@@ -56,6 +59,10 @@ SAMPLES = {
     "hydrants.csv": (
         "id,start,end,flow (L/s)\nA,0:00,0:30,4.5\n",
         lambda path: hydrant_flows(path, observe(ONE_ROW, NETWORK, ReadingSettings()), ReadingSettings()),
+    ),
+    "ranges.csv": (
+        "group,low,high\nMDPE,110,150\nCI,40,120\n",
+        lambda path: roughness_ranges(NETWORK, PipeGroups(("MDPE", "CI"), []), HeadLossFormula.HAZEN_WILLIAMS, path),
     ),
     "suite.toml": (
         'seeds = 2\n[[runs]]\ninstances = ["net1"]\nproblems = ["pcenter"]\noptions = { k = 2 }\ntime_limit = 9\n',

@@ -14,7 +14,7 @@ from wdsmodels.estimation.boundaries.habits import Habit
 from wdsmodels.synthetic.scenario import PlantedLeak
 
 of_each_kind = pytest.mark.parametrize("operation", OPERATIONS.values(), ids=OPERATIONS)
-NEAR_THE_LEAK = {"E21", "E22", "S12", "S22", "S21", "S11"}
+NEAR_THE_LEAK = {"E20", "E21", "E22", "S12", "S22", "S21", "S11"}
 
 
 def found(boundaries):

@@ -6,7 +6,7 @@ from operated_town import LOGGERS, OPERATIONS, readings, town
 from support import network
 
 import wdsmodels
-from wdsmodels.estimation.districts import Districts
+from wdsmodels.estimation.districts import DistrictBalances
 from wdsmodels.estimation.sensors.kinds import Sensors
 from wdsmodels.synthetic.scenario import PlantedLeak
 
@@ -23,10 +23,12 @@ def with_more_below(factor):
 
 def test_districts_merge_while_a_meter_is_dead():
     sensors, is_shut = Sensors.named(MODEL, METERS), np.isin(MODEL.link_ids, list(SHUT))
-    both, merged = (Districts.of(sensors, is_shut, np.array(is_read)) for is_read in ([True, True], [True, False]))
+    both, merged = (
+        DistrictBalances.of(sensors, is_shut, np.array(is_read)) for is_read in ([True, True], [True, False])
+    )
     assert (both.members().sum(axis=1).tolist(), both.balances(np.array([30.0, 12.0])).tolist()) == ([9, 8], [18, 12])
     assert (merged.members().sum(axis=1).tolist(), merged.balances(np.array([30.0, np.nan])).tolist()) == ([17], [30])
-    assert not Districts.of(sensors, is_shut, np.array([False, True])).has_balance[0]
+    assert not DistrictBalances.of(sensors, is_shut, np.array([False, True])).has_balance[0]
 
 
 def test_calibrate_takes_each_balance_as_demand_and_writes_it():

@@ -13,7 +13,7 @@ from wdsmodels.arrays import Floats, Mask
 from wdsmodels.errors import InputError
 from wdsmodels.estimation.boundaries.finding import listed, with_boundaries
 from wdsmodels.estimation.covariance import ErrorEffects, of_boundaries
-from wdsmodels.estimation.districts import Districts
+from wdsmodels.estimation.districts import DistrictBalances
 from wdsmodels.estimation.errors import DEFAULT_ERRORS, ErrorModel
 from wdsmodels.estimation.findings import Boundaries
 from wdsmodels.estimation.gaussian import gram
@@ -232,7 +232,7 @@ class Assimilator:
         if meters <= self._meters:
             return
         self._meters |= meters
-        districts = Districts.of(sensors, self._replay.never_open, np.isin(sensors.elements, list(self._meters)))
+        districts = DistrictBalances.of(sensors, self._replay.never_open, np.isin(sensors.elements, list(self._meters)))
         new = [each for each in map(np.flatnonzero, districts.members()) if each.tobytes() not in self._districts]
         for junctions in new if len(districts) > 1 else ():
             self._districts.add(junctions.tobytes())

@@ -7,7 +7,7 @@ import numpy as np
 
 from wdsmodels.calibration.procedure import Calibrated
 from wdsmodels.calibration.tuning import DIAGNOSIS
-from wdsmodels.estimation.districts import Districts
+from wdsmodels.estimation.districts import DistrictBalances
 from wdsmodels.estimation.replay import Replay
 from wdsmodels.messages import Notice
 
@@ -17,10 +17,10 @@ Fields = dict[str, Any]
 def district_demands(outcome: Calibrated) -> Iterator[Fields]:
     """Means in L/s over the rows that were compared. A district is called after the first of its junctions."""
     data, conditions = outcome.fit.target.replica.data, list(outcome.after.conditions.values())
-    if not data.sensors.is_meter.any():
+    if not any(each.districts.has_balance.any() for each in conditions):
         return
     with Replay(data.network, status=data.status) as replay:
-        districts = Districts.of(data.sensors, replay.never_open, data.is_seen & data.uses_balances)
+        districts = DistrictBalances.of(data.sensors, replay.never_open, data.is_seen & data.uses_balances)
         own = np.maximum(replay.demands_at(np.array([each.point.seconds for each in conditions])), 0)
     measured = own * [each.demand for each in conditions]
     for members, inflows in zip(

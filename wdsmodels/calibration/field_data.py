@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.calibration.tuning import FITTING
 from wdsmodels.errors import InputError
-from wdsmodels.estimation.districts import Districts
+from wdsmodels.estimation.districts import DistrictBalances
 from wdsmodels.estimation.observations import Observations
 from wdsmodels.estimation.readings import Readings
 from wdsmodels.estimation.replay import OperatingPoint, PumpDuty, Replay
@@ -27,7 +27,7 @@ class Conditions(NamedTuple):
     """What a run took from one row of readings."""
 
     point: OperatingPoint
-    districts: Districts
+    districts: DistrictBalances
     demand: Floats
     """The factor on each junction's, from its district's balance."""
     silent: Mapping[str, float]
@@ -140,7 +140,7 @@ class FieldData:
                 replay.move_to(int(seconds[row]), self.status, jumping=not has_memory)
                 replay.impose(without_boundaries, values[row])
                 districts, factors = self._balanced(replay, row)
-                of_balances = (factors - 1) * replay.own_demand()
+                of_balances = (factors - 1) * (replay.own_demand() if districts.has_balance.any() else 0)
                 replay.set_extra_demand(of_balances + self.drawn(row) * (row in wanted))
                 replay.boundaries.follow(sensors, values[row])
                 if row in wanted:
@@ -166,11 +166,12 @@ class FieldData:
         is_known = self.sensors.is_compared & self.sensors.are_within(replay.fed())
         return np.where(is_known, self.sensors.read(replay), np.nan)
 
-    def _balanced(self, replay: Replay, row: int) -> tuple[Districts, Floats]:
+    def _balanced(self, replay: Replay, row: int) -> tuple[DistrictBalances, Floats]:
         """The districts of this row's meters, and the factor on each junction's demand."""
         values = self.values[row]
         is_read = ~np.isnan(values) & self.is_seen & self.uses_balances
-        is_shut = replay.shut_for_now() if (is_read & self.sensors.is_meter).any() else replay.never_open
-        is_shut[[link for each in self.sensors.boundaries.values() for link in each.links]] = False
-        districts = Districts.of(self.sensors, is_shut, is_read)
+        is_shut = replay.shut_for_now(self.sensors) if (is_read & self.sensors.is_meter).any() else replay.never_open
+        districts = DistrictBalances.of(self.sensors, is_shut, is_read)
+        if not districts.has_balance.any():
+            return districts, np.ones(len(districts.of_junction))
         return districts, districts.factors(values, replay.own_demand() / LITRE, self.drawn(row) / LITRE)

@@ -41,7 +41,7 @@ class Target:
     """Within which the fit may rescale the errors."""
     clock: Clock = field(default_factory=Clock)
     is_brief: bool = False
-    """Whether a fit that starts from a like one takes only a few steps."""
+    """Whether its fits take only a few steps."""
 
     @cached_property
     def row_of(self) -> Ints:
@@ -244,7 +244,7 @@ def fit(target: Target, unknowns: Unknowns, start: Floats, near: Fit | None = No
     if near is None:
         rough = _descend(replace(target.at(unknowns, start), is_far=True), FITTING.near, FITTING.most_steps)
         first = replace(rough, is_far=False, adaptation=target.no_adaptation(), converged=False)
-        return _descend(first, FITTING.converged, FITTING.most_steps)
+        return _descend(first, FITTING.converged, FITTING.brief_first_steps if target.is_brief else FITTING.most_steps)
     adaptation = target.no_adaptation()._replace(scales=near.covariance.scales)
     most_steps = FITTING.brief_steps if target.is_brief else FITTING.most_steps
     return _descend(target.at(unknowns, start, adaptation), FITTING.converged, most_steps)

@@ -77,8 +77,12 @@ class AccountJudge:
         return saved - max(before - after, 0)
 
     def blames_demand(self, account: Account) -> bool:
-        """Whether demands that are off throughout were tried in a suspect's place, and explain what is left."""
-        return self._by_demand.get(account, 0) > self.price
+        """Whether demands that are off throughout explain what is left.
+
+        They are tried in a suspect's place, and where roughness is driven to its limit.
+        """
+        is_strained = account.fit.unknowns.at_limit(account.fit.coordinates).any() and not self.target.is_brief
+        return (is_strained or account in self._by_demand) and self._saved_by_demand(account) > self.price
 
     def _saved_by_demand(self, account: Account) -> float:
         if account not in self._by_demand:

@@ -37,6 +37,11 @@ class LinkTrials:
             self.misfits[added] = self._left_by(self._effects[added]) + TRIALS.throttle_price * throttled
         return self.misfits[added]
 
+    def likeness(self, one: Anomalies, other: Anomalies) -> float:
+        """The cosine between the whitened effects of two trials."""
+        first, second = self._effects[one], self._effects[other]
+        return float(first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + TINY))
+
     def resized(self, added: Anomalies) -> Floats:
         """The innovations of a trial, with its effect at the likeliest size."""
         effect, precision = self._effects[added], TRIALS.size_error**-2

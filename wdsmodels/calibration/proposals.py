@@ -40,9 +40,9 @@ def _starts(judge: AccountJudge, best: Account, most: int) -> dict[Anomalies, Fl
     unknowns, starts = best.fit.unknowns, dict[Anomalies, Floats]()
     smooth, too_rough = unknowns.smooth(best.fit.coordinates), _of_rough_pipes(best.fit)
     if added := _sought(judge, best, smooth, most):
-        starts[added] = smooth
         if judge.target.is_brief:
             return {added: best.fit.coordinates}
+        starts[added] = smooth
     if best.covariance.wrong_heights.any() and (added := _sought(judge, best, smooth, most, excuses=False)):
         starts.setdefault(added, smooth)
     as_in_model = unknowns.as_in_model(smooth)

@@ -9,7 +9,8 @@ from wdsmodels.calibration.tuning import TYPICAL_DAY
 from wdsmodels.estimation.boundaries.kinds import PumpSpeed
 from wdsmodels.estimation.replay import PumpDuty, Replay
 from wdsmodels.estimation.sensors.kinds import Sensors
-from wdsmodels.hydraulics.linearisation import LITRE
+from wdsmodels.network.model import Network
+from wdsmodels.network.reading_units import length_unit_of, of_flow
 
 
 class PumpCurve(NamedTuple):
@@ -26,10 +27,10 @@ class PumpCurve(NamedTuple):
     def gain(self, flow: float) -> float:
         return self.shutoff - self.steepness * flow**2
 
-    def points(self, replay: Replay) -> list[tuple[float, float]]:
+    def points(self, network: Network) -> list[tuple[float, float]]:
         """In the file's units. EPANET lays just this parabola through three."""
-        units, flows = replay.project.units, (0.0, self.flows[1] / 2, self.flows[1])
-        return [(flow * LITRE / units.flow, self.gain(flow) / units.length) for flow in flows]
+        flow_unit, length_unit = of_flow(None, network.flow_unit).scale, length_unit_of(network)
+        return [(flow / flow_unit, self.gain(flow) / length_unit) for flow in (0.0, self.flows[1] / 2, self.flows[1])]
 
 
 def fitted_curves(replay: Replay, sensors: Sensors, rows: Sequence[Mapping[int, PumpDuty]]) -> Iterator[PumpCurve]:

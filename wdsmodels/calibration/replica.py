@@ -11,14 +11,13 @@ from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.calibration.field_data import Conditions, FieldData
 from wdsmodels.calibration.tuning import FITTING
 from wdsmodels.estimation.alterations import Alteration, AlteredReplay, LinkState
-from wdsmodels.estimation.boundaries.kinds import PressureSetting
 from wdsmodels.estimation.covariance import ErrorEffects, of_boundaries
 from wdsmodels.estimation.errors import ErrorModel
 from wdsmodels.estimation.gaussian import gram
 from wdsmodels.estimation.jacobian import Jacobian
 from wdsmodels.estimation.tuning import DISTRICTS
 from wdsmodels.hydraulics.linearisation import LITRE
-from wdsmodels.hydraulics.state import reached
+from wdsmodels.hydraulics.state import downstream
 from wdsmodels.network.model import LinkKind, NodeKind
 from wdsmodels.network.units import GRAVITY
 
@@ -63,7 +62,9 @@ class Replica:
         self._replay = replay = AlteredReplay(self.network, data.status)
         self.formula, self.own_loss = replay.formula, replay.own_loss
         boundaries = data.sensors.boundaries.values()
-        self.settled = [*replay.settled, *(link for each in boundaries for link in each.links)]
+        self.settled = [*replay.settled, *data.sensors.boundary_links.tolist()]
+        is_boundary = np.isin(np.arange(len(self.network.link_ids)), data.sensors.boundary_links)
+        self._is_measured_prv = is_boundary & (self.network.link_kind == LinkKind.PRV)
         measured = {(each.is_on_link, element) for each in boundaries for element in each.elements}
         self.heads = [head for head in replay.heads if (head.is_valve, head.index) not in measured]
 
@@ -78,6 +79,10 @@ class Replica:
         points = [each.point for each in conditions.values()]
         self.always_closed = np.all([point.is_closed for point in points], axis=0)
         self._replay.stand_at(points[0])
+        sensors, is_needed = self.data.sensors, self.network.base_demand != 0
+        is_needed[sensors.elements[sensors.is_pressure]] = True
+        is_needed[self.network.ends[self._is_measured_prv, 0]] = True
+        self._must_be_fed = is_needed & self._fed(~self.always_closed)
 
     def open_links(self, alteration: Alteration) -> Mask:
         """At some time."""
@@ -88,20 +93,14 @@ class Replica:
 
     def cuts_off_demand(self, alteration: Alteration) -> bool:
         """Customers would have rung long before any survey."""
-        network, sensors = self.network, self.data.sensors
-        sources = network.node_kind != NodeKind.JUNCTION
-        is_needed = network.base_demand != 0
-        is_needed[sensors.elements[sensors.is_pressure]] = True
-        was_open, is_open = ~self.always_closed, self.open_links(alteration)
+        if not any(each.state is LinkState.CLOSED for each in alteration.anomalies):
+            return False
+        return bool((self._must_be_fed & ~self._fed(self.open_links(alteration))).any())
 
-        def cuts_off(nodes: Mask | int, without: tuple[int, ...] = ()) -> bool:
-            is_left = ~np.isin(np.arange(len(is_open)), without)
-            was_fed, is_fed = (reached(network.ends[each & is_left], sources) for each in (was_open, is_open))
-            return bool((was_fed & ~is_fed)[nodes].any())
-
-        # EPANET holds a PRV's outlet at its setting even where no water can reach its inlet.
-        valves = [each.links for each in sensors.boundaries.values() if isinstance(each, PressureSetting)]
-        return cuts_off(is_needed) or any(cuts_off(network.ends[links[0], 0], links) for links in valves)
+    def _fed(self, is_open: Mask) -> Mask:
+        """A measured PRV passes water one way only. EPANET would hold its outlet even with its inlet cut off."""
+        network = self.network
+        return downstream(network.ends[is_open], self._is_measured_prv[is_open], network.node_kind != NodeKind.JUNCTION)
 
     def rows_near_limits(self, rows: Ints) -> Counter[int]:
         """For each tank, in how many of these it is about full or empty."""
@@ -124,8 +123,10 @@ class Replica:
         self._replay.alter(alteration)
         for row in rows.tolist():
             conditions, drawn = self.conditions[row], self.data.drawn(row)
-            demand = alteration.demand * self._replay.demands_at(np.array([conditions.point.seconds]))[0]
-            factors = conditions.districts.factors(self.data.values[row], demand, drawn / LITRE)
+            factors = conditions.demand
+            if conditions.districts.has_balance.any():  # which other demands in the alteration must meet too
+                demand = alteration.demand * self._replay.demands_at(np.array([conditions.point.seconds]))[0]
+                factors = conditions.districts.factors(self.data.values[row], demand, drawn / LITRE)
             self._replay.go_to(conditions.point, drawn, factors)
             self.data.solve(self._replay, row)
             yield row
@@ -155,9 +156,11 @@ class Replica:
 
     def _left_to_readings(self, jacobian: Jacobian, conditions: Conditions) -> Floats:
         districts = conditions.districts
-        demand = np.maximum(conditions.demand, 1) * self._replay.own_demand()
-        of_balances = DISTRICTS.free_demand * districts.effects(jacobian, demand)[districts.has_balance]
-        return np.vstack((of_boundaries(jacobian, conditions.silent), of_balances, self._at_tank_limits(jacobian)))
+        effects = [of_boundaries(jacobian, conditions.silent), self._at_tank_limits(jacobian)]
+        if districts.has_balance.any():
+            demand = np.maximum(conditions.demand, 1) * self._replay.own_demand()
+            effects.append(DISTRICTS.free_demand * districts.effects(jacobian, demand)[districts.has_balance])
+        return np.vstack(effects)
 
     def _at_tank_limits(self, jacobian: Jacobian) -> Floats:
         """A level near a limit does not say whether the tank's links are shut. So each may move the readings."""

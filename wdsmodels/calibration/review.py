@@ -1,5 +1,6 @@
 """Each proposed anomaly is put in its best place beside the others, and dropped if it is not needed."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -30,10 +31,12 @@ class NamedLink(NamedTuple):
     is_weak: bool
 
 
-def review(judge: AccountJudge, account: Account, before: Account) -> tuple[Account, list[NamedLink]]:
-    """`before` is the account that stands if nothing is left of the proposal."""
-    every_lags = []
-    for number in range(len(account.anomalies)):
+def review(
+    judge: AccountJudge, account: Account, before: Account, placed: Sequence[Lags] = ()
+) -> tuple[Account, list[NamedLink]]:
+    """`before` is the account that stands if nothing is left of the proposal. Its first anomalies may be `placed`."""
+    every_lags = list(placed)
+    for number in range(len(placed), len(account.anomalies)):
         account, lags = _best_placed(judge, account, number)
         every_lags.append(lags)
     named, in_all = [], judge.saving(judge.plain, account)
@@ -46,7 +49,8 @@ def review(judge: AccountJudge, account: Account, before: Account) -> tuple[Acco
         places = sum(np.exp(-lag / 2) for lag in lags.values())  # the more it could have, the likelier that it has one
         margin = evidence + 2 * np.log(places) - judge.price
         if margin < 0 or effect < SUSPECTS.least_effect or evidence < SUSPECTS.nearly_all * in_all:
-            return review(judge, without, before) if len(others) > len(before.anomalies) else (before, [])
+            placed = every_lags[:number] + every_lags[number + 1 :] if judge.target.is_brief else []
+            return review(judge, without, before, placed) if len(others) > len(before.anomalies) else (before, [])
         close = sorted((each for each in lags if lags[each] < SUSPECTS.alike), key=lags.__getitem__)
         alike = dict.fromkeys(each.link for each in close if each.link != anomaly.link)
         named.append(NamedLink(anomaly, evidence, effect, tuple(alike), bool(margin < SUSPECTS.strong)))
@@ -91,8 +95,11 @@ def _lags(account: Account, number: int) -> Lags:
     trials.switch(signatures, order, solved, SUSPECTS.alike)
     if anomaly.state is LinkState.THROTTLED:
         trials.move_loss(anomaly, solved, SUSPECTS.alike)
-    own = np.inf if own is None else own
-    return {each: misfit - own for (each,), misfit in trials.misfits.items()} | {anomaly: 0.0}
+    if own is None:
+        return {each: -np.inf for (each,) in trials.misfits} | {anomaly: 0.0}
+    # A link that explains quite other readings stands for a second fault, and is no rival of this one.
+    rivals = [added for added in trials.misfits if trials.likeness(added, (anomaly,)) > SUSPECTS.least_likeness]
+    return {each: trials.misfits[each,] - own for (each,) in rivals} | {anomaly: 0.0}
 
 
 def _effect(fitted: Fit, others: Anomalies) -> float:

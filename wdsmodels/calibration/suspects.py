@@ -5,6 +5,7 @@ from collections.abc import Callable
 from wdsmodels.calibration.judging import Account, AccountJudge
 from wdsmodels.calibration.proposals import propose
 from wdsmodels.calibration.review import NamedLink, review
+from wdsmodels.calibration.tuning import SUSPECTS
 from wdsmodels.calibration.wrong_heads import with_wrong_heads
 from wdsmodels.errors import InputError
 
@@ -16,7 +17,7 @@ def search_suspects(judge: AccountJudge, most: int, progress: Callable[[str], No
     if judge.target.is_brief:
         return _with_wrong_links(judge, by_heads, most, progress)
     best, named = _with_wrong_links(judge, plain, most, progress)
-    if by_heads is plain:
+    if by_heads is plain or judge.saving(plain, best) >= SUSPECTS.outdone * judge.saving(plain, by_heads):
         return best, named
     rival, its_named = _with_wrong_links(judge, by_heads, most, progress)
     more = len(rival.fit.unknowns.heads) + len(its_named) - len(named)

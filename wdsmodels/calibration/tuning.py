@@ -90,6 +90,7 @@ class FitRules:
     brief_readings: int = 450
     brief_rows: int = 8
     """For each sensor, at least."""
+    brief_first_steps: int = 8
     brief_steps: int = 3
     """Of a fit that starts from a like one."""
     share_in_tests: float = 1 / 3
@@ -125,6 +126,8 @@ class SuspectRules:
     strong: float = 2 * log(10)
     """The deviance beyond those odds, under which chance names a link now and then."""
     alike: float = 9.0
+    least_likeness: float = 0.3
+    """The cosine between two links' effects, under which they are no rivals."""
     better: float = 1.0
     """By which a rival must lead, to be fitted in a suspect's place."""
     near: float = 45.0
@@ -138,6 +141,10 @@ class SuspectRules:
     """Prior deviations by which a pipe is rougher than its group."""
     rough_pipes: int = 2
     head_trials: int = 2
+    least_rise: float = 0.6
+    """Metres: twice the usual offset. Under this, a head cannot be told from the datum of the loggers."""
+    outdone: float = 3.0
+    """Where links save so many times what heads do, the heads only stood in for them, and no second search is made."""
     later_rows: int = 32
     """For each sensor, of the days that were not fitted, at which a suspect is tried."""
     fewest_later_rows: int = 6

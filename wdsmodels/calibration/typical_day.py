@@ -11,7 +11,7 @@ from wdsmodels.calibration.field_data import Conditions, FieldData
 from wdsmodels.calibration.pump_curves import PumpCurve, fitted_curves
 from wdsmodels.calibration.tuning import TYPICAL_DAY
 from wdsmodels.estimation.boundaries.kinds import Opening, PumpSpeed, SourceHead
-from wdsmodels.estimation.districts import Districts
+from wdsmodels.estimation.districts import DistrictBalances
 from wdsmodels.estimation.replay import Replay
 from wdsmodels.hydraulics.clock import DAY, HOUR
 from wdsmodels.network.inp_edits import Edits, edited
@@ -23,12 +23,14 @@ def with_typical_day(
     network: Network, data: FieldData, conditions: Mapping[int, Conditions]
 ) -> tuple[Network, list[PumpCurve]]:
     """From these rows of a run. The network itself is given back where no boundary or balance was measured."""
+    if not (data.sensors.boundaries or any(each.districts.has_balance.any() for each in conditions.values())):
+        return network, []
     with Replay(network, status=data.status) as replay:
         writer = _Writer(replay, data, conditions)
         writer.add_demands()
         writer.add_boundaries()
         curves = list(fitted_curves(replay, data.sensors, [each.pumping for each in conditions.values()]))
-        pump_curves = {curve.pump: (writer.new_id(), curve.points(replay)) for curve in curves}
+        pump_curves = {curve.pump: (writer.new_id(), curve.points(network)) for curve in curves}
     edits = Edits(pump_curves=pump_curves, **writer.edits)  # type: ignore[arg-type]
     return (edited(network, edits) if pump_curves or any(writer.edits.values()) else network), curves
 
@@ -50,7 +52,7 @@ class _Writer:
     def add_demands(self) -> None:
         """Each pattern of each district gets a copy, with the factor that the district's balance put on it."""
         data, replay = self._data, self._replay
-        districts = Districts.of(data.sensors, replay.never_open, data.is_seen & data.uses_balances)
+        districts = DistrictBalances.of(data.sensors, replay.never_open, data.is_seen & data.uses_balances)
         own = np.maximum(replay.demands_at(self._seconds), 0)
         measured = own * [each.demand for each in self._rows]
         for district in np.flatnonzero(districts.has_balance).tolist():

@@ -35,5 +35,7 @@ def _questioned(judge: AccountJudge, account: Account) -> list[Head]:
     signatures = errors.whiten(fitted.derivatives.by_head[judge.target.used].T)
     scores, information = signatures @ errors.whiten(fitted.innovations), np.square(signatures).sum(axis=1)
     savings = 2 * bayes_factor(scores, information, PRIORS.head_error)
-    likely = [heads[each] for each in np.argsort(-savings) if savings[each] > judge.price / 2]
+    rises = scores / (information + PRIORS.head_error**-2)
+    is_likely = (savings > judge.price / 2) & (np.abs(rises) > SUSPECTS.least_rise)
+    likely = [heads[each] for each in np.argsort(-savings) if is_likely[each]]
     return [head for head in likely if head not in fitted.unknowns.heads][: SUSPECTS.head_trials]

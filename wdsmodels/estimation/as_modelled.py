@@ -53,7 +53,7 @@ def _leaves_its_curve(replay: Replay, pumps: PumpSpeed, sensors: Sensors, second
 
 
 def _follows_its_setting(replay: Replay, valve: PressureSetting, seconds: Ints, pressures: Floats) -> bool:
-    """Whether its logger is at the model's one setting for a time, and otherwise falls as demand rises.
+    """Whether its logger falls as demand rises, and is at the model's one setting for a time or always above it.
 
     Then the valve is shut at night, or wide open at the peak. A controller would raise the pressure with the demand.
     """
@@ -65,6 +65,7 @@ def _follows_its_setting(replay: Replay, valve: PressureSetting, seconds: Ints, 
     away = pressures[is_read] - settings[0]
     is_at_it = np.abs(away) < BOUNDARIES.at_setting
     demand = replay.demands_at(seconds[is_read]).sum(axis=1)
-    if is_at_it.all() or is_at_it.mean() < 1 - BOUNDARIES.often or not demand.std():
+    is_always_shut = away.min() > 0 and np.ptp(away) > BOUNDARIES.most_droop
+    if is_at_it.all() or not (is_always_shut or is_at_it.mean() >= 1 - BOUNDARIES.often) or not demand.std():
         return False
     return bool(np.corrcoef(demand, away)[0, 1] < -BOUNDARIES.falls_with_demand)

@@ -14,7 +14,7 @@ from wdsmodels.network.model import NodeKind
 
 
 @dataclass(frozen=True, eq=False)
-class Districts:
+class DistrictBalances:
     """Only those with consumers count. A meter that is not read encloses nothing, so its two districts are one."""
 
     of_junction: Ints
@@ -77,6 +77,6 @@ class Districts:
 def of_districts(jacobian: Jacobian, is_shut: Mask) -> Floats:
     """The same of those that the Jacobian's own meters enclose. A lone one is the whole network, and has no row."""
     sensors = jacobian.sensors
-    if not sensors.is_meter.any() or len(districts := Districts.of(sensors, is_shut)) < 2:
+    if not sensors.is_meter.any() or len(districts := DistrictBalances.of(sensors, is_shut)) < 2:
         return np.empty((0, len(sensors)))
     return districts.effects(jacobian)

@@ -212,10 +212,11 @@ class Replay(Simulation):
         """The nodes that open links join to a source."""
         return reached(self.network.ends[self.open_links()], self.network.node_kind != NodeKind.JUNCTION)
 
-    def shut_for_now(self) -> Mask:
-        """The links that are never open, and the pipes and gate valves that controls or meters have shut."""
+    def shut_for_now(self, sensors: Sensors) -> Mask:
+        """The links that are never open, and the pipes and gate valves that are shut now and are no boundary."""
         is_shut, kinds = self.never_open, self.network.link_kind
         gates = self.switches.links[np.isin(kinds[self.switches.links], (LinkKind.PIPE, LinkKind.TCV))]
+        gates = np.setdiff1d(gates, sensors.boundary_links)
         if len(gates):
             self.solve_roughly()
             is_shut[gates] = list(map(self.is_switched_off, gates.tolist()))

@@ -152,6 +152,8 @@ class BoundaryRules:
     """At which a valve is set against its setting."""
     at_setting: float = 0.3
     """Metres, within which a logger reads a valve's setting."""
+    most_droop: float = 1.0
+    """Metres by which a PRV that regulates may give way as its flow rises."""
     often: float = 0.8
     """The quantile that stands for what happens often: in a fifth of the rows."""
     falls_with_demand: float = 0.7

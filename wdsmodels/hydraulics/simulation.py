@@ -170,6 +170,8 @@ class Simulation:
 
     def set_source_heads(self, heads: Mapping[int, float]) -> None:
         """In metres, by reservoir. Any other has the model's own head and pattern."""
+        if not (heads or self.source_heads):
+            return
         call = self.project.call
         for node in heads.keys() - self._own_heads.keys():
             head = call("getnodevalue", node + 1, EN.EN_ELEVATION)
@@ -296,12 +298,13 @@ class Simulation:
 
     def solve_to_a_millimetre(self) -> None:
         """As `solve_again`, but far quicker on a network that rounding keeps from its accuracy."""
-        if not (self.project.balance(1e-5, 8) or self.project.balance(_ACCURACIES[0], 2)):
+        if not (self.project.balance(1e-5, 8) or self.project.balance(_ACCURACIES[0], 12)):
             self.solve()
 
     def solve_roughly(self) -> bool:
         """To about a centimetre, which does for a mean of many readings. Tells whether that converged."""
-        return self.project.balance(1e-3, 40) or self.project.balance(1e-2, 200)
+        balance = self.project.balance
+        return balance(1e-3, 40) or balance(1e-2, 200) or (self._reopen_valves() and balance(1e-3, 200))
 
     def hold_controls(self) -> None:
         """Keep the links as the controls and patterns have them now, whatever is changed later."""
@@ -353,4 +356,22 @@ class Simulation:
         self.resume(point)
 
     def _converges(self) -> bool:
-        return any(self.project.balance(accuracy, _TRIALS) for accuracy in _ACCURACIES)
+        def at_some_accuracy() -> bool:
+            return any(self.project.balance(accuracy, _TRIALS) for accuracy in _ACCURACIES)
+
+        return at_some_accuracy() or (self._reopen_valves() and at_some_accuracy())
+
+    def _reopen_valves(self) -> bool:
+        """Those that the last state's pressures shut. Tells whether there were any.
+
+        If they leave a zone with no feed in the new state, its equations are singular. EPANET then stops before it
+        has looked at their statuses, and so would never open them.
+        """
+        is_shut = self.project.link_values(EN.EN_PUMP_STATE) == EN.EN_PUMP_CLOSED
+        settings = self.project.link_values(EN.EN_SETTING)
+        regulates = np.isin(self.network.link_kind, (LinkKind.PRV, LinkKind.PSV)) & (settings > 0)
+        valves = np.flatnonzero(is_shut & regulates).tolist()
+        for valve in valves:
+            self.project.call("setlinkvalue", valve + 1, EN.EN_STATUS, 1)
+            self.project.call("setlinkvalue", valve + 1, EN.EN_SETTING, settings[valve])
+        return bool(valves)

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from wdsmodels.arrays import Floats, Ints, Mask, freeze
 from wdsmodels.hydraulics.clock import format_time
@@ -52,6 +52,15 @@ def reached(ends: Ints, sources: Mask) -> Mask:
     has_source = np.zeros(len(sources), dtype=bool)
     has_source[zone[sources]] = True
     return has_source[zone]
+
+
+def downstream(ends: Ints, is_one_way: Mask, sources: Mask) -> Mask:
+    """As `reached`, where some of the links pass water only from their start to their end."""
+    origin = len(sources)
+    feeds = np.column_stack((np.full(sources.sum(), origin), np.flatnonzero(sources)))
+    arcs = np.vstack((ends, ends[~is_one_way, ::-1], feeds))
+    graph = coo_array((np.ones(len(arcs)), arcs.T), shape=(origin + 1, origin + 1)).tocsr()
+    return np.isin(np.arange(origin), breadth_first_order(graph, origin, return_predecessors=False))
 
 
 def components(ends: Ints, nodes: int) -> Ints:

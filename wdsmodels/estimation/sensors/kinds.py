@@ -164,6 +164,10 @@ class Sensors:
         return {column: sensor.shows for column, sensor in enumerate(self) if sensor.shows}
 
     @cached_property
+    def boundary_links(self) -> Ints:
+        return np.array([link for each in self.boundaries.values() for link in each.links], dtype=np.int64)
+
+    @cached_property
     def is_boundary(self) -> Mask:
         """Those that show one. The model is made to agree with them, so they cannot try it."""
         return np.array([sensor.shows is not None for sensor in self], dtype=bool)

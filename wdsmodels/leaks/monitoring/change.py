@@ -123,6 +123,8 @@ class Change:
         """Changes that are in neither the model nor what is normal. They vary with the state in a way yet unlearnt."""
         history = self.history
         effects = [share * effect for hour, effect in history.unmodelled if (share := history.unlearnt(hour))]
+        if len(self._earlier) < 24:  # part of a day averages none of that away
+            effects.append(history.last_change)
         return sum(map(_roughly, effects), 0.0)
 
     def _of_known(self, leak: KnownLeak) -> Floats:

@@ -143,6 +143,7 @@ class Detector:
         history, cause, found = self._history, judgement.cause, judgement.dated
         change = found.change
         incident = Incident("unexplained", found.start, history.count - 1, change.clearest())
+        history.last_change = change.everywhere * change.kept
         if isinstance(cause, KnownLeak):
             has_ended = self._ledger.revise(cause, found, incident)
             if not has_ended:  # its growth is no new event

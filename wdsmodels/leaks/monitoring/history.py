@@ -61,6 +61,7 @@ class History:
         self.breaks, self.horizon = [0], 0
         self._misfits: dict[int, Floats] = {}  # by break: the covariance of what its event leaves unexplained
         self.unmodelled: list[tuple[int, Floats]] = []
+        self.last_change = np.zeros(sensors)
         self.daily_wander = 0.0
 
         #: The hours of each sensor that were passed over as spikes.

@@ -9,7 +9,7 @@ import numpy as np
 from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.errors import InputError
 from wdsmodels.estimation.covariance import ErrorEffects, of_boundaries
-from wdsmodels.estimation.districts import Districts, of_districts
+from wdsmodels.estimation.districts import DistrictBalances, of_districts
 from wdsmodels.estimation.errors import ErrorModel
 from wdsmodels.estimation.gaussian import gram, mean_of
 from wdsmodels.estimation.jacobian import Jacobian
@@ -78,7 +78,7 @@ class Twin:
         self.offset = np.zeros(len(sensors))
         #: The boundaries' sensors that never moved while learning, as a well-held setting need not.
         self.is_set_constant: Mask = sensors.is_boundary & (np.fmin.reduce(first_rows) == np.fmax.reduce(first_rows))
-        self.has_districts = sensors.is_meter.any() and len(Districts.of(sensors, replay.never_open)) > 1
+        self.has_districts = sensors.is_meter.any() and len(DistrictBalances.of(sensors, replay.never_open)) > 1
 
         self.is_switch: Mask = sensors.is_meter & np.isin(sensors.elements, replay.switches.links)
         self.is_switch &= ~sensors.is_boundary

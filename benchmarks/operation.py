@@ -1,0 +1,119 @@
+"""Calibration on the Bristol Field Lab's five weeks, and with two throttled valves. Writes reports/operation.md."""
+
+import resource
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from calibration_cases import named_links
+from commands import DATA, REPORTS, measure
+from parallel import on_all_cores
+
+import wdsmodels
+from wdsmodels.hydraulics.snapshot import snapshot
+from wdsmodels.network.inp_edits import Edits, edited
+from wdsmodels.network.units import GRAVITY
+from wdsmodels.reporting.markdown import markdown_table, write_page
+from wdsmodels.synthetic.surveys import SurveyErrors, survey
+
+BRISTOL = DATA / "bristol"
+WEEKS = ("2024-02-27", "2024-03-22", "2024-05-23", "2024-06-07", "2024-08-20")
+FITTED_HOURS = 72
+THROTTLE_CASES = 8
+THROTTLED = 2.0  # m by which each valve is to move some logger, at the peak
+
+
+def rms(misses: np.ndarray, axis: int | None = None) -> np.ndarray:
+    return np.sqrt(np.nanmean(misses**2, axis=axis))
+
+
+def week(first_day: str) -> tuple[str, ...]:
+    last = pd.Timestamp(first_day) + pd.Timedelta(hours=FITTED_HOURS, seconds=-1)
+    files = {"loggers": BRISTOL / "loggers.csv", "pipe_groups": BRISTOL / "materials.csv"}
+    done = wdsmodels.calibrate(BRISTOL / "model.inp", BRISTOL / f"{first_day}.csv", fit_until=last, **files)
+    series, is_later = done.series, done.series.hours >= FITTED_HOURS
+    judged = ~series.is_flow & ~np.isin(series.sensors, [each.sensor for each in done.boundaries])
+    judged &= np.isfinite(series.measured[is_later]).any(axis=0) & np.isfinite(series.measured[~is_later]).any(axis=0)
+    before, after = ((series.measured - modelled)[:, judged] for modelled in (series.before, series.after))
+    by_offsets = (before - np.nanmean(before[~is_later], axis=0))[is_later]
+    each_logger = rms(after[is_later], axis=0)
+    worst = np.argsort(-each_logger)[:2]
+    offsets = np.array([done.offsets[name] for name in np.array(series.sensors)[judged]])
+    return (
+        first_day,
+        str(len(done.boundaries)),
+        f"{rms(by_offsets):.2f} ({np.median(rms(by_offsets, axis=0)):.2f})",
+        f"{rms(after[is_later]):.2f} ({np.median(each_logger):.2f})",
+        ", ".join(f"{np.array(series.sensors)[judged][each]} {each_logger[each]:.1f}" for each in worst),
+        f"{done.validation.loggers.after.rmse:.2f}",
+        f"{rms(offsets):.2f}",
+        f"{done.validation.alone.after.rmse:.2f}",
+        str(len(done.suspects)),
+    )
+
+
+def bristol() -> Iterator[str]:
+    headings = ("week", "boundaries", "offsets alone", "calibrated", "worst loggers", "left out", "offsets")
+    yield "## The Bristol Field Lab"
+    yield (
+        "Data of Imperial College London and Bristol Water, through B. Jenks. Each week is fitted to its first three "
+        "days, from the files as they stand and with default settings. Errors are root mean squares in metres, on the "
+        "next four days, at the loggers that show no boundary. In brackets is that of the median logger. "
+        "*Offsets alone* is the uncalibrated model under the same boundaries and balances, less each logger's mean "
+        "miss on the three days. *Left out* is each logger's error from a fit to the others, with no offset, and "
+        "*offsets* is the size of the fitted ones. These weeks were in view while the method was made."
+    )
+    yield markdown_table((*headings, "EPANET alone", "suspects"), on_all_cores(week, WEEKS))
+
+
+def speed() -> Iterator[str]:
+    command = (
+        f"calibrate --instance model.inp --loggers loggers.csv --readings {WEEKS[2]}.csv --pipe-groups materials.csv"
+    )
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    with tempfile.TemporaryDirectory() as folder:
+        run = measure(f"{command} --out {Path(folder).as_posix()}", BRISTOL)
+    used = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+    yield f"`wdsmodels {command} --out fit` takes {run.seconds:.0f} s, {used:.0f} s of CPU and {run.gigabytes:.2f} GB."
+
+
+def throttled(case: int) -> tuple[int, int, float]:
+    """How many of the two are named, how many other suspects there are, and the error at unseen times."""
+    model, rng = wdsmodels.load(DATA / "stoke-lane/model.inp"), np.random.default_rng(case)
+    names = pd.read_csv(DATA / "stoke-lane/pressures.csv", index_col=0).columns
+    loggers = np.array([model.node_ids.index(name) for name in names])
+    peak, losses, effects = snapshot(model, "peak"), {}, []
+    for pipe in rng.permutation(model.pipes[np.abs(peak.flow[model.pipes]) > 1e-3]).tolist():
+        velocity = peak.flow[pipe] / (np.pi / 4 * model.diameter[pipe] ** 2)
+        loss = {model.link_ids[pipe]: 1.5 * THROTTLED * 2 * GRAVITY / velocity**2}
+        effect = (peak.pressure - snapshot(edited(model, Edits(minor_loss=loss)), "peak").pressure)[loggers]
+        size = np.linalg.norm(effect)
+        if effect.max() >= THROTTLED and all(effect @ other < 0.8 * size for other in effects):
+            losses |= loss
+            effects.append(effect / size)
+        if len(losses) == 2:
+            break
+    truth = survey(edited(model, Edits(minor_loss=losses)), loggers, SurveyErrors(demand_error=0.1), rng)
+    done = wdsmodels.calibrate(model, truth.readings)
+    others = sum(not losses.keys() & {each.link, *each.alike} for each in done.suspects)
+    return len(losses.keys() & named_links(done)), others, done.validation.times.after.rmse
+
+
+def throttles() -> Iterator[str]:
+    named, others, errors = np.transpose(on_all_cores(throttled, range(THROTTLE_CASES)))
+    yield "## Two throttled valves"
+    yield (
+        f"Planted in Stoke Lane's model, on random pipes. Each alone lowers some logger by {THROTTLED:g} m or more at "
+        "the peak, and the two do not move the same loggers alike. Each demand, and all together, is off by 10% anew "
+        "each hour, and no meter is read. The other errors are those of [the calibration trials](calibration.md)."
+    )
+    counts = (int((named == count).sum()) for count in (2, 1, 0))
+    headings = ("cases", "both named", "one", "neither", "other suspects", "error at unseen times, median (m)")
+    yield markdown_table(headings, [(THROTTLE_CASES, *counts, int(others.sum()), f"{np.median(errors):.2f}")])
+
+
+if __name__ == "__main__":
+    blocks = [*bristol(), *speed(), *throttles()]
+    write_page(REPORTS / "operation.md", "Networks as they are run", "python benchmarks/operation.py", blocks)
