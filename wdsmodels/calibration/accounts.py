@@ -9,6 +9,7 @@ import numpy as np
 from wdsmodels.arrays import Floats
 from wdsmodels.calibration import diagnosis
 from wdsmodels.calibration.balances import about_districts, district_demands
+from wdsmodels.calibration.departures import about_departures
 from wdsmodels.calibration.field_data import FieldData
 from wdsmodels.calibration.posterior import Posterior
 from wdsmodels.calibration.procedure import Calibrated
@@ -67,7 +68,8 @@ def account_of(outcome: Calibrated, loggers: Mapping[str, Logger]) -> Calibratio
     warnings += [*diagnosis.strains(fitted), *map(_about_head, heads)]
     districts = list(district_demands(outcome))
     warnings += [*about_districts(districts), *_about_values(outcome, pipes), *_about_validation(validation)]
-    warnings += [*_about_dropped(outcome), *differences_in_epanet_2_2(data.network)]
+    warnings += [*about_departures(data, after, outcome.later), *_about_dropped(outcome)]
+    warnings += differences_in_epanet_2_2(data.network)
     return CalibrationResult(
         network=outcome.network,
         offsets=offsets,
@@ -253,6 +255,12 @@ def _about_values(outcome: Calibrated, pipes: list[Fields]) -> Iterator[Notice]:
             "those. Try {--fit-demand}, or smaller zones with {--zones}."
         )
         yield Notice("demands-off", template)
+    if outcome.widening > 1:
+        template = (
+            "Single pipes differ from their groups by {factor:.2g} times the usual error, and the fit allows for that. "
+            "Wrong diameters, part-shut valves or misplaced demands would look the same. {--roughness-error} fixes it."
+        )
+        yield Notice("wide-roughness", template, factor=outcome.widening)
     if limited := [each["pipe"] for each in pipes if each["at_limit"]]:
         template = (
             "The roughness of {pipes:# pipe} is at the limit of what is plausible ({pipes}; of {groups}). The readings "

@@ -89,6 +89,18 @@ class LinkTrials:
                 return
             anomaly = replace(anomaly, loss=anomaly.loss * wanted**TRIALS.giving_way)
 
+    def throttle_each(self, signatures: Signatures, most: int, near: float) -> None:
+        """The links that explain most, in turn, until several in a row come nowhere `near` the best."""
+        since_near = 0
+        for place in signatures.best_first()[:most]:
+            if since_near > TRIALS.patience or self._target.clock.stopped:
+                break
+            tried = len(self.misfits)
+            self.throttle(signatures, place)
+            misfits = list(self.misfits.values())
+            is_near = min(misfits[tried:], default=np.inf) < min(misfits, default=0) + near
+            since_near = 0 if is_near else since_near + 1
+
     def move_loss(self, throttled: Anomaly, most: int, near: float) -> None:
         """Of a link that is throttled in the base: the same loss of head on the links that look most like it."""
         derivatives, target = self._base.derivatives, self._target

@@ -17,6 +17,7 @@ from wdsmodels.calibration.model_file import altered
 from wdsmodels.calibration.pump_curves import PumpCurve
 from wdsmodels.calibration.replica import Replica
 from wdsmodels.calibration.review import NamedLink
+from wdsmodels.calibration.roughness_spread import likeliest_widening
 from wdsmodels.calibration.settings import Assumptions
 from wdsmodels.calibration.suspects import search_suspects
 from wdsmodels.calibration.tuning import FITTING, SCALES
@@ -37,6 +38,8 @@ class Calibrated:
     """The suspects that did harm on later days."""
     closures: list[Closure]
     blames_demand: bool
+    widening: float
+    """The factor that the readings put on the roughness error."""
     network: Network
     """With the typical day."""
     pump_curves: list[PumpCurve]
@@ -85,9 +88,15 @@ def calibrated(
     progress("validating")
     if searched is not target:
         fitted = fit(target, fitted.unknowns, fitted.coordinates, near=fitted)
+    may_widen = assumptions.given.get("roughness_error") is None and target.limits and not clock.stopped
+    widening = likeliest_widening(fitted) if may_widen else 1.0
+    if widening > 1:
+        fitted = fit(target, *fitted.unknowns.widened(widening, fitted.coordinates), near=fitted)
     fitted = _in_agreement(fitted, target.rows)
     network, after = _run(fitted, rows)
     named = [link for each in suspects for link in (each.anomaly.link, *each.alike)]
+    if widening > 1:  # the search's scale was one of the usual error, and could not rise as far
+        scales = {**scales, "pipes": 1.0}
     closures = weigh_closures(fitted, scales, named) if most_suspects else []
     if seen_rows.all():
         later = _predicted_from_early_rows(fitted, rows)
@@ -102,6 +111,7 @@ def calibrated(
         dropped=dropped,
         closures=closures,
         blames_demand=blames_demand,
+        widening=widening,
         network=typical,
         pump_curves=curves,
         rows=rows,

@@ -1,5 +1,6 @@
 """Which links to try in a wrong state next: proposed on a linearisation, borne out by trials, and then fitted."""
 
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -24,7 +25,7 @@ def screened_links(network: Network) -> int:
 def propose(judge: AccountJudge, best: Account, most: int) -> Account | None:
     """The most promising anomalies to add, fitted. Half the price will do, since the review comes after."""
     unknowns, savings = best.fit.unknowns, {}
-    for added, start in _starts(judge, best, most).items():
+    for added, start in _starts(judge, best, most):
         with suppress(InputError):  # hydraulics that fail in a state which was only a guess
             account = judge.fitted(*unknowns.with_anomalies(best.anomalies + added, start))
             savings[account] = judge.saving(best, account) - judge.price * (len(added) - 1)
@@ -32,38 +33,55 @@ def propose(judge: AccountJudge, best: Account, most: int) -> Account | None:
     return chosen if chosen and savings[chosen] > judge.price / 2 else None
 
 
-def _starts(judge: AccountJudge, best: Account, most: int) -> dict[Anomalies, Floats]:
-    """Anomalies, each with the coordinates to fit them from. They are sought with no pipe's own roughness to hide them.
+def _starts(judge: AccountJudge, best: Account, most: int) -> list[tuple[Anomalies, Floats]]:
+    """Anomalies, each with the coordinates to fit them from. Of those that differ only in their losses, the first."""
+    starts: dict[frozenset[tuple[int, LinkState]], tuple[Anomalies, Floats]] = {}
+    for added, coordinates in _candidates(judge, best, most):
+        starts.setdefault(frozenset((each.link, each.state) for each in added), (added, coordinates))
+    return list(starts.values())
 
-    The groups have taken up a part of any anomaly too, so the model's own roughness is a second place to look from.
+
+def _candidates(judge: AccountJudge, best: Account, most: int) -> Iterator[tuple[Anomalies, Floats]]:
+    """They are sought with no pipe's own roughness to hide them, and then past whatever else may have taken them up.
+
+    That is a logger's wrong height; the groups' roughness; or a roughness error that the readings have widened.
     """
-    unknowns, starts = best.fit.unknowns, dict[Anomalies, Floats]()
-    smooth, too_rough = unknowns.smooth(best.fit.coordinates), _of_rough_pipes(best.fit)
-    if added := _sought(judge, best, smooth, most):
-        if judge.target.is_brief:
-            return {added: best.fit.coordinates}
-        starts[added] = smooth
-    if best.covariance.wrong_heights.any() and (added := _sought(judge, best, smooth, most, excuses=False)):
-        starts.setdefault(added, smooth)
+    unknowns, too_rough = best.fit.unknowns, _of_rough_pipes(best.fit)
+    smooth = unknowns.smooth(best.fit.coordinates)
     as_in_model = unknowns.as_in_model(smooth)
-    if (starts or too_rough) and (added := _sought(judge, best, as_in_model, most)):
-        starts.setdefault(added, as_in_model)
+    if plain := _sought(judge, best, smooth, most):
+        if judge.target.is_brief:
+            yield plain, best.fit.coordinates
+            return
+        yield plain, smooth
+    unexcused = _sought(judge, best, smooth, most, excuses=False) if best.covariance.wrong_heights.any() else None
+    if unexcused:
+        yield unexcused, smooth
+    may_hide_another = bool(best.anomalies) and best.covariance.scale("pipes") > 1
+    if plain or unexcused or too_rough or may_hide_another:
+        scales = SCALES.unhidden if may_hide_another else {}
+        if added := _sought(judge, best, as_in_model, most, scales):
+            yield added, as_in_model
     for each in too_rough:
         if not judge.target.replica.cuts_off_demand(replace(best.fit.alteration, anomalies=(*best.anomalies, each))):
-            starts.setdefault((each,), smooth)
-    return starts
+            yield (each,), smooth
 
 
 def _sought(
-    judge: AccountJudge, best: Account, coordinates: Floats, most: int, excuses: bool = True
+    judge: AccountJudge,
+    best: Account,
+    coordinates: Floats,
+    most: int,
+    scales: Mapping[str, float] | None = None,
+    excuses: bool = True,
 ) -> Anomalies | None:
     """What the linearisation at these coordinates proposes, and trials there bear out.
 
-    Without `excuses`, no logger is taken to stand at a wrong height.
+    `scales` stand in for the account's. Without `excuses`, no logger is taken to stand at a wrong height.
     """
     target, price = judge.target, judge.price
-    adaptation = (best.covariance if excuses else best.covariance.with_usual_offsets()).adaptation
-    base = target.at(best.fit.unknowns, coordinates, adaptation)
+    assumed = best.covariance if excuses else best.covariance.with_usual_offsets()
+    base = target.at(best.fit.unknowns, coordinates, assumed.rescaled(scales or {}).adaptation)
     covariance = base.covariance_as_given.adapted(base.innovations, SCALES.away_from_a_fit, sets_aside=False)
     known, errors = base.alteration.anomalies, covariance.gaussian
     signatures = Signatures.of(target, base.derivatives, errors, base.innovations, [each.link for each in known])

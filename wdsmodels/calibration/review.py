@@ -95,6 +95,8 @@ def _lags(account: Account, number: int) -> Lags:
     trials.switch(signatures, order, solved, SUSPECTS.alike)
     if anomaly.state is LinkState.THROTTLED:
         trials.move_loss(anomaly, solved, SUSPECTS.alike)
+    if anomaly.state is not LinkState.OPEN:
+        trials.throttle_each(signatures, solved, SUSPECTS.alike)
     if own is None:
         return {each: -np.inf for (each,) in trials.misfits} | {anomaly: 0.0}
     # A link that explains quite other readings stands for a second fault, and is no rival of this one.

@@ -69,6 +69,12 @@ class ScaleRules:
     away_from_a_fit: Mapping[str, Range] = field(default_factory=lambda: {"noise": (0.3, 1e3), "meters": (1, 1e3)})
     """There, what is not linear counts as noise."""
     lasting_demand: Range = (0.1, 1.5)
+    widening: Range = (1.0, 4.0)
+    """Of the roughness error, once the suspects are named. The Bristol Field Lab's week of May asks for 3.7."""
+    clear_widening: float = 9.0
+    """The deviance that it must save."""
+    unhidden: Mapping[str, float] = field(default_factory=lambda: {"pipes": 0.2, "groups": 0.2})
+    """At which a further suspect is sought, where the last one has left the roughness error wider than usual."""
     least_for_closures: float = 1 / 3
     """Of the lasting errors, which a few loggers can make look smaller by chance."""
     fewest_rows: int = 4
@@ -252,6 +258,12 @@ class DiagnosisRules:
     """Metres by which the typical logger must move, for a height to be told from a loss of head."""
     often_at_limit: float = 1 / 6
     """Of the rows."""
+    departure: float = 6.0
+    """Times a logger's root mean square in the fitted rows: from this, a later miss is a change and no scatter."""
+    least_departure: float = 1.0
+    """Metres."""
+    left_by_departures: float = 0.8
+    """Of the error at later times. With more, they are not worth a warning."""
     left_by_a_suspect: float = 0.25
     """Of the error before the fit. With less, warnings about the readings' unit and time are withdrawn."""
 

@@ -92,6 +92,13 @@ class Unknowns:
         own = [known.get(head, 0.0) for head in heads]
         return replace(self, heads=heads), np.concatenate((coordinates[:first], own, coordinates[end:]))
 
+    def widened(self, factor: float, coordinates: Floats) -> tuple[Self, Floats]:
+        """With so many times the roughness error; and the same values in its coordinates."""
+        shrunk = coordinates.copy()
+        shrunk[: self.pipes] /= factor
+        shrunk[self.of_roughness - 1] /= factor  # the one in common
+        return replace(self, roughness_error=factor * self.roughness_error), shrunk
+
     def bounded(self, values: Floats) -> tuple[Floats, Floats]:
         """The values as they are within their range, and levelling off beyond it; and the slope of that.
 

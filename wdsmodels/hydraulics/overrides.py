@@ -198,7 +198,11 @@ def release_links(project: Project, links: Collection[int]) -> None:
 
 def set_links(project: Project, network: Network, statuses: Floats, settings: Floats) -> None:
     """Give every link the status and the setting that it has in another run."""
-    differs = project.link_values(EN.EN_PUMP_STATE) != statuses
+    own_statuses = project.link_values(EN.EN_PUMP_STATE)
+    # A TCV with a setting is the same open as active, and once opened it cannot be made active again.
+    throttles = (network.link_kind == LinkKind.TCV) & (settings > 0)
+    throttles &= np.minimum(own_statuses, statuses) >= EN.EN_PUMP_OPEN
+    differs = (own_statuses != statuses) & ~throttles
     has_setting = network.link_kind > LinkKind.PIPE  # that of a pipe is its roughness
     differs |= has_setting & (project.link_values(EN.EN_SETTING) != settings)
     for link in (np.flatnonzero(differs) + 1).tolist():

@@ -262,8 +262,8 @@ class Simulation:
     def set_roughness(self, roughness: Floats) -> None:
         """Of each pipe, in the file's unit."""
         changed = roughness != self._roughness
-        for link, value in zip(self.network.pipes[changed].tolist(), roughness[changed].tolist(), strict=True):
-            self.project.call("setlinkvalue", link + 1, EN.EN_ROUGHNESS, value)
+        links = (self.network.pipes[changed] + 1).tolist()
+        self.project.set_each("setlinkvalue", links, [EN.EN_ROUGHNESS] * len(links), roughness[changed].tolist())
         self._roughness = roughness.copy()
 
     def open_links(self) -> Mask:
