@@ -15,6 +15,7 @@ from wdsmodels.calibration.posterior import Posterior
 from wdsmodels.calibration.procedure import Calibrated
 from wdsmodels.calibration.pump_curves import PumpCurve
 from wdsmodels.calibration.result import CalibrationResult, ComparedRows, Fields
+from wdsmodels.calibration.strays import about_strays
 from wdsmodels.calibration.tuning import DIAGNOSIS
 from wdsmodels.calibration.validation import check, left_out
 from wdsmodels.estimation.alterations import LinkState
@@ -54,7 +55,7 @@ def account_of(outcome: Calibrated, loggers: Mapping[str, Logger]) -> Calibratio
         {
             "sensor": sensor.name,
             "unit": sensor.unit,
-            "fitted": bool(data.is_seen[column]),
+            "fitted": bool(data.is_seen[column] and not outcome.is_stray[column]),
             "offset": offsets.get(sensor.name),
             "offset_deviation": float(deviations[column]) if sensor.name in offsets else None,
             "before": _rmse(before[:, column]),
@@ -65,7 +66,7 @@ def account_of(outcome: Calibrated, loggers: Mapping[str, Logger]) -> Calibratio
     ]
     pipes, heads = list(posterior.pipes()), list(posterior.heads())
     warnings = [*outcome.before.warnings, *outcome.after.warnings, *_about_readings(outcome)]
-    warnings += [*diagnosis.strains(fitted), *map(_about_head, heads)]
+    warnings += [*about_strays(data.sensors, outcome.is_stray), *diagnosis.strains(fitted), *map(_about_head, heads)]
     districts = list(district_demands(outcome))
     warnings += [*about_districts(districts), *_about_values(outcome, pipes), *_about_validation(validation)]
     warnings += [*about_departures(data, after, outcome.later), *_about_dropped(outcome)]
@@ -95,7 +96,8 @@ def _of_epanet_alone(outcome: Calibrated) -> ValidationCheck | None:
     if outcome.alone is None:
         return None
     data, (before, after) = outcome.fit.target.replica.data, outcome.alone
-    return check(data.values - before, data.values - after - outcome.fit.offsets, data.is_predicted)
+    is_judged = data.is_predicted & ~outcome.is_stray
+    return check(data.values - before, data.values - after - outcome.fit.offsets, is_judged)
 
 
 def _rmse(residuals: Floats) -> float | None:

@@ -175,7 +175,8 @@ def _about_large_offsets(fitted: Fit, offsets: dict[str, float]) -> Iterator[Not
     by_cause = defaultdict[str, dict[str, float]](dict)
     for name, offset in offsets.items():
         scatter = left[target.sensor_of == sensors.names.index(name)].std()
-        cause = "height" if scatter < DIAGNOSIS.steady_offset * abs(offset) else "model"
+        is_steady = scatter < min(DIAGNOSIS.steady_offset * abs(offset), DIAGNOSIS.steady_scatter)
+        cause = "height" if is_steady else "model"
         by_cause[cause if np.median(swings) > DIAGNOSIS.least_swing else "either"][name] = offset
     for cause, own in by_cause.items():
         listed = [Message("{name} ({offset:+.2f pressure})", name=name, offset=each) for name, each in own.items()]

@@ -117,7 +117,9 @@ class FieldData:
         for is_of_kind, quota in quotas:
             rows = np.setdiff1d(np.flatnonzero(among & is_of_kind), chosen)
             for row in rows[np.argsort(np.arange(len(rows)) * _GOLDEN % 1)].tolist():
-                if len(chosen) < FITTING.rows_for_gaps * each and (counts[present[row]] < quota).any():
+                has_room = len(chosen) < FITTING.rows_for_gaps * each
+                has_room &= bool(counts.mean() < FITTING.readings_for_gaps * each)
+                if has_room and (counts[present[row]] < quota).any():
                     chosen.append(row)
                     counts += present[row]
         return np.sort(np.array(chosen, dtype=np.int64))

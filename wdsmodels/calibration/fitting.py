@@ -8,6 +8,7 @@ linearised objective is at Jᵀ(JJᵀ + C)⁻¹v. That is equation 6 of docs/est
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -59,6 +60,13 @@ class Target:
     @cached_property
     def is_pressure(self) -> Mask:
         return self.replica.data.sensors.is_pressure[self.sensor_of]
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.replica.network.link_ids) * len(self.sensor_of) >= FITTING.large_survey
+
+    def without(self, sensors: Mask) -> Self:
+        return replace(self, used=self.used & ~sensors)
 
     def residuals(self, alteration: Alteration) -> Floats | None:
         """On full hydraulics; None where those fail."""
@@ -246,7 +254,9 @@ def fit(target: Target, unknowns: Unknowns, start: Floats, near: Fit | None = No
         first = replace(rough, is_far=False, adaptation=target.no_adaptation(), converged=False)
         return _descend(first, FITTING.converged, FITTING.brief_first_steps if target.is_brief else FITTING.most_steps)
     adaptation = target.no_adaptation()._replace(scales=near.covariance.scales)
-    most_steps = FITTING.brief_steps if target.is_brief else FITTING.most_steps
+    most_steps = FITTING.large_steps if target.is_large else FITTING.most_steps
+    if target.is_brief:
+        most_steps = FITTING.brief_steps
     return _descend(target.at(unknowns, start, adaptation), FITTING.converged, most_steps)
 
 

@@ -19,6 +19,7 @@ from wdsmodels.calibration.replica import Replica
 from wdsmodels.calibration.review import NamedLink
 from wdsmodels.calibration.roughness_spread import likeliest_widening
 from wdsmodels.calibration.settings import Assumptions
+from wdsmodels.calibration.strays import stray_loggers
 from wdsmodels.calibration.suspects import search_suspects
 from wdsmodels.calibration.tuning import FITTING, SCALES
 from wdsmodels.calibration.typical_day import with_typical_day
@@ -40,6 +41,8 @@ class Calibrated:
     blames_demand: bool
     widening: float
     """The factor that the readings put on the roughness error."""
+    is_stray: Mask
+    """The loggers that were left out, since they follow no model."""
     network: Network
     """With the typical day."""
     pump_curves: list[PumpCurve]
@@ -86,7 +89,10 @@ def calibrated(
     diagnosis.check_plausible(fitted, before.modelled)
 
     progress("validating")
-    if searched is not target:
+    is_stray = stray_loggers(fitted)
+    if is_stray.any():
+        target = target.without(is_stray)
+    if target is not searched:
         fitted = fit(target, fitted.unknowns, fitted.coordinates, near=fitted)
     may_widen = assumptions.given.get("roughness_error") is None and target.limits and not clock.stopped
     widening = likeliest_widening(fitted) if may_widen else 1.0
@@ -101,7 +107,7 @@ def calibrated(
     if seen_rows.all():
         later = _predicted_from_early_rows(fitted, rows)
     else:
-        later = np.where(~seen_rows[:, None] & data.is_seen, _residuals(fitted, after), np.nan)
+        later = np.where(~seen_rows[:, None] & data.is_seen & ~is_stray, _residuals(fitted, after), np.nan)
     seen = {row: each for row, each in after.conditions.items() if seen_rows[row]}
     typical, curves = with_typical_day(network, data, seen)
     unaided_rows = rows if seen_rows.all() else rows[~seen_rows[rows]]
@@ -112,6 +118,7 @@ def calibrated(
         closures=closures,
         blames_demand=blames_demand,
         widening=widening,
+        is_stray=is_stray,
         network=typical,
         pump_curves=curves,
         rows=rows,
@@ -144,7 +151,7 @@ def _target(replica: Replica, assumptions: Assumptions, seen_rows: Mask, clock: 
 def _for_the_search(target: Target) -> Target:
     """Of a large survey, a part of the rows. The search takes many fits, and each grows with their cube."""
     data = target.replica.data
-    if len(data.network.link_ids) * len(target.sensor_of) < FITTING.large_survey:
+    if not target.is_large:
         return target
     is_fitted = np.isin(np.arange(len(data.values)), target.rows)
     rows = data.spread_rows(is_fitted, max(FITTING.brief_readings // data.is_seen.sum(), FITTING.brief_rows))

@@ -45,7 +45,7 @@ def review(
         others = _without(account.anomalies, number)
         without = before if others == before.anomalies else judge.refitted(account, others)
         evidence, effect = judge.evidence(without, account), _effect(account.fit, others)
-        lags = {each: max(lag, 0) / correlation_time for each, lag in lags.items()}
+        lags = {each: max(lag, 0) / correlation_time for each, lag in _best_of_each_link(lags).items()}
         places = sum(np.exp(-lag / 2) for lag in lags.values())  # the more it could have, the likelier that it has one
         margin = evidence + 2 * np.log(places) - judge.price
         if margin < 0 or effect < SUSPECTS.least_effect or evidence < SUSPECTS.nearly_all * in_all:
@@ -60,9 +60,14 @@ def review(
 def _best_placed(judge: AccountJudge, account: Account, number: int) -> tuple[Account, Lags]:
     """With the lags of its rivals there. Those are taken at values that suit one anomaly, so some are fitted anew."""
     anomalies, lags = account.anomalies, _lags(account, number)
-    best_first = sorted(lags, key=lags.__getitem__)
-    better = [each for each in best_first[:1] if lags[each] < -SUSPECTS.better]
-    switched = [each for each in best_first if each.state is not LinkState.THROTTLED]
+    is_shut = anomalies[number].state is LinkState.CLOSED
+
+    def handicap(rival: Anomaly) -> float:
+        return SUSPECTS.throttle_lead * (is_shut and rival.state is LinkState.THROTTLED)
+
+    leader = min(lags, key=lambda each: lags[each] + handicap(each))
+    better = [leader] if lags[leader] + handicap(leader) < -SUSPECTS.better else []
+    switched = [each for each in sorted(lags, key=lags.__getitem__) if each.state is not LinkState.THROTTLED]
     near = [each for each in switched if SUSPECTS.alike <= lags[each] < SUSPECTS.near]
     near = [] if judge.target.is_brief else near[: SUSPECTS.refits]
     accounts = {anomalies[number]: account}
@@ -70,9 +75,11 @@ def _best_placed(judge: AccountJudge, account: Account, number: int) -> tuple[Ac
         with suppress(InputError):
             accounts[each] = judge.refitted(account, (*anomalies[:number], each, *anomalies[number + 1 :]))
     savings = {each: judge.saving(account, its_account) for each, its_account in accounts.items()}
-    chosen = max(savings, key=savings.__getitem__)
-    if accounts[chosen] is not account:
+    chosen = max(savings, key=lambda each: savings[each] - handicap(each))
+    if accounts[chosen] is not account:  # the first one's rivals stay rivals, behind by what it is
+        earlier = {each: max(lag, 0) + savings[chosen] for each, lag in lags.items()}
         lags = _lags(accounts[chosen], number)
+        lags |= {each: min(lag, lags.get(each, np.inf)) for each, lag in earlier.items()}
     for each in accounts.keys() - {chosen}:
         lags[each] = min(lags.get(each, np.inf), savings[chosen] - savings[each])
     return accounts[chosen], lags
@@ -95,13 +102,20 @@ def _lags(account: Account, number: int) -> Lags:
     trials.switch(signatures, order, solved, SUSPECTS.alike)
     if anomaly.state is LinkState.THROTTLED:
         trials.move_loss(anomaly, solved, SUSPECTS.alike)
-    if anomaly.state is not LinkState.OPEN:
+    elif anomaly.state is LinkState.CLOSED:
         trials.throttle_each(signatures, solved, SUSPECTS.alike)
     if own is None:
         return {each: -np.inf for (each,) in trials.misfits} | {anomaly: 0.0}
     # A link that explains quite other readings stands for a second fault, and is no rival of this one.
     rivals = [added for added in trials.misfits if trials.likeness(added, (anomaly,)) > SUSPECTS.least_likeness]
     return {each: trials.misfits[each,] - own for (each,) in rivals} | {anomaly: 0.0}
+
+
+def _best_of_each_link(lags: Lags) -> Lags:
+    """A link that was tried in several states, or with several losses, is still one place."""
+    worst_first = sorted(lags, key=lags.__getitem__, reverse=True)
+    best = {each.link: each for each in worst_first}
+    return {each: lags[each] for each in best.values()}
 
 
 def _effect(fitted: Fit, others: Anomalies) -> float:

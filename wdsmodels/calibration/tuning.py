@@ -37,6 +37,8 @@ class PriorRules:
     """Metres, of a head that is in question."""
     most_rise: float = 8.0
     """Metres: short of an atmosphere, so that absolute pressures do not pass for a head."""
+    most_cut: float = 20.0
+    """Metres by which a valve's setting may be lower, as after pressure management. Bristol's is up to 9 lower."""
     margin: float = 0.06
     """By which a logarithm can pass its range. It keeps C under 160."""
     at_limit: float = 0.1
@@ -99,10 +101,14 @@ class FitRules:
     brief_first_steps: int = 8
     brief_steps: int = 3
     """Of a fit that starts from a like one."""
+    large_steps: int = 8
+    """The same, on all the rows of a large survey."""
     share_in_tests: float = 1 / 3
     """Of the rows, that go to hydrant tests first."""
     rows_for_gaps: int = 5
     """Times the rows for each sensor: the most in all, where sensors are read at different times."""
+    readings_for_gaps: float = 1.3
+    """The same for the readings, where the other sensors are read too in the rows that a patchy one needs."""
     early_share: float = 2 / 3
     """Of the rows: those from which the others are predicted."""
     shut_tank: float = 10.0
@@ -136,6 +142,8 @@ class SuspectRules:
     """The cosine between two links' effects, under which they are no rivals."""
     better: float = 1.0
     """By which a rival must lead, to be fitted in a suspect's place."""
+    throttle_lead: float = 9.0
+    """The same for a throttled link in the place of a shut one, which needs no fitted size."""
     near: float = 45.0
     refits: int = 3
     """So many rivals that are not alike, but near, get a fit of their own."""
@@ -254,6 +262,11 @@ class DiagnosisRules:
     """The same, where the miss is above its own scatter."""
     steady_offset: float = 0.25
     """Of a large offset: the most that a logger may scatter about it, for that to be its height."""
+    steady_scatter: float = 1.0
+    """The same in metres, however large the offset is."""
+    stray_share: float = 0.25
+    """Of the readings of a logger with an absurd offset: with more outliers, it is left out. Bristol's logger that
+    stands outside the network has about half."""
     least_swing: float = 0.5
     """Metres by which the typical logger must move, for a height to be told from a loss of head."""
     often_at_limit: float = 1 / 6

@@ -22,6 +22,11 @@ from wdsmodels.network.pipe_groups import PipeGroups
 from wdsmodels.network.reading_units import length_unit_of
 
 
+def plausible_rise(head: Head) -> Range:
+    """In metres."""
+    return -(PRIORS.most_cut if head.is_valve else PRIORS.most_rise), PRIORS.most_rise
+
+
 @dataclass(frozen=True, eq=False)
 class Unknowns:
     network: Network
@@ -134,7 +139,7 @@ class Unknowns:
     def _range(self) -> tuple[Floats, Floats]:
         """Of each value. It always holds the model's own."""
         zones = np.tile(np.log(PRIORS.demand), (len(self.zones), 1))
-        rises = np.tile([-PRIORS.most_rise, PRIORS.most_rise], (len(self.heads), 1))
+        rises = np.reshape([plausible_rise(head) for head in self.heads], (-1, 2))
         losses = np.tile(np.log(PRIORS.loss), (len(self.throttled), 1))
         lowest, highest = np.vstack((np.log(self._factors_by_material()).T, zones, rises, losses)).T
         return np.minimum(lowest, 0), np.maximum(highest, 0)

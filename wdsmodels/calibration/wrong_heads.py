@@ -1,11 +1,13 @@
 """A reservoir's head or a valve's setting that is off would distort the roughness, or pass for a shut link."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
 
 from wdsmodels.calibration.judging import Account, AccountJudge
 from wdsmodels.calibration.tuning import PRIORS, SUSPECTS
+from wdsmodels.calibration.unknowns import plausible_rise
 from wdsmodels.errors import InputError
 from wdsmodels.estimation.alterations import Head
 from wdsmodels.estimation.gaussian import bayes_factor
@@ -18,13 +20,18 @@ def with_wrong_heads(judge: AccountJudge, best: Account, most: int) -> Account:
         for head in _questioned(judge, best):
             with suppress(InputError):  # hydraulics that fail in a state which was only a guess
                 account = judge.fitted(*unknowns.with_heads((*unknowns.heads, head), best.fit.coordinates))
-                is_plausible = max(map(abs, account.fit.alteration.rises.values())) < PRIORS.most_rise
-                if is_plausible and judge.saving(better, account) > (judge.price if better is best else 0):
+                if _are_plausible(account.fit.alteration.rises) and judge.saving(better, account) > (
+                    judge.price if better is best else 0
+                ):
                     better = account
         if better is best:
             break
         best = better
     return best
+
+
+def _are_plausible(rises: Mapping[Head, float]) -> bool:
+    return all(plausible_rise(head)[0] < rise < plausible_rise(head)[1] for head, rise in rises.items())
 
 
 def _questioned(judge: AccountJudge, account: Account) -> list[Head]:
