@@ -12,6 +12,7 @@ from commands import DATA, REPORTS, measure
 from parallel import on_all_cores
 
 import wdsmodels
+from wdsmodels.calibration.departures import departing
 from wdsmodels.hydraulics.snapshot import snapshot
 from wdsmodels.network.inp_edits import Edits, edited
 from wdsmodels.network.units import GRAVITY
@@ -20,8 +21,9 @@ from wdsmodels.synthetic.surveys import SurveyErrors, survey
 
 BRISTOL = DATA / "bristol"
 WEEKS = ("2024-02-27", "2024-03-22", "2024-05-23", "2024-06-07", "2024-08-20")
+FULLY_LOGGED = ("2024-05-23",)  # in the others, Lodge Causeway's outlet is dead for half of the week or all of it
 FITTED_HOURS = 72
-THROTTLE_CASES = 8
+THROTTLE_CASES = range(16, 36)  # the search was mended on the seeds before these
 THROTTLED = 2.0  # m by which each valve is to move some logger, at the peak
 
 
@@ -29,43 +31,69 @@ def rms(misses: np.ndarray, axis: int | None = None) -> np.ndarray:
     return np.sqrt(np.nanmean(misses**2, axis=axis))
 
 
-def week(first_day: str) -> tuple[str, ...]:
+def week(first_day: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Its row in each of the two tables."""
     last = pd.Timestamp(first_day) + pd.Timedelta(hours=FITTED_HOURS, seconds=-1)
     files = {"loggers": BRISTOL / "loggers.csv", "pipe_groups": BRISTOL / "materials.csv"}
     done = wdsmodels.calibrate(BRISTOL / "model.inp", BRISTOL / f"{first_day}.csv", fit_until=last, **files)
     series, is_later = done.series, done.series.hours >= FITTED_HOURS
-    judged = ~series.is_flow & ~np.isin(series.sensors, [each.sensor for each in done.boundaries])
-    judged &= np.isfinite(series.measured[is_later]).any(axis=0) & np.isfinite(series.measured[~is_later]).any(axis=0)
+    names, of_boundaries = np.array(series.sensors), [each.sensor for each in done.boundaries]
+    judged = np.isin(names, list(done.offsets)) & ~np.isin(names, of_boundaries)
+    judged &= np.isfinite(series.measured[is_later]).any(axis=0)
     before, after = ((series.measured - modelled)[:, judged] for modelled in (series.before, series.after))
     by_offsets = (before - np.nanmean(before[~is_later], axis=0))[is_later]
-    each_logger = rms(after[is_later], axis=0)
-    worst = np.argsort(-each_logger)[:2]
-    offsets = np.array([done.offsets[name] for name in np.array(series.sensors)[judged]])
-    return (
+    by_fit = after[is_later]
+
+    said = {each.code: each.quantities for each in done.warnings}
+    departures = said.get("later-departures", {"count": 0, "readings": 1, "sensors": []})
+    is_usual = ~departing(by_fit, earlier=after[~is_later])
+    unused = [name for code in ("far-logger", "stray-logger") for name in said.get(code, {}).get("sensors", ())]
+    offsets = np.array([done.offsets[name] for name in names[judged]])
+    of_later_days = (
         first_day,
-        str(len(done.boundaries)),
-        f"{rms(by_offsets):.2f} ({np.median(rms(by_offsets, axis=0)):.2f})",
-        f"{rms(after[is_later]):.2f} ({np.median(each_logger):.2f})",
-        ", ".join(f"{np.array(series.sensors)[judged][each]} {each_logger[each]:.1f}" for each in worst),
+        "yes" if first_day in FULLY_LOGGED else "no",
+        *(f"{rms(each):.2f}" for each in (by_offsets, by_fit)),
+        f"{departures['count'] / departures['readings']:.1%}",
+        ", ".join(departures["sensors"][:2]),
+        *(f"{rms(each[is_usual]):.2f}" for each in (by_offsets, by_fit)),
+    )
+    of_the_fit = (
+        first_day,
+        f"{judged.sum()} ({len(unused)})",
         f"{done.validation.loggers.after.rmse:.2f}",
         f"{rms(offsets):.2f}",
         f"{done.validation.alone.after.rmse:.2f}",
+        f"{done.fit['errors']['roughness_error']:.2f}",
         str(len(done.suspects)),
     )
+    return of_later_days, of_the_fit
 
 
 def bristol() -> Iterator[str]:
-    headings = ("week", "boundaries", "offsets alone", "calibrated", "worst loggers", "left out", "offsets")
+    of_later_days, of_the_fit = zip(*on_all_cores(week, WEEKS), strict=True)
     yield "## The Bristol Field Lab"
     yield (
         "Data of Imperial College London and Bristol Water, through B. Jenks. Each week is fitted to its first three "
         "days, from the files as they stand and with default settings. Errors are root mean squares in metres, on the "
-        "next four days, at the loggers that show no boundary. In brackets is that of the median logger. "
-        "*Offsets alone* is the uncalibrated model under the same boundaries and balances, less each logger's mean "
-        "miss on the three days. *Left out* is each logger's error from a fit to the others, with no offset, and "
-        "*offsets* is the size of the fitted ones. These weeks were in view while the method was made."
+        "next four days, at the loggers that show no boundary. *Offsets alone* is the uncalibrated model under the "
+        "same boundaries and balances, less each logger's mean miss on the three days. All five weeks were in view "
+        "while the method was made, and the sharing of a district's balance was chosen on May and June."
     )
-    yield markdown_table((*headings, "EPANET alone", "suspects"), on_all_cores(week, WEEKS))
+    yield (
+        "*Departures* are the later readings that `calibrate` names, since they miss by over 1 m and by over six times "
+        "their logger's error on the fitted days. The last two columns leave the same readings out of both errors. "
+        "They are chosen by the calibrated model's misses, which favours it."
+    )
+    errors = ("offsets alone", "calibrated")
+    headings = ("week", "all boundaries logged", *errors, "departures", "chiefly at")
+    yield markdown_table((*headings, *(f"{each}, without" for each in errors)), of_later_days)
+    yield (
+        "*Left out* is each logger's error from a fit to the others, with no offset, and *offsets* is the size of the "
+        "fitted ones: no other logger can tell a logger's own height. *EPANET alone* runs `calibrated.inp` through "
+        "the later days. In brackets are the loggers that were named as following no model, and not used."
+    )
+    headings = ("week", "loggers", "left out", "offsets", "EPANET alone", "roughness error", "suspects")
+    yield markdown_table(headings, of_the_fit)
 
 
 def speed() -> Iterator[str]:
@@ -102,7 +130,7 @@ def throttled(case: int) -> tuple[int, int, float]:
 
 
 def throttles() -> Iterator[str]:
-    named, others, errors = np.transpose(on_all_cores(throttled, range(THROTTLE_CASES)))
+    named, others, errors = np.transpose(on_all_cores(throttled, THROTTLE_CASES))
     yield "## Two throttled valves"
     yield (
         f"Planted in Stoke Lane's model, on random pipes. Each alone lowers some logger by {THROTTLED:g} m or more at "
@@ -111,7 +139,7 @@ def throttles() -> Iterator[str]:
     )
     counts = (int((named == count).sum()) for count in (2, 1, 0))
     headings = ("cases", "both named", "one", "neither", "other suspects", "error at unseen times, median (m)")
-    yield markdown_table(headings, [(THROTTLE_CASES, *counts, int(others.sum()), f"{np.median(errors):.2f}")])
+    yield markdown_table(headings, [(len(THROTTLE_CASES), *counts, int(others.sum()), f"{np.median(errors):.2f}")])
 
 
 if __name__ == "__main__":

@@ -61,3 +61,22 @@ def test_an_assimilator_puts_a_balance_in_its_own_district():
         estimate = live.step(0, flows={"in": row["flow:in"], "S10": row["flow:S10"]})
     assert estimate.outliers == ()
     assert estimate.demand[1:] / 0.6 == pytest.approx(np.repeat([1, 1.5], 8), abs=0.06)
+
+
+def test_a_balance_is_shared_as_gaussian_conditioning_shares_it():
+    districts = DistrictBalances(np.repeat([0, 1, 2], 5), np.eye(3), np.ones(3, dtype=bool))
+    demand = np.array([6.0, 1, 1, 1, 1, *[1] * 5, *[2] * 5])
+    balances = np.array([15.0, 5.5, 10.0])  # the middle ratio is 1.1
+    members = districts.members().astype(float)
+    covariance, totals = 0.15**2 * members.T @ members + np.eye(15), members * demand
+    weights = np.linalg.solve(totals @ covariance @ totals.T, balances - 1.1 * totals.sum(axis=1))
+    expected = 1.1 + covariance @ totals.T @ weights
+    assert districts.factors(balances, demand, np.zeros(15)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("balance", [0.0, 0.5, 100.0])
+def test_a_balance_far_from_the_others_is_still_met_with_no_negative_demand(balance):
+    districts = DistrictBalances(np.repeat([0, 1, 2], 3), np.eye(3), np.ones(3, dtype=bool))
+    demand, balances = np.array([8.0, 1, 1, *[1] * 6]), np.array([balance, 3, 3])
+    factors = districts.factors(balances, demand, np.zeros(9))
+    assert (factors.min() >= 0, districts.totals(factors * demand)) == (True, pytest.approx(balances))

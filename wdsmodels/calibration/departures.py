@@ -19,7 +19,7 @@ def about_departures(data: FieldData, after: Floats, later: Floats) -> Iterator[
     seconds = data.observed.seconds[is_earlier]
     if not len(seconds) or np.ptp(seconds) < DAY - HOUR:  # then they may not show how far a peak usually misses
         return
-    departs = is_judged & _are_far(later, after[is_earlier])
+    departs = is_judged & departing(later, after[is_earlier])
     is_usual = is_judged & ~departs
     if not (departs.any() and is_usual.any()):
         return
@@ -51,8 +51,8 @@ def about_departures(data: FieldData, after: Floats, later: Floats) -> Iterator[
     )
 
 
-def _are_far(later: Floats, earlier: Floats) -> Mask:
-    """From each logger's root mean square in the earlier rows. One that has none there is never far."""
+def departing(later: Floats, earlier: Floats) -> Mask:
+    """The later residuals that are far beyond their logger's root mean square in the earlier ones, if it has any."""
     counts = np.isfinite(earlier).sum(axis=0)
     mean_squares = np.nansum(earlier**2, axis=0) / np.maximum(counts, 1)
     limits = np.maximum(DIAGNOSIS.departure * np.sqrt(mean_squares), DIAGNOSIS.least_departure)

@@ -219,6 +219,8 @@ class TypicalDayRules:
 
     least_move: float = 0.005
     """Of a setting, that gets a control of its own."""
+    large_consumer: float = 0.1
+    """Of its district's demand."""
     fewest_duties: int = 3
     """Rows in which a pump ran, that it takes to fit its curve."""
     gain_error: float = 0.5

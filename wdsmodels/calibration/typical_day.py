@@ -50,23 +50,33 @@ class _Writer:
         return next(self._free_ids)
 
     def add_demands(self) -> None:
-        """Each pattern of each district gets a copy, with the factor that the district's balance put on it."""
+        """Each pattern of each district gets a copy, with the factor that the district's balance put on it.
+
+        A large consumer has a factor of its own, and so its own copies.
+        """
         data, replay = self._data, self._replay
         districts = DistrictBalances.of(data.sensors, replay.never_open, data.is_seen & data.uses_balances)
         own = np.maximum(replay.demands_at(self._seconds), 0)
-        measured = own * [each.demand for each in self._rows]
+        measured, usual = own * [each.demand for each in self._rows], own.mean(axis=0)
         for district in np.flatnonzero(districts.has_balance).tolist():
-            members = districts.of_junction == district
+            is_member = (districts.of_junction == district) & (self._network.base_demand[: len(usual)] > 0)
             is_merged = np.isnan(self._values[:, districts.inflows[district] != 0]).any(axis=1)
             counted = np.where(is_merged & ~is_merged.all(), np.nan, 1.0)  # its own balance, where it ever had one
-            hours, of_model = self._by_hour(own[:, members].sum(axis=1) * counted)
-            _, of_meters = self._by_hour(measured[:, members].sum(axis=1) * counted)
-            factors = np.divide(of_meters, of_model, out=np.ones(len(hours)), where=of_model > 0)
-            copies: dict[str, str] = {}
-            for junction in np.flatnonzero(members & (self._network.base_demand[: len(members)] > 0)).tolist():
-                for name in sorted(replay.patterns_of(junction) - copies.keys()):
-                    copies[name] = self._add_pattern(replay.pattern(name), hours, factors)
-                self.edits["demand_patterns"][self._network.node_ids[junction]] = copies
+            is_large = is_member & (usual > TYPICAL_DAY.large_consumer * usual[is_member].sum())
+            for junctions in (np.flatnonzero(is_member & ~is_large), *np.flatnonzero(is_large)[:, None]):
+                of_model, of_meters = (each[:, junctions].sum(axis=1) * counted for each in (own, measured))
+                self._add_demand(junctions, of_model, of_meters)
+
+    def _add_demand(self, junctions: Ints, of_model: Floats, of_meters: Floats) -> None:
+        """From their total in each row."""
+        hours, modelled = self._by_hour(of_model)
+        _, measured = self._by_hour(of_meters)
+        factors = np.divide(measured, modelled, out=np.ones(len(hours)), where=modelled > 0)
+        copies: dict[str, str] = {}
+        for junction in junctions.tolist():
+            for name in sorted(self._replay.patterns_of(junction) - copies.keys()):
+                copies[name] = self._add_pattern(self._replay.pattern(name), hours, factors)
+            self.edits["demand_patterns"][self._network.node_ids[junction]] = copies
 
     def add_boundaries(self) -> None:
         for boundary in self._data.sensors.boundaries.values():

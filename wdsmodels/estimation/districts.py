@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from wdsmodels.arrays import Floats, Ints, Mask, sum_by
+from wdsmodels.estimation.gaussian import TINY
 from wdsmodels.estimation.jacobian import Jacobian
 from wdsmodels.estimation.sensors.kinds import Sensors
 from wdsmodels.estimation.tuning import DISTRICTS
@@ -61,12 +62,29 @@ class DistrictBalances:
 
         Both are in L/s. A negative demand is a known inflow, and stays as it is.
         """
-        consumption = self.totals(np.maximum(demand, 0))
+        consumption = np.maximum(demand, 0)
+        modelled = self.totals(consumption)
+        if not (is_set := self.has_balance & (modelled > 0)).any():
+            return np.ones(len(demand))
         used = self.balances(values) - self.totals(known + np.minimum(demand, 0))
-        is_set = self.has_balance & (consumption > 0)
-        factors = np.divide(used, consumption, out=np.ones(len(self)), where=is_set)
-        factors = np.append(np.clip(factors, 0, DISTRICTS.most_factor), 1.0)
-        return np.where(demand > 0, factors[self.of_junction], 1.0)
+        ratios = np.clip(used / (modelled + TINY), 0, DISTRICTS.most_factor)
+        factors = self._shared(ratios, np.median(ratios[is_set]), consumption)
+        return np.where((demand > 0) & np.append(is_set, False)[self.of_junction], factors, 1.0)
+
+    def _shared(self, ratios: Floats, common: float, consumption: Floats) -> Floats:
+        """Each junction's likeliest factor, given its district's ratio r of balance to model, and the `common` one c.
+
+        A factor is c, plus an error of the district, plus one of the junction's own. With s the junction's share of
+        the district, its covariance with r is proportional to w = ρ² + s, where ρ is the ratio of the two errors.
+        So the factor is c + (r − c) w / Σsw: households keep step with those elsewhere, and a large consumer takes
+        most of what is peculiar to its district.
+        """
+        district = self.of_junction
+        shares = consumption / (self.totals(consumption)[district] + TINY)
+        weights = DISTRICTS.district_error**2 + shares
+        weights /= self.totals(shares * weights)[district] + TINY
+        factors = np.maximum(common + (ratios[district] - common) * weights, 0)
+        return factors * (ratios / (self.totals(shares * factors) + TINY))[district]  # exact again, after that floor
 
     def effects(self, jacobian: Jacobian, demand: Floats | None = None) -> Floats:
         """Districts × sensors: of each one's whole consumption once more. It is the state's, unless given in m³/s."""

@@ -108,6 +108,9 @@ class DistrictRules:
 
     most_factor: float = 20.0
     """On the model's. A model may have next to nothing at night, and a real district has its leaks."""
+    district_error: float = 0.15
+    """The error of a whole district's demand, as a share of a single junction's. A round figure: on the Bristol Field
+    Lab's weeks of May and June, 0.05 does about as well."""
     free_demand: float = 1.0
     """The standard deviation of a demand that the meters alone are to fix, as a share of it."""
 

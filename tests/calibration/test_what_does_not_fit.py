@@ -1,0 +1,88 @@
+"""What a calibration makes of readings that no usual roughness explains."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import DATA, needs_data
+from surveyed_town import LOGGERS, WITH_THE_MODELS_SETTING, calibrate, survey, town
+
+import wdsmodels
+from wdsmodels.hydraulics.snapshot import snapshot
+from wdsmodels.network.inp_edits import Edits, edited
+from wdsmodels.network.units import GRAVITY
+from wdsmodels.synthetic import surveys
+
+THREE_DAYS = range(0, 72, 3)
+
+
+def said(done, code):
+    return [each.quantities for each in done.warnings if each.code == code]
+
+
+def test_a_draw_on_a_later_day_is_named_and_still_counts():
+    readings = survey(town(factors=(0.9, 0.85)), hours=THREE_DAYS)
+    assert not said(calibrate(readings, fit_until="45:00"), "later-departures")
+    readings.loc[["57:00", "60:00"], "J21"] -= 4
+    done = calibrate(readings, fit_until="45:00")
+    (departures,) = said(done, "later-departures")
+    assert (departures["sensors"], departures["count"]) == (["J21"], 2)
+    assert departures["rest"] < 0.05
+    assert done.validation.times.after.rmse == pytest.approx(4 * np.sqrt(2 / departures["readings"]), rel=0.05)
+
+
+def test_a_logger_that_wanders_far_from_the_model_gets_no_offset():
+    readings = survey(town(factors=(0.9, 0.85)), hours=THREE_DAYS)
+    readings["J21"] += np.linspace(6, 12, len(readings))
+    done = calibrate(readings)
+    assert said(done, "stray-logger") == [{"sensors": ["J21"]}]
+    assert ("J21" in done.offsets, done.suspects) == (False, [])
+    assert done.validation.times.after.rmse < 0.05
+
+
+def test_a_logger_at_a_height_that_is_far_off_keeps_its_offset():
+    readings = survey(town(factors=(0.9, 0.85)), hours=THREE_DAYS)
+    readings["J21"] += 9
+    done = calibrate(readings)
+    assert (said(done, "stray-logger"), done.offsets["J21"]) == ([], pytest.approx(9, abs=0.2))
+
+
+def test_a_setting_that_was_cut_by_more_than_an_atmosphere_is_no_wrong_heights():
+    behind = "[JUNCTIONS]\nA 0 0\nB 0 2 day\nC 2 2 day\n[VALVES]\nW J00 A 100 PRV {}\n"
+    behind += "[PIPES]\nAB A B 300 100 120\nBC B C 300 100 120"
+    readings = survey(town(more=behind.format(33)), [*LOGGERS, "B", "C"])
+    done = calibrate(readings, town(more=behind.format(45)), loggers=WITH_THE_MODELS_SETTING)
+    assert {each["id"]: each["after"] for each in done.heads} == {"W": pytest.approx(33, abs=0.4)}
+
+
+@needs_data
+@pytest.mark.slow
+def test_the_roughness_error_widens_where_pipes_differ_more_and_not_if_it_is_given():
+    model = wdsmodels.load(DATA / "networks/modena.inp")
+    loggers = np.arange(0, len(model.junction_ids), 6)
+
+    def calibrated(spread, **options):
+        rng = np.random.default_rng(0)
+        roughness = np.clip(110 * np.exp(spread * rng.standard_normal(len(model.pipes))), 40, 150)
+        real = edited(model, Edits(roughness=dict(zip(model.link_ids, roughness.tolist(), strict=True))))
+        readings = surveys.survey(real, loggers, surveys.SurveyErrors(), rng, hours=range(8)).readings
+        return wdsmodels.calibrate(model, readings, suspects=0, **options)
+
+    assert calibrated(1.5).fit["errors"]["roughness_error"] > 0.35
+    assert calibrated(0.1).fit["errors"]["roughness_error"] == 0.3
+    assert calibrated(1.5, roughness_error=0.3).fit["errors"]["roughness_error"] == 0.3
+
+
+@needs_data
+@pytest.mark.slow
+@pytest.mark.parametrize("pipes", [("link_0774", "link_2052"), ("link_0465", "link_0103")])
+def test_a_fitted_error_does_not_hide_a_second_throttled_valve(pipes):
+    model = wdsmodels.load(DATA / "stoke-lane/model.inp")
+    names = pd.read_csv(DATA / "stoke-lane/pressures.csv", index_col=0).columns
+    loggers = np.array([model.node_ids.index(name) for name in names])
+    links = [model.link_ids.index(pipe) for pipe in pipes]
+    velocities = snapshot(model, "peak").flow[links] / (np.pi / 4 * model.diameter[links] ** 2)
+    losses = 3 * 2 * GRAVITY / velocities**2  # 3 m each
+    real = edited(model, Edits(minor_loss=dict(zip(pipes, losses.tolist(), strict=True))))
+    truth = surveys.survey(real, loggers, surveys.SurveyErrors(demand_error=0.1), np.random.default_rng(0))
+    suspects = wdsmodels.calibrate(model, truth.readings).suspects
+    assert sorted(len({each.link, *each.alike} & {*pipes}) for each in suspects) == [1, 1]
