@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import DATA, needs_data
+from support import DATA, needs_data, network
 from surveyed_town import LOGGERS, WITH_THE_MODELS_SETTING, calibrate, survey, town
 
 import wdsmodels
@@ -86,3 +86,15 @@ def test_a_fitted_error_does_not_hide_a_second_throttled_valve(pipes):
     truth = surveys.survey(real, loggers, surveys.SurveyErrors(demand_error=0.1), np.random.default_rng(0))
     suspects = wdsmodels.calibrate(model, truth.readings).suspects
     assert sorted(len({each.link, *each.alike} & {*pipes}) for each in suspects) == [1, 1]
+
+
+def test_a_range_that_the_user_gives_holds_against_the_models_own_roughness():
+    model = network(town())
+    groups = {pipe: "narrow" if model.diameter[link] < 0.12 else "wide" for link, pipe in enumerate(model.pipe_ids)}
+    readings = survey(town(factors=(1, 0.6)))  # C = 78, and 130 in the model
+    done = calibrate(readings, pipe_groups=groups, roughness_ranges={"narrow": (60, 90)}, suspects=0)
+    narrow = [each["after"] for each in done.pipes if each["group"] == "narrow"]
+    assert 60 <= min(narrow) <= max(narrow) <= 90
+    assert done.validation.fitted.after.rmse < 0.05
+    with pytest.raises(wdsmodels.InputError, match=r"no pipe has 0\.5 to 5"):
+        calibrate(readings, pipe_groups=groups, roughness_ranges={"narrow": (0.5, 5)})

@@ -17,7 +17,7 @@ from support import LOOP, network
 from wdsmodels import InputError, load, read_results
 from wdsmodels.benchmark.suites import read_suite
 from wdsmodels.calibration.hydrants import hydrant_flows
-from wdsmodels.calibration.materials import roughness_ranges
+from wdsmodels.calibration.materials import given_ranges
 from wdsmodels.cli.flags import parse_counts
 from wdsmodels.estimation.noise_table import read_sensor_noise
 from wdsmodels.estimation.observations import observe
@@ -62,7 +62,7 @@ SAMPLES = {
     ),
     "ranges.csv": (
         "group,low,high\nMDPE,110,150\nCI,40,120\n",
-        lambda path: roughness_ranges(NETWORK, PipeGroups(("MDPE", "CI"), []), HeadLossFormula.HAZEN_WILLIAMS, path),
+        lambda path: given_ranges(path, PipeGroups(("MDPE", "CI"), []), HeadLossFormula.HAZEN_WILLIAMS),
     ),
     "suite.toml": (
         'seeds = 2\n[[runs]]\ninstances = ["net1"]\nproblems = ["pcenter"]\noptions = { k = 2 }\ntime_limit = 9\n',

@@ -128,7 +128,7 @@ def test_a_boundarys_own_logger_may_be_off():
     model, log = network(town(operation.model)), logged(operation, days=10)
     done = wdsmodels.calibrate(model, log[:24].assign(J00=log["J00"] + 2.5))
     assert (done.suspects, done.offsets["J00"]) == ([], pytest.approx(2.5, abs=0.3))
-    assert [each.quantities["cause"] for each in done.warnings if each.code == "large-offset"] == ["height"]
+    assert [each.quantities["cause"] for each in done.warnings if each.code == "large-offset"] == ["boundary"]
     assert done.validation.fitted.after.rmse < 0.15
     log.iloc[200:, -1] += 1.0
     assert [(event.sensor, event.fault) for event in wdsmodels.monitor(model, log).events] == [("J00", "slip")]

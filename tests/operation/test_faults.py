@@ -9,6 +9,7 @@ from operated_town import LOGGERS, OPERATIONS, readings, town
 from support import network
 
 import wdsmodels
+from wdsmodels.estimation.observations import observe
 from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.synthetic.scenario import PlantedLeak
 
@@ -129,6 +130,13 @@ def test_a_level_in_metres_on_a_us_model_is_named(cli, command):
     done = run(cli, command, *files("level-unit", "model.inp", "survey.csv"), "--pressure-unit m")
     assert (done.status, "level of T looks like m" in done.err) == (2, True)
     assert run(cli, command, *files("level-unit", "model.inp", "survey-m.csv"), "--pressure-unit m").status == 0
+
+
+def test_a_pump_in_another_state_is_no_wrong_unit_of_level():
+    """From a simulated day with the pump running. In feet, the level would be low enough to start the model's."""
+    row = {"n342": 46.1, "n88": 39.21, "n603": 53.74, "n511": 54.64, "n437": 40.8, "T1": 2.45}
+    observed = observe(pd.DataFrame([row], pd.to_datetime(["2024-03-04 16:30"])), wdsmodels.load("l-town"))
+    assert observed.readings.values[0, -1] == 2.45
 
 
 def test_a_level_that_its_tank_cannot_hold_is_named():

@@ -8,7 +8,7 @@ import numpy as np
 
 from wdsmodels.arrays import Floats
 from wdsmodels.calibration import diagnosis
-from wdsmodels.calibration.balances import about_districts, district_demands
+from wdsmodels.calibration.balances import about_districts, about_silent_meters, district_demands
 from wdsmodels.calibration.departures import about_departures
 from wdsmodels.calibration.field_data import FieldData
 from wdsmodels.calibration.posterior import Posterior
@@ -68,7 +68,8 @@ def account_of(outcome: Calibrated, loggers: Mapping[str, Logger]) -> Calibratio
     warnings = [*outcome.before.warnings, *outcome.after.warnings, *_about_readings(outcome)]
     warnings += [*about_strays(data.sensors, outcome.is_stray), *diagnosis.strains(fitted), *map(_about_head, heads)]
     districts = list(district_demands(outcome))
-    warnings += [*about_districts(districts), *_about_values(outcome, pipes), *_about_validation(validation)]
+    warnings += [*about_districts(districts), *about_silent_meters(outcome)]
+    warnings += [*_about_values(outcome, pipes), *_about_validation(validation)]
     warnings += [*about_departures(data, after, outcome.later), *_about_dropped(outcome)]
     warnings += differences_in_epanet_2_2(data.network)
     return CalibrationResult(
@@ -260,7 +261,8 @@ def _about_values(outcome: Calibrated, pipes: list[Fields]) -> Iterator[Notice]:
     if outcome.widening > 1:
         template = (
             "Single pipes differ from their groups by {factor:.2g} times the usual error, and the fit allows for that. "
-            "Wrong diameters, part-shut valves or misplaced demands would look the same. {--roughness-error} fixes it."
+            "Wrong diameters, part-shut valves or misplaced demands would look the same. "
+            "To keep your own figure, give {--roughness-error}."
         )
         yield Notice("wide-roughness", template, factor=outcome.widening)
     if limited := [each["pipe"] for each in pipes if each["at_limit"]]:

@@ -37,6 +37,19 @@ def district_demands(outcome: Calibrated) -> Iterator[Fields]:
         }
 
 
+def about_silent_meters(outcome: Calibrated) -> Iterator[Notice]:
+    data, conditions = outcome.fit.target.replica.data, outcome.after.conditions.values()
+    encloses = np.any([each.districts.inflows[each.districts.has_balance].any(axis=0) for each in conditions], axis=0)
+    shares = np.isnan(data.values).mean(axis=0)
+    if (is_silent := encloses & (shares > DIAGNOSIS.often_silent)).any():
+        template = (
+            "The meter {sensors} has no reading in up to {share:.0%} of the rows. The districts on its two sides are "
+            "then one, so their demands and pressures are less sure."
+        )
+        share = float(shares[is_silent].max())
+        yield Notice("silent-meter", template, sensors=data.sensors.names_of(is_silent), share=share)
+
+
 def about_districts(districts: list[Fields]) -> Iterator[Notice]:
     template = (
         "The district of {district} uses {after:.3g flow} by the readings of {meters:all}, and {before:.3g flow} in "

@@ -20,6 +20,7 @@ _ATMOSPHERE = 10.3  # m
 _OF_OFFSETS = {
     "height": "It is the same at high demand as at low, so check the logger's height and the ground level of its node.",
     "model": "It comes and goes, so it is no wrong height: check the logger, its node, and the valves near it.",
+    "boundary": "It shows a boundary, so only other loggers tell of it: check its height, and whether it drifts.",
     "either": "Check the logger's height and its node. Pressures vary too little here to tell that from a wrong model.",
 }
 
@@ -177,7 +178,11 @@ def _about_large_offsets(fitted: Fit, offsets: dict[str, float]) -> Iterator[Not
         scatter = left[target.sensor_of == sensors.names.index(name)].std()
         is_steady = scatter < min(DIAGNOSIS.steady_offset * abs(offset), DIAGNOSIS.steady_scatter)
         cause = "height" if is_steady else "model"
-        by_cause[cause if np.median(swings) > DIAGNOSIS.least_swing else "either"][name] = offset
+        if sensors.is_boundary[sensors.names.index(name)]:
+            cause = "boundary"
+        elif np.median(swings) <= DIAGNOSIS.least_swing:
+            cause = "either"
+        by_cause[cause][name] = offset
     for cause, own in by_cause.items():
         listed = [Message("{name} ({offset:+.2f pressure})", name=name, offset=each) for name, each in own.items()]
         template = "The offset of {listed} is more than {--offset} allows. " + _OF_OFFSETS[cause]

@@ -34,12 +34,16 @@ _MATERIALS = (
     _Material("st steel", (55, 150), (0.01, 15)),
     _Material("ci si cast spun", (30, 140), (0.1, 25)),
 )
+# A range that lies wholly outside these is of another formula.
+_ANY_PIPE = {
+    HeadLossFormula.HAZEN_WILLIAMS: ("Hazen-Williams's C", 20, 200),
+    HeadLossFormula.DARCY_WEISBACH: ("Darcy-Weisbach's ε", 0, 60),
+    HeadLossFormula.CHEZY_MANNING: ("Manning's n", 0.004, 0.1),
+}
 
 
-def roughness_ranges(
-    network: Network, groups: PipeGroups, formula: HeadLossFormula, given: RangeSource | None
-) -> dict[str, Range]:
-    """By the group's name, in the file's unit. A group whose name is no material, and that is not given, has none."""
+def ranges_of_materials(network: Network, groups: PipeGroups, formula: HeadLossFormula) -> dict[str, Range]:
+    """By the group's name, in the file's unit. A group whose name is no material has none."""
     ranges = {}
     for name in groups.names if formula is not HeadLossFormula.CHEZY_MANNING else ():
         words = {word.rstrip("0123456789") for word in words_of(name)}
@@ -47,13 +51,23 @@ def roughness_ranges(
             low, high = material.darcy_weisbach
             of_heights = low / length_unit_of(network), high / length_unit_of(network)
             ranges[name] = material.hazen_williams if formula is HeadLossFormula.HAZEN_WILLIAMS else of_heights
+    return ranges
+
+
+def given_ranges(given: RangeSource | None, groups: PipeGroups, formula: HeadLossFormula) -> dict[str, Range]:
+    """The same, of those that the user gave."""
+    symbol, least, most = _ANY_PIPE[formula]
     own = _read(Path(given)) if isinstance(given, str | os.PathLike) else dict(given or {})
     for name, (low, high) in own.items():
         if name not in groups.names:
             raise unknown("group of pipes", name, groups.names)
         if not 0 < low < high < float("inf"):
             raise InputError(f"The roughness of {name} needs a range from above 0 upwards, not {low:g} to {high:g}.")
-    return ranges | own
+        if high < least or low > most:
+            raise InputError(
+                f"The model's roughness is {symbol}, and no pipe has {low:g} to {high:g}, as {name} is to."
+            )
+    return own
 
 
 def _read(path: Path) -> dict[str, Range]:
@@ -63,7 +77,9 @@ def _read(path: Path) -> dict[str, Range]:
     ranges: dict[str, Range] = {}
     lows, highs = (body.numbers(column[end], f"{end} end") for end in ("low", "high"))
     for row, low, high in zip(body.rows, lows, highs, strict=True):
-        if (name := row[column["group"]]) in ranges:
+        if not (name := row[column["group"]]):
+            raise body.error(row, "the group is missing")
+        if name in ranges:
             raise body.error(row, f"{name} is there already")
         ranges[name] = low, high
     return ranges

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wdsmodels.arrays import Ints
-from wdsmodels.calibration.materials import RangeSource, roughness_ranges
+from wdsmodels.calibration.materials import RangeSource, given_ranges, ranges_of_materials
 from wdsmodels.calibration.tuning import PRIORS, SCALES
 from wdsmodels.calibration.unknowns import Unknowns
 from wdsmodels.errors import InputError
@@ -72,8 +72,10 @@ class Assumptions:
         groups, zones = group_pipes(network, self.pipe_groups), self._zones(network, status)
         group_error = or_default(self.group_error, PRIORS.group_error * _stretch(formula))
         roughness_error = self.errors(formula).roughness_error
-        ranges = roughness_ranges(network, groups, formula, self.roughness_ranges)
-        return Unknowns(network, formula, groups, zones, roughness_error, group_error, self.zone_error, ranges)
+        given = given_ranges(self.roughness_ranges, groups, formula)
+        ranges = ranges_of_materials(network, groups, formula) | given
+        errors = roughness_error, group_error, self.zone_error
+        return Unknowns(network, formula, groups, zones, *errors, ranges, strict_groups=given.keys())
 
     def _zones(self, network: Network, status: Mapping[str, str] | None) -> dict[str, Ints]:
         """Only consumption is fitted: a negative demand is a known inflow."""

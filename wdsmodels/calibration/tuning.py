@@ -164,8 +164,10 @@ class SuspectRules:
     fewest_later_rows: int = 6
     concerned: float = 0.25
     """Of the most that a suspect changes any logger's later readings: those that it changes less do not judge it."""
-    harm: float = 1.02
-    """The ratio of their mean miss with it to that without, from which it is dropped. Less is a tie."""
+    harm: float = 0.02
+    """The share by which it must raise their mean miss, to be dropped. Less is a tie."""
+    harm_deviations: float = 2.0
+    """The same, in standard errors over the rows."""
     ruled_out: float = -9.0
     """The evidence for a closure."""
     closure_sizes: tuple[float, float, int] = (0.5, 2, 5)
@@ -267,12 +269,13 @@ class DiagnosisRules:
     steady_scatter: float = 1.0
     """The same in metres, however large the offset is."""
     stray_share: float = 0.25
-    """Of the readings of a logger with an absurd offset: with more outliers, it is left out. Bristol's logger that
-    stands outside the network has about half."""
+    """Of the readings of a logger that is absurdly far off at times: with more outliers, it is left out. Bristol's
+    logger that stands outside the network has about half."""
     least_swing: float = 0.5
     """Metres by which the typical logger must move, for a height to be told from a loss of head."""
     often_at_limit: float = 1 / 6
-    """Of the rows."""
+    """Of the rows, as is the next."""
+    often_silent: float = 0.1
     departure: float = 6.0
     """Times a logger's root mean square in the fitted rows: from this, a later miss is a change and no scatter."""
     least_departure: float = 1.0

@@ -6,7 +6,7 @@ The values are a sparse `mixing` of independent standard normal *coordinates*: o
 one in common, one for each zone, one for each such head and one for each throttled link.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -37,6 +37,7 @@ class Unknowns:
     group_error: float
     zone_error: float
     ranges: Mapping[str, Range]  # of the roughness of some groups
+    strict_groups: Collection[str] = ()  # whose range the user gave, so that it holds even against the model's value
     anomalies: Anomalies = ()
     loss_error: float = PRIORS.loss_error
     heads: tuple[Head, ...] = ()  # that are in question
@@ -105,10 +106,11 @@ class Unknowns:
         return replace(self, roughness_error=factor * self.roughness_error), shrunk
 
     def bounded(self, values: Floats) -> tuple[Floats, Floats]:
-        """The values as they are within their range, and levelling off beyond it; and the slope of that.
+        """The values plus their centres, which level off beyond their range; and the slope of that.
 
         One that is t margins beyond is brought back to t / √(1 + t²) margins.
         """
+        values = values + self._centres
         inside = np.clip(values, *self._range)
         beyond = (values - inside) / PRIORS.margin
         return inside + PRIORS.margin * beyond / np.hypot(1, beyond), np.hypot(1, beyond) ** -3
@@ -136,13 +138,23 @@ class Unknowns:
         )
 
     @cached_property
+    def _centres(self) -> Floats:
+        """Of each value's prior: 0, or the middle of the user's range where the model's value is outside it."""
+        centres, own = np.zeros(self.mixing.shape[0]), self.network.roughness[self.network.pipes]
+        for name in self.strict_groups:
+            low, high = self.ranges[name]
+            outside = (self.groups.of_pipe == self.groups.names.index(name)) & ((own < low) | (own > high))
+            centres[np.flatnonzero(outside)] = np.log(np.sqrt(low * high) / own[outside])
+        return centres
+
+    @cached_property
     def _range(self) -> tuple[Floats, Floats]:
-        """Of each value. It always holds the model's own."""
+        """Of each value. It always holds its centre."""
         zones = np.tile(np.log(PRIORS.demand), (len(self.zones), 1))
         rises = np.reshape([plausible_rise(head) for head in self.heads], (-1, 2))
         losses = np.tile(np.log(PRIORS.loss), (len(self.throttled), 1))
         lowest, highest = np.vstack((np.log(self._factors_by_material()).T, zones, rises, losses)).T
-        return np.minimum(lowest, 0), np.maximum(highest, 0)
+        return np.minimum(lowest, self._centres), np.maximum(highest, self._centres)
 
     def _factors_by_material(self) -> Floats:
         """The least and the most, on each pipe's own roughness. They leave room for the margin."""

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
-from wdsmodels.arrays import Floats, Ints
+from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.errors import InputError
 from wdsmodels.estimation.changes import Series
 from wdsmodels.estimation.gaussian import mean_of
@@ -18,6 +19,7 @@ from wdsmodels.estimation.tuning import UNITS
 from wdsmodels.hydraulics.clock import HOUR
 from wdsmodels.hydraulics.linearisation import LITRE
 from wdsmodels.messages import Message, Notice
+from wdsmodels.network.model import LinkKind
 from wdsmodels.network.units import FLOW_UNITS, FOOT
 
 _METER_UNITS = ("L/s", "m3/h", "gpm", "L/min", "m3/d", "ML/d", "m3/s", "cfs", "mgd")
@@ -25,14 +27,22 @@ _OTHER_LENGTH = {"m": ("ft", FOOT), "ft": ("m", 1 / FOOT)}  # and the factor on 
 _LAGS = HOUR * np.array([-0.5, 0.5, *range(-11, 0), *range(1, 13)])
 
 
+class _Replayed(NamedTuple):
+    modelled: Floats
+    """Rows × sensors. It is NaN where a sensor is imposed or cut off, and from the first row with no solution on."""
+    is_pumping: Mask
+    """Rows × pumps."""
+
+
 def cross_checked(readings: Readings, seconds: Ints, status: Mapping[str, str] | None) -> Readings:
     """Against a replay of the first days. A sensor whose clock is off is left out, and the other faults are refused."""
     every = readings.with_far_loggers()  # two loggers that are swapped may both be far from the model
     first_days = np.flatnonzero(seconds < seconds[0] + RULES.hours * HOUR)
     rows = first_days[:: -(-len(first_days) // RULES.most_rows)]
-    modelled = _replayed(every, every.values[rows], seconds[rows], status)
+    replayed = _replayed(every, every.values[rows], seconds[rows], status)
+    modelled = replayed.modelled
     _check_meters(every, every.values[rows], modelled)
-    _check_levels(every, rows, seconds, modelled, status)
+    _check_levels(every, rows, seconds, replayed, status)
     _check_swaps(every, every.values[rows], modelled)
     lags = _clock_lags(readings, seconds, rows, modelled[:, : len(readings.sensors)])
     template = (
@@ -54,9 +64,10 @@ def cross_checked(readings: Readings, seconds: Ints, status: Mapping[str, str] |
     return replace(kept, warnings=(*readings.warnings, *notices))
 
 
-def _replayed(readings: Readings, values: Floats, seconds: Ints, status: Mapping[str, str] | None) -> Floats:
-    """Rows × sensors. It is NaN where a sensor is imposed or cut off, and from the first row with no solution on."""
+def _replayed(readings: Readings, values: Floats, seconds: Ints, status: Mapping[str, str] | None) -> _Replayed:
     sensors, modelled = readings.sensors, np.full(values.shape, np.nan)
+    is_pump = sensors.network.link_kind == LinkKind.PUMP
+    is_pumping = np.zeros((len(values), is_pump.sum()), dtype=bool)
     is_in_question = sensors.is_boundary & sensors.is_flow  # imposed, such a meter would always fit
     is_predicted = sensors.is_compared & (~sensors.is_boundary | is_in_question)
     with Replay(sensors.network) as replay, suppress(InputError):  # which is for the caller to report
@@ -65,7 +76,8 @@ def _replayed(readings: Readings, values: Floats, seconds: Ints, status: Mapping
             replay.impose(sensors, np.where(is_in_question, np.nan, values[row]))
             if replay.solve_roughly():
                 modelled[row] = np.where(is_predicted & sensors.are_within(replay.fed()), sensors.read(replay), np.nan)
-    return modelled
+                is_pumping[row] = replay.open_links()[is_pump]
+    return _Replayed(modelled, is_pumping)
 
 
 def _check_meters(readings: Readings, read: Floats, modelled: Floats) -> None:
@@ -111,17 +123,20 @@ def _ratio_to_model(read: Floats, modelled: Floats) -> float | None:
 
 
 def _check_levels(
-    readings: Readings, rows: Ints, seconds: Ints, modelled: Floats, status: Mapping[str, str] | None
+    readings: Readings, rows: Ints, seconds: Ints, replayed: _Replayed, status: Mapping[str, str] | None
 ) -> None:
-    """Refuse levels with no unit of their own, where the pressures fit far better with feet for metres, or back."""
+    """Refuse levels with no unit of their own, where the pressures fit far better with feet for metres, or back.
+
+    Rows in which the other level switches a pump do not count: the model may only have that pump in the wrong state.
+    """
     sensors, read = readings.sensors, readings.values[rows]
     is_assumed = sensors.is_tank & [not each.is_stated for each in readings.conversions]
 
-    def miss(modelled: Floats) -> float:
-        misses = np.abs(read - modelled)[:, sensors.is_pressure]
+    def miss(modelled: Floats, among: Mask | slice = slice(None)) -> float:
+        misses = np.abs(read - modelled)[among][:, sensors.is_pressure]
         return float(np.nanmedian(misses)) if np.isfinite(misses).any() else np.nan
 
-    if not is_assumed.any() or not miss(modelled) > RULES.least_level_miss:
+    if not is_assumed.any() or not miss(replayed.modelled) > RULES.least_level_miss:
         return
     unit = readings.conversions[is_assumed.argmax()].unit
     other, factor = _OTHER_LENGTH[unit]
@@ -130,7 +145,9 @@ def _check_levels(
         highest = replay.tanks_at(sensors.elements[is_assumed]).high
     if (mean_of(converted)[is_assumed] > highest).any():
         return
-    if miss(_replayed(readings, converted, seconds[rows], status)) < miss(modelled) / RULES.clearly_better:
+    rival = _replayed(readings, converted, seconds[rows], status)
+    is_alike = (rival.is_pumping == replayed.is_pumping).all(axis=1)
+    if miss(rival.modelled, is_alike) < miss(replayed.modelled, is_alike) / RULES.clearly_better:
         template = (
             "The level of {sensors} looks like {other}, and with no unit of its own it is read in the model's, {unit}. "
             "Say which it is in its heading, as in '{first} ({other})', or in {--loggers}."

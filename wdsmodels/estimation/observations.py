@@ -6,6 +6,7 @@ from datetime import datetime
 
 from wdsmodels.arrays import Ints, Mask
 from wdsmodels.errors import InputError
+from wdsmodels.estimation.flatlines import without_flatlines
 from wdsmodels.estimation.readings import Readings, read_readings
 from wdsmodels.estimation.replay import Replay
 from wdsmodels.estimation.screening import Screening
@@ -56,6 +57,7 @@ def observe(
         timeline = _timeline(readings, replay, settings, first, at, untimed)
     screening = Screening(readings, timeline.seconds, status)
     readings, lost = screening.screened(readings, unit_was_given=settings.pressure_unit is not None)
+    readings = without_flatlines(readings, timeline.seconds, status)
     warnings = list(readings.warnings)
     if impossible := lost + readings.placeholders:
         template = "{source} has {count:# impossible reading}, at {sensors}; skipped."

@@ -10,7 +10,7 @@ import numpy as np
 from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.errors import InputError
 from wdsmodels.estimation.as_modelled import run_as_modelled
-from wdsmodels.estimation.boundaries.finding import with_boundaries
+from wdsmodels.estimation.boundaries.finding import Stated, with_boundaries
 from wdsmodels.estimation.cross_checks import cross_checked
 from wdsmodels.estimation.gaussian import mean_of
 from wdsmodels.estimation.readings import Readings
@@ -45,6 +45,16 @@ class Screening:
         self._most = np.fmax.reduce(first_day) + SCREENING.model_error
         self._swings = np.abs(jacobian.by_demand_share().sum(axis=0))  # with all demands together
         self._by_boundary = jacobian.by_boundary
+        self._check_stated(readings.stated)
+
+    def _check_stated(self, stated: Stated) -> None:
+        """Refuse a sensor that is said to show a boundary which moves other loggers, and not that sensor."""
+        sensors = self._sensors
+        for (column, boundary), effect in zip(sensors.boundaries.items(), np.abs(self._by_boundary), strict=True):
+            least = SCREENING.least_influence * effect[sensors.is_pressure].max(initial=0)
+            if sensors.numbers[column] in stated and self._is_fed[column] and effect[column] < least:
+                template = "{--loggers} says that {sensor} shows {name}, which has next to no effect there."
+                raise InputError(Message(template, sensor=sensors[column].name, name=boundary.ids[0]))
 
     def screened(self, readings: Readings, unit_was_given: bool) -> tuple[Readings, Counter[str]]:
         """Without the readings and the loggers that cannot be right; and how many readings each sensor lost.

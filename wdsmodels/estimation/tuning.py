@@ -19,6 +19,12 @@ class ScreeningRules:
     """A usual pressure, above which a reading of exactly 0 is a logger's way of writing nothing."""
     stuck_rows: int = 5
     """Equal readings, from which a logger can be called stuck."""
+    flat_hours: float = 12.0
+    """Of equal readings, from which a sensor that is otherwise lively is dead for that time."""
+    lively_run: float = 1.5
+    """The mean length of its other runs of equal readings, under which it is lively."""
+    least_influence: float = 0.02
+    """Of the most that a boundary moves any logger: the least by which it must move the one that is to show it."""
     least_movement: float = 0.03
     """That a stuck logger should have shown: three times the usual rounding."""
     first_day_samples: int = 24

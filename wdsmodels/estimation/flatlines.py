@@ -1,0 +1,60 @@
+"""Sensors that die to one value for a part of their readings. `monitor` has its own watch for that, hour by hour."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from wdsmodels.arrays import Floats, Ints
+from wdsmodels.estimation.readings import Readings
+from wdsmodels.estimation.replay import Replay
+from wdsmodels.estimation.tuning import SCREENING
+from wdsmodels.hydraulics.clock import HOUR
+from wdsmodels.hydraulics.state import reached
+from wdsmodels.messages import Notice
+from wdsmodels.network.model import NodeKind
+
+
+def without_flatlines(readings: Readings, seconds: Ints, status: Mapping[str, str] | None) -> Readings:
+    """They become gaps. A flow of 0 is real, unless the loggers show that water went through."""
+    sensors, values, warnings = readings.sensors, readings.values.copy(), list(readings.warnings)
+    for column in np.flatnonzero(sensors.is_pressure | sensors.is_meter).tolist():
+        sensor = sensors[column]
+        for rows in _flatlines(readings.values[:, column], seconds):
+            is_idle = sensors.is_meter[column] and values[rows[0], column] == 0
+            if is_idle and not _must_flow(readings, sensor.element, rows, status):
+                continue
+            values[rows, column] = np.nan
+            warnings.append(
+                Notice(
+                    "flatline",
+                    "In {source}, {sensor} is stuck at one value from {first} to {last}; those readings are left out.",
+                    source=readings.source,
+                    sensor=sensor.name,
+                    first=readings.stamp(int(rows[0])),
+                    last=readings.stamp(int(rows[-1])),
+                )
+            )
+    return replace(readings, values=values, warnings=tuple(warnings))
+
+
+def _flatlines(series: Floats, seconds: Ints) -> Iterator[Ints]:
+    """The rows of each long run of equal readings, in a series that seldom repeats a reading otherwise."""
+    rows = np.flatnonzero(~np.isnan(series))
+    runs = np.split(rows, np.flatnonzero(np.diff(series[rows])) + 1)
+    is_long = [len(run) >= SCREENING.stuck_rows and np.ptp(seconds[run]) >= SCREENING.flat_hours * HOUR for run in runs]
+    lengths = [len(run) for run, long in zip(runs, is_long, strict=True) if not long]
+    if len(lengths) >= SCREENING.stuck_rows and np.mean(lengths) < SCREENING.lively_run:
+        yield from (run for run, long in zip(runs, is_long, strict=True) if long)
+
+
+def _must_flow(readings: Readings, link: int, rows: Ints, status: Mapping[str, str] | None) -> bool:
+    """Whether the link is the one feed of some consumers, and of a logger that has pressure in most of these rows."""
+    sensors, network = readings.sensors, readings.sensors.network
+    with Replay(network, status=status) as replay:
+        others = ~replay.never_open
+    others[link] = False
+    is_fed = reached(network.ends[others], network.node_kind != NodeKind.JUNCTION)
+    is_behind = sensors.is_pressure & ~sensors.are_within(is_fed)
+    is_wet = np.median(np.nan_to_num(readings.values[rows][:, is_behind]), axis=0) > SCREENING.dry
+    return bool((network.base_demand[~is_fed] > 0).any() and is_wet.any())
