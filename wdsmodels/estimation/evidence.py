@@ -42,9 +42,11 @@ class Evidence:
     """
 
     def __init__(
-        self, residuals: Floats, of_network: Floats, of_sensors: Floats, adaptive: bool, least_own: float = 0.0
+        self, residuals: Floats, of_network: Floats, of_sensors: Floats, adaptive: bool, noise: float | None = None
     ) -> None:
-        """Unless `adaptive`, the one inflation is (1, 1). No b is below `least_own`.
+        """Unless `adaptive`, the one inflation is (1, 1).
+
+        Given a logger's `noise`, b inflates that alone, and never takes it below the rounding of a reading.
 
         `residuals` may have a row for each of several cases, for `of_each` to weigh at once.
         """
@@ -53,7 +55,9 @@ class Evidence:
         inflations = list(product(EVIDENCE.network_inflations, EVIDENCE.sensor_inflations)) if adaptive else [(1, 1)]
         self.network_inflations, sensor_inflations = np.array(inflations, dtype=float).T
         variances = np.outer(self.network_inflations**2, np.maximum(strengths, 0))
-        variances += np.maximum(sensor_inflations, least_own)[:, None] ** 2
+        if noise is not None:
+            sensor_inflations = np.maximum(sensor_inflations * noise, EVIDENCE.rounding) / max(noise, EVIDENCE.rounding)
+        variances += sensor_inflations[:, None] ** 2
         #: Inflations × rotated readings.
         self.precisions = 1 / variances
         # A Cauchy prior on ln a and on ln b: the stated errors weigh most, and none is ruled out.

@@ -18,7 +18,6 @@ from wdsmodels.estimation.errors import ErrorModel
 from wdsmodels.estimation.evidence import Evidence, Fits
 from wdsmodels.estimation.gaussian import TINY
 from wdsmodels.estimation.hypotheses.leak import FlowPrior, log_priors_of_pipes
-from wdsmodels.estimation.tuning import EVIDENCE
 from wdsmodels.leaks import covariance
 from wdsmodels.leaks.fitting import LeakFitter
 from wdsmodels.leaks.loadings import Loadings
@@ -103,8 +102,7 @@ def _fit(
     of_network, of_sensors = covariance.of_network(loadings, errors).matrix(), covariance.of_sensors(loadings, errors)
     first_guess = fit_linear_leak(loadings, residuals, errors, leak_flow).best
     of_network += covariance.of_distortion(loadings, errors, first_guess, of_network + of_sensors)
-    least_own = EVIDENCE.rounding / max(errors.noise, EVIDENCE.rounding)
-    evidence = Evidence(residuals, of_network, of_sensors, adaptive=True, least_own=least_own)
+    evidence = Evidence(residuals, of_network, of_sensors, adaptive=True, noise=errors.noise)
     fitter = replace(_fitter(loadings, evidence, errors, leak_flow), stopped=stopped)
 
     pipes = len(loadings.by_leak)
