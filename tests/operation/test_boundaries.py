@@ -88,6 +88,15 @@ def test_a_live_assimilator_goes_on_from_what_a_silent_logger_usually_reads():
         assert found(live.boundaries) == [operation.found]
 
 
+def test_a_noisy_logger_does_not_shake_a_valve_that_holds_its_setting():
+    model = OPERATIONS["PRV"].model
+    true = readings(town(model), ["J00", *LOGGERS], 1)
+    noisy = true + np.random.default_rng(0).normal(0, 0.3, true.shape)
+    with wdsmodels.Assimilator(network(town(model)), noise=0.3) as live:
+        outlet = [live.step(stamp, row).pressure[1] for stamp, row in noisy.iterrows()]
+    assert outlet == pytest.approx([true["J00"].mean()] * 24, abs=0.02)
+
+
 def test_a_logged_speed_is_imposed(cli):
     operation = OPERATIONS["pump"]
     log = readings(town(operation.real), LOGGERS, 9)

@@ -11,6 +11,7 @@ import numpy as np
 
 from wdsmodels.arrays import Floats, Mask
 from wdsmodels.errors import InputError
+from wdsmodels.estimation.boundaries.as_set import AsSet
 from wdsmodels.estimation.boundaries.finding import listed, with_boundaries
 from wdsmodels.estimation.covariance import ErrorEffects, of_boundaries
 from wdsmodels.estimation.districts import DistrictBalances
@@ -136,6 +137,7 @@ class Assimilator:
         self._sensor_names = every_name(network)
         self._memory = memory * HOUR
         self._replay = Replay(network)
+        self._as_set = AsSet(self._replay)
         self._tanks = self._replay.tanks
         self._is_demand = np.repeat([True, False], [len(network.junction_ids), len(self._tanks)])
         self._belief = Belief(
@@ -211,7 +213,9 @@ class Assimilator:
     ) -> Estimate:
         """Unless `fitted`, it is the model alone, but for the switches that the meters start and stop."""
         self._move_on(seconds, status)
-        if not fitted:
+        if fitted:
+            sensors = sensors.showing_only(~self._as_set.still_hold(sensors, values, self._noise_of(sensors, values)))
+        else:
             sensors = sensors.showing_nothing()
             values = np.where(sensors.is_meter, values, np.nan)
         # A tank's first level has nothing but the model's guess against it, and so is imposed. Later ones are fitted.

@@ -167,6 +167,10 @@ class BoundaryRules:
     """The quantile that stands for what happens often: in a fifth of the rows."""
     falls_with_demand: float = 0.7
     """The correlation that shows it."""
+    tested_rows: int = 48
+    """The latest, by which a filter tests whether a head or a setting is still the model's."""
+    by_chance: float = 1e-4
+    """The probability under which it is not. Each row has three tests, so chance passes it once in weeks."""
     free_head: float = 30.0
     """Metres: the standard deviation of a head or a loss that the sensors alone are to fix."""
     free_speed: float = 0.3
