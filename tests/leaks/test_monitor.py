@@ -79,8 +79,8 @@ def test_a_tank_fills_under_the_demands_between_its_readings():
     text = "[TANKS]\nT 50 5 0 9 10 0\n[JUNCTIONS]\nJ 0 10 day\n[PIPES]\nP T J 100 300 120\n[PATTERNS]\nday 1 3\n"
     town, seconds = network(f"{text}[OPTIONS]\nUnits LPS\n"), np.arange(0, 7200, 900)
     drawn = np.append(0, np.cumsum(np.repeat([0.01, 0.03], 4) * 900))[:-1, None]
-    twin = Twin(Sensors.named(town, ["T"]), levels := 5 - drawn / (25 * np.pi), DEFAULT_ERRORS["monitor"])
-    residuals = [twin.compare(seconds[rows], levels[rows], False).residual[0] for rows in (slice(4), slice(4, 8))]
+    twin = Twin(Sensors.named(town, ["T"]), seconds, levels := 5 - drawn / (25 * np.pi), DEFAULT_ERRORS["monitor"])
+    residuals = [twin.compare(seconds[rows], levels[rows], False, 0).residual[0] for rows in (slice(4), slice(4, 8))]
     twin.close()
     assert residuals == pytest.approx([0, 0], abs=0.01)
 
@@ -158,7 +158,7 @@ def test_a_leak_that_grows_within_days_is_one_event():
 
 
 def test_a_slow_change_shows_across_a_burst_and_the_bursts_misfit_does_not():
-    history = wdsmodels.monitor(TOWN, series(14, BURSTS)[: at(10.5)])._history
+    history = wdsmodels.monitor(TOWN, series(14, BURSTS)[: at(10.5)])._run.history
     hours, effect = np.arange(len(history.left)), history.effect(history.leaks[0], np.array([240]))[0]
 
     def seen(course):
@@ -195,8 +195,8 @@ def test_a_valve_that_begins_shut_opens_when_its_meter_runs(control, flow):
     more += f"[STATUS]\nV Closed\n[CONTROLS]\nLINK V {control} IF NODE T BELOW 1\n[OPTIONS]"
     town = network(grid().replace("[OPTIONS]", more))
     rows = np.array([[3.0, 8.0], [3.0, 8.0]])
-    twin = Twin(Sensors.named(town, ["T", "flow:V"]), rows, DEFAULT_ERRORS["monitor"])
-    modelled = 8.0 - twin.compare(np.array([0, 1800]), rows, False).residual[1]
+    twin = Twin(Sensors.named(town, ["T", "flow:V"]), np.array([0, 1800]), rows, DEFAULT_ERRORS["monitor"])
+    modelled = 8.0 - twin.compare(np.array([0, 1800]), rows, False, 0).residual[1]
     twin.close()
     assert modelled == pytest.approx(flow, abs=0.01) if flow else modelled > 5
 
@@ -233,7 +233,7 @@ def test_demands_that_wander_for_days_are_learnt_as_such():
         wdsmodels.monitor(TOWN, town_series(TOWN, SENSORS, 28, 3, step=3600, hours=each)) for each in (72, 2)
     )
     assert slow.events == []
-    assert quick._history.daily_wander < 0.2 < slow._history.daily_wander
+    assert quick._run.history.daily_wander < 0.2 < slow._run.history.daily_wander
 
 
 def test_a_pump_without_a_meter_is_named():

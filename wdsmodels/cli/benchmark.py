@@ -31,8 +31,9 @@ def benchmark(
     from wdsmodels.cli.output import deliver, stays_si
     from wdsmodels.cli.progress import showing_progress
     from wdsmodels.exact.engines.interrupts import stopping_on_ctrl_c
-    from wdsmodels.reporting.files import check_file, check_folder
+    from wdsmodels.reporting.files import check_file
     from wdsmodels.reporting.report import Report
+    from wdsmodels.tables.writing import check_folder
 
     jobs, warnings = read_suite(suite)
     warnings += stays_si(units, "A report across networks")

@@ -27,8 +27,9 @@ def example(
     from wdsmodels.evaluation.example import FILES, INSTANCE, make_example
     from wdsmodels.evaluation.layouts import trial_sensors
     from wdsmodels.network.loading import load
-    from wdsmodels.reporting.files import check_folder, write_bytes
+    from wdsmodels.reporting.files import write_bytes
     from wdsmodels.reporting.report import Report
+    from wdsmodels.tables.writing import check_folder
 
     check_folder(out)
     if taken := [name for name in FILES if (out / name).exists()]:

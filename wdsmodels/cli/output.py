@@ -11,9 +11,9 @@ from wdsmodels.cli.flags import OutputFlags, given_paths
 from wdsmodels.errors import InputError, SolverError
 from wdsmodels.messages import Notice, printable
 from wdsmodels.network.model import Network, require_hydraulics
-from wdsmodels.reporting.files import check_folder
 from wdsmodels.reporting.report import FIELD_SHEET, LAYOUT_FILES, TABLES, Report
 from wdsmodels.reporting.terminal import console
+from wdsmodels.tables.writing import check_folder
 
 
 def say(message: str) -> None:

@@ -1,6 +1,6 @@
 // Events on a line of time. Choosing one shows its map and the traces round it. Times are in hours.
 (() => {
-  const { origin, dated, hours, learnt, gaps, events } = data.timeline;
+  const { origin, dated, hours, learnt, gaps, events, nights } = data.timeline;
   const KINDS = { leak: "#c25500", repair: "#007a5a", logger: "#0072b2", unexplained: "#882255" };
   const [LEFT, LANE, TRACE] = [80, 26, 74];
   let current;
@@ -39,6 +39,26 @@
       add(svg, "line", { x1: x(hour), x2: x(hour), y1: 0, y2: height, stroke: INK, "stroke-dasharray": "3 3" });
       add(svg, "text", { x: x(hour) + (side === "end" ? -4 : 4), y: 11, "text-anchor": side }, words);
     }
+  }
+
+  function drawNights() {
+    const svg = element("night-flows");
+    const x = axis(svg, 0, hours, TRACE * nights.length);
+    nights.forEach(({ id, unit, hours: times, values }, row) => {
+      const [low, high, top] = [Math.min(0, ...values), Math.max(0, ...values), row * TRACE];
+      const y = (value) => top + 22 + ((high - value) / (high - low || 1)) * (TRACE - 30);
+      for (const leak of events.filter((event) => event.kind === "leak" && event.district === id)) {
+        const band = { x: x(leak.start), width: Math.max(x(leak.end ?? hours) - x(leak.start), 2), y: top + 16, height: TRACE - 24 };
+        add(add(svg, "rect", { ...band, fill: KINDS.leak, opacity: 0.18 }), "title", {}, leak.title);
+      }
+      const points = values.map((value, at) => [x(Math.min(times[at], hours)), y(value)]);
+      const broken = points.flatMap((point, at) => (times[at] - times[at - 1] > 24 ? [null, point] : [point]));
+      add(svg, "line", { x1: LEFT, x2: x(hours), y1: y(0), y2: y(0), stroke: GREY });
+      add(svg, "path", { d: through(broken), fill: "none", stroke: "#0072b2", "stroke-width": 1.5 });
+      points.forEach(([cx, cy], at) => add(add(svg, "circle", { cx, cy, r: 2, fill: "#0072b2" }), "title", {}, `${rounded(values[at], 3)} ${unit}`));
+      add(svg, "text", { x: 0, y: top + 12, "font-weight": 600 }, `district ${id} (${unit})`);
+      for (const end of [low, high]) add(svg, "text", { x: LEFT - 6, y: y(end) + 4, "text-anchor": "end", "font-size": 11 }, rounded(end, 2));
+    });
   }
 
   function showEvent(event) {
@@ -87,4 +107,9 @@
   listeners.layer.push((index) => showEvent(events.find((event) => event.layer && event.layer === index)));
   whenResized(element("events"), drawTimeline);
   drawTimeline();
+  if (nights.length) {
+    element("nights").hidden = false;
+    whenResized(element("nights"), drawNights);
+    drawNights();
+  }
 })();

@@ -11,7 +11,7 @@ from wdsmodels.estimation.jacobian import Jacobian
 from wdsmodels.estimation.sensors.kinds import Sensors
 from wdsmodels.estimation.tuning import DISTRICTS
 from wdsmodels.hydraulics.state import components
-from wdsmodels.network.model import NodeKind
+from wdsmodels.network.model import Network, NodeKind
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +21,9 @@ class DistrictBalances:
     of_junction: Ints
     """Its district, or -1."""
     inflows: Floats
-    """Districts × sensors: 1 for a meter that points into it, and -1 for one that points out."""
+    """Districts × sensors: 1 for a meter that points into it, and -1 for one that points out or for a tank's inflow."""
     has_balance: Mask
-    """Whether the meters give its demand. They do not where it holds a reservoir or a tank."""
+    """Whether the meters give its demand. They do not where it holds a reservoir, or a tank with no inflow read."""
 
     @classmethod
     def of(cls, sensors: Sensors, is_shut: Mask, is_read: Mask | bool = True) -> Self:
@@ -36,7 +36,10 @@ class DistrictBalances:
         starts, ends = area[network.ends[sensors.elements[meters]]].T
         inflows = np.zeros((len(areas), len(sensors)))
         inflows[:, meters] = 1.0 * (ends == areas[:, None]) - (starts == areas[:, None])
-        has_source = np.isin(areas, area[network.node_kind != NodeKind.JUNCTION])
+        tanks = np.flatnonzero(sensors.is_tank & sensors.is_flow & is_read)
+        inflows[:, tanks] = -1.0 * (area[sensors.elements[tanks]] == areas[:, None])
+        sources = np.setdiff1d(np.flatnonzero(network.node_kind != NodeKind.JUNCTION), sensors.elements[tanks])
+        has_source = np.isin(areas, area[sources])
         own = area[: len(network.junction_ids)]
         of_junction = np.where(np.isin(own, areas), np.searchsorted(areas, own), -1)
         return cls(of_junction, inflows, inflows.any(axis=1) & ~has_source)
@@ -47,6 +50,11 @@ class DistrictBalances:
     def members(self) -> Mask:
         """Districts × junctions."""
         return self.of_junction == np.arange(len(self))[:, None]
+
+    def shares_of_pipes(self, network: Network) -> Floats:
+        """Districts × pipes: the share of a leak that is drawn in each. It is drawn half at each end."""
+        of_node = np.pad(self.of_junction, (0, len(network.node_ids) - len(self.of_junction)), constant_values=-1)
+        return (of_node[network.ends[network.pipes]] == np.arange(len(self))[:, None, None]).mean(axis=2)
 
     def totals(self, of_junctions: Floats) -> Floats:
         """The sum over each district."""

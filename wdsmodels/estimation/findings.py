@@ -101,6 +101,7 @@ class Event(Record):
         start: When it began to show.
         detected: The stamp of the row that raised the alarm.
         end: When a leak was repaired, or a logger was sound again.
+        district: The `id` of the one that it is in, where meters enclose any.
         pipe: Of a leak or a repair: where to start the search.
         first_pipe: The same, as it was at a leak's alarm.
         flow: In L/s: a leak's latest, or that at a repair.
@@ -114,6 +115,7 @@ class Event(Record):
         seen_at: The sensors that moved most.
         ranking: The pipes that a leak may be on.
         search_area: Those to search.
+        more_loggers: Of a running leak with a long search: the junctions at which loggers would shorten it most.
     """
 
     id: int
@@ -121,6 +123,7 @@ class Event(Record):
     start: str
     detected: str
     end: str | None
+    district: int | None
     pipe: str | None
     first_pipe: str | None
     flow: float | None
@@ -134,12 +137,65 @@ class Event(Record):
     seen_at: list[str] | None
     ranking: Ranking | None
     search_area: SearchArea | None
+    more_loggers: list[str] | None
 
 
 class Events(Records[Event]):
     """In the order of their alarms."""
 
     item = Event
+
+
+class MeteredDistrict(Record):
+    """An area that flow meters and shut links enclose.
+
+    Attributes:
+        id: From 1, as events give it.
+        meters: The meters round it, and the levels of its tanks.
+        junctions: Their IDs.
+        length: Of its pipes, in metres.
+        has_balance: Whether those sensors give what it takes. They do not where it holds a source that is not metered.
+        night_flows: For each night, its `date` and the `flow` in L/s: the median balance in the three quietest hours.
+    """
+
+    id: int
+    meters: list[str]
+    junctions: list[str]
+    length: float
+    has_balance: bool
+    night_flows: list[dict[str, Any]]
+
+
+class MeteredDistricts(Records[MeteredDistrict]):
+    """In the order of their first junctions."""
+
+    item = MeteredDistrict
+
+
+class SensorHealth(Record):
+    """How one sensor has done, over all that `monitor` was given.
+
+    Attributes:
+        sensor: Its name.
+        state: Now: "sound", the `fault` of its event, or "unused" for one that was left out from the start.
+        since: When that fault began.
+        offset: Of a slip or a drift: the reading less the true value, in m or L/s.
+        availability: The share of the hours in which it had a usable reading.
+        events: The `id` of each of its faults so far.
+    """
+
+    sensor: str
+    state: Literal["sound", "slip", "drift", "erratic", "stuck", "silent", "unused"]
+    since: str | None
+    offset: float | None
+    availability: float | None
+    events: list[int]
+
+
+class Health(Records[SensorHealth]):
+    """One for each sensor, with the sound ones last."""
+
+    item = SensorHealth
 
 
 class Suspect(Record):

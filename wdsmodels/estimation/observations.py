@@ -11,8 +11,10 @@ from wdsmodels.estimation.readings import Readings, read_readings
 from wdsmodels.estimation.replay import Replay
 from wdsmodels.estimation.screening import Screening
 from wdsmodels.estimation.sensors.kinds import Sensors
+from wdsmodels.estimation.strays import without_strays
 from wdsmodels.estimation.timeline import Timeline, around, by_stamps, origin_of, starting_at, within_window
-from wdsmodels.hydraulics.clock import Moment, format_time, parse_clock, wall_time
+from wdsmodels.estimation.tuning import SCREENING
+from wdsmodels.hydraulics.clock import DAY, Moment, format_time, parse_clock, wall_time
 from wdsmodels.messages import Notice, joined
 from wdsmodels.network.model import Network
 from wdsmodels.network.reading_settings import ReadingSettings, ReadingSource
@@ -53,6 +55,7 @@ def observe(
     """
     settings = settings or ReadingSettings()
     readings = within_window(read_readings(sources, network, settings), settings)
+    readings = without_strays(readings, SCREENING.stray_days * DAY)
     with Replay(network) as replay:
         timeline = _timeline(readings, replay, settings, first, at, untimed)
     screening = Screening(readings, timeline.seconds, status)

@@ -44,6 +44,7 @@ class Probe:
         self._replay = Replay(self.network, time, status)
         self._point: OperatingPoint | None = None
         self._running: Leaks = {}
+        self._extra_demand: Floats | float = 0.0
         self._baseline: Floats | None = None
         self._jacobian: Jacobian | None = None
         self._is_held = False
@@ -61,8 +62,12 @@ class Probe:
     def close(self) -> None:
         self._replay.close()
 
-    def stand_at(self, point: OperatingPoint, running: Leaks | None = None) -> Self:
-        """Take the state that another run has come to. All that follows is beside the `running` leaks."""
+    def stand_at(self, point: OperatingPoint, running: Leaks | None = None, extra_demand: Floats | float = 0.0) -> Self:
+        """Take the state that another run has come to, with that run's `extra_demand` in m³/s.
+
+        All that follows is beside the `running` leaks.
+        """
+        self._extra_demand = extra_demand
         self._replay.stand_at(point)
         self._point, self._running, self._is_held = point, running or {}, True
         self._baseline = self._jacobian = None
@@ -106,7 +111,7 @@ class Probe:
                 outflow[start] += flow * LITRE * (1 - share)
                 outflow[end] += flow * LITRE * share
         outflow = outflow[: len(self.network.junction_ids)]
-        self._replay.set_extra_demand(outflow)
+        self._replay.set_extra_demand(outflow + self._extra_demand)
         return outflow
 
     def _read(self, leaks: Leaks, position: float) -> Floats:

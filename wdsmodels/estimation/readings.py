@@ -41,7 +41,7 @@ class Readings:
     axis: Axis
     clock: str  # which clock that is, in words
     conversions: tuple[Conversion, ...]  # from each sensor's own unit
-    stamps: pd.Series  # as written, by wall time, where that tells a reader the local time
+    stamps: "pd.Series | dict[int, str]"  # as written, by wall time, where that tells a reader the local time
     placeholders: Counter[str]  # how often each sensor had one, such as -9999, which is now a gap
     ambiguity: str | None = None  # the refusal, should the dates turn out to matter
     warnings: tuple[str, ...] = ()

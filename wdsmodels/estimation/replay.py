@@ -17,7 +17,7 @@ from wdsmodels.estimation.sensors.kinds import Sensors
 from wdsmodels.estimation.switches import Switches
 from wdsmodels.estimation.tanks import Tanks
 from wdsmodels.estimation.tuning import OPERATION
-from wdsmodels.hydraulics.clock import ModelClock, Moment, pattern_factors, resolve_time
+from wdsmodels.hydraulics.clock import DAY, ModelClock, Moment, pattern_factors, resolve_time
 from wdsmodels.hydraulics.linearisation import LITRE
 from wdsmodels.hydraulics.overrides import parse_overrides
 from wdsmodels.hydraulics.simulation import OperatingPoint as OperatingPoint
@@ -34,6 +34,13 @@ class PumpDuty(NamedTuple):
     gain: float  # m
 
 
+class SavedReplay(NamedTuple):
+    point: OperatingPoint
+    forced: dict[int, tuple[bool, float | None]]
+    extra_demand: Floats
+    boundaries: BoundaryFollower
+
+
 class Replay(Simulation):
     """A run of the model that keeps to the readings. For each row: `move_to`, `impose`, and then one of the solves.
 
@@ -45,6 +52,19 @@ class Replay(Simulation):
         self.switches = Switches(self)
         self.boundaries = BoundaryFollower(self)
         self._tanks_at: dict[tuple[int, ...], Tanks] = {}
+
+    def saved(self) -> SavedReplay:
+        """All that the readings have made of it."""
+        return SavedReplay(self.operating_point(), self._forced, self.extra_demand, self.boundaries)
+
+    def go_on_from(self, saved: SavedReplay) -> None:
+        """Of a replay that has not moved yet."""
+        _ = self.never_open  # which is cached, and must be of the file's own statuses
+        self.resume(saved.point)
+        for link, (is_open, setting) in saved.forced.items():
+            self.force(link, is_open, setting)
+        self.set_extra_demand(saved.extra_demand)
+        self.boundaries = saved.boundaries
 
     # What the model is
 
@@ -140,7 +160,13 @@ class Replay(Simulation):
         self.override(overrides)
 
     def skip_to(self, seconds: int) -> None:
-        """As `move_to`, where no tank need be run on. Without timers and rules, nothing else happens on the way."""
+        """As `move_to`, where no tank need be run on. Without timers and rules, nothing else happens on the way.
+
+        Of a long gap only the last day is run, in which all that goes by the time of day has acted once.
+        """
+        last_day = seconds - DAY
+        if last_day > self.seconds and not any(self.seconds < each <= last_day for each in self._timers):
+            self.move_to(last_day, jumping=True)
         self.move_to(seconds, jumping=not self._acts_on_the_way)
 
     def impose(self, sensors: Sensors, values: Floats) -> None:
@@ -266,6 +292,11 @@ class Replay(Simulation):
     @cached_property
     def _pressure_valves(self) -> list[int]:
         return np.flatnonzero(np.isin(self.network.link_kind, (LinkKind.PRV, LinkKind.PSV))).tolist()
+
+    @cached_property
+    def _timers(self) -> list[float]:
+        """The seconds from the start of the run at which a control acts once."""
+        return [control.level for control in self.controls() if control.kind == EN.EN_TIMER]
 
     @cached_property
     def _acts_on_the_way(self) -> bool:

@@ -130,3 +130,11 @@ def _excess(scores: Floats, information: Floats, allowed: Floats, threshold: flo
     distances = scores / information
     variances = np.maximum(1 / information - allowed, TINY)
     return np.where(distances**2 > threshold**2 * variances, distances**2 - variances, 0.0)
+
+
+def medians(table: Floats) -> Floats:
+    """Of each row, without its gaps; NaN where it has nothing. NumPy's warns of that, and takes ten times as long."""
+    if not table.shape[1]:
+        return np.full(len(table), np.nan)
+    ordered, counts, rows = np.sort(table, axis=1), np.isfinite(table).sum(axis=1), np.arange(len(table))
+    return (ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2

@@ -29,6 +29,12 @@ class ScreeningRules:
     """That a stuck logger should have shown: three times the usual rounding."""
     first_day_samples: int = 24
     """The times of the first day at which the model is solved, to tell what it usually reads."""
+    most_strays: int = 3
+    """Rows together that can have a mistyped date."""
+    rows_for_a_stray: int = 6
+    """Other rows for each of those. With fewer, the file may be of spot readings."""
+    stray_days: int = 200
+    """From any other row. A hydrant's test may be months from the loggers' week, so this is a wrong year."""
     dry: float = 1.0
     """Under which a logger is dry, if the model cuts its supply for a part of the day."""
     level_margin: float = 0.5

@@ -221,6 +221,11 @@ class Simulation:
             "Look for valves, pumps or controls that keep switching each other, and for zones with no source."
         )
 
+    @property
+    def extra_demand(self) -> Floats:
+        """In m³/s, as it was last set."""
+        return self._extra
+
     def set_extra_demand(self, extra: Floats) -> None:
         """Let each junction ask for this much (m³/s) beside the model's own demand, from now on."""
         call = self.project.call

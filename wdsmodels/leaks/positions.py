@@ -14,9 +14,9 @@ _POSITIONS = np.linspace(0, 1, FITTING.positions)
 _CHANCES = (1 - FITTING.middle_share) / len(_POSITIONS) + FITTING.middle_share * (_POSITIONS == MIDDLE)
 
 
-def fit_one_leak(fitter: LeakFitter, passes: int, work: float) -> Fits:
+def fit_one_leak(fitter: LeakFitter, passes: int, work: float, log_priors: Floats | None = None) -> Fits:
     """Of each pipe, with its prior: corrected on full hydraulics at its middle, and then tried all along it."""
-    log_priors = log_priors_of_pipes(fitter.hydraulics.network)
+    log_priors = log_priors_of_pipes(fitter.hydraulics.network) if log_priors is None else log_priors
     fits, corrections = fitter.corrected(np.arange(len(log_priors))[:, None], log_priors, passes, work)
     likely = np.argsort(-fits.log_evidence)[: FITTING.pipes_along]
     along = _AlongPipes(fitter, likely, (fitter.by_leak + corrections)[likely], fits.of(likely), log_priors[likely])

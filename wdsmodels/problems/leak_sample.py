@@ -23,9 +23,12 @@ class LeakSample:
     responses: Floats  # places × loadings × leaks
 
     @classmethod
-    def of(cls, survey: Survey, leak_flow: float) -> Self:
-        """Every pipe that can leak; or where those are many, one at equal steps of length along a walk of them all."""
-        network, length = survey.network, survey.leaky_length
+    def of(cls, survey: Survey, leak_flow: float, weights: Floats | None = None) -> Self:
+        """Every pipe that can leak; or where those are many, one at equal steps of length along a walk of them all.
+
+        A pipe's weight, if they are given, stands in for its length.
+        """
+        network, length = survey.network, survey.leaky_length if weights is None else weights
         pipes = np.flatnonzero(length)
         share = length[pipes] / length.sum()
         if len(pipes) > MOST_LEAKS:

@@ -40,9 +40,10 @@ class Localisation(Inference):
     name = "localisation"
     takes = (*Inference.takes, LeakOptions)
 
-    def __init__(self, survey: Survey, sites: Sites, leak_flow: float) -> None:
+    def __init__(self, survey: Survey, sites: Sites, leak_flow: float, leaks: LeakSample | None = None) -> None:
+        """Unless `leaks` are given, every metre of pipe is as likely as any other."""
         super().__init__(survey, sites)
-        self.leaks = leaks = LeakSample.of(survey, leak_flow)
+        self.leaks = leaks = leaks or LeakSample.of(survey, leak_flow)
         self.views = [
             Covariance(each) for each in {one.error: one for one in (survey.against_baseline(), survey)}.values()
         ]

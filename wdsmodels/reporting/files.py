@@ -3,29 +3,18 @@
 import csv
 import io
 import re
-import secrets
-import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from wdsmodels.errors import InputError
 from wdsmodels.tables.listing import Listing
+from wdsmodels.tables.writing import check_folder, replacing
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _FORMULA = re.compile(r"[=@\t\r]|[-+](?!\d+(\.\d+)?$)")
-
-
-def check_folder(folder: Path) -> None:
-    """Fail now, and not after a long solve, if the folder could not be made or written to."""
-    try:
-        existing = next(parent for parent in (folder, *folder.absolute().parents) if parent.exists())
-        tempfile.TemporaryFile(dir=existing).close()
-    except OSError as error:
-        raise InputError(f"Cannot write in {folder}: {error.strerror}.") from None
 
 
 def check_file(path: Path, suffixes: Iterable[str]) -> None:
@@ -34,22 +23,6 @@ def check_file(path: Path, suffixes: Iterable[str]) -> None:
     if path.is_dir():
         raise InputError(f"{path} is a folder.")
     check_folder(path.parent)
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A scratch path, which takes the place of `path` once it is written."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        # Not in a temporary folder: on Windows, a file would keep that folder's owner-only access.
-        scratch = path.with_name(f".writing-{secrets.token_hex(8)}{path.suffix.lower()}")
-        try:
-            yield scratch
-            scratch.replace(path)
-        finally:
-            scratch.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
 
 
 def write_bytes(path: Path, data: bytes) -> None:

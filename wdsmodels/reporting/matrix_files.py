@@ -7,7 +7,8 @@ import numpy as np
 from wdsmodels.drawing.units import SI, DisplayUnits, Unit
 from wdsmodels.hydraulics.matrix import Sensitivity
 from wdsmodels.methods.result import SCHEMA
-from wdsmodels.reporting.files import replacing, write_csv
+from wdsmodels.reporting.files import write_csv
+from wdsmodels.tables.writing import replacing
 
 MATRIX_SUFFIXES = (".csv", ".npz")
 

@@ -12,7 +12,8 @@ from pyomo.repn import generate_standard_repn
 
 from wdsmodels.messages import Notice
 from wdsmodels.methods.result import SCHEMA
-from wdsmodels.reporting.files import replacing, write_csv
+from wdsmodels.reporting.files import write_csv
+from wdsmodels.tables.writing import replacing
 
 MODEL_SUFFIXES, DATA_SUFFIXES = (".lp", ".mps", ".nl"), (".json", ".npz", ".csv")
 _SMALL_COST = 1e-3  # below this, solvers' default absolute tolerances (1e-5 in CBC) come near the objective

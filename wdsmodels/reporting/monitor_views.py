@@ -7,49 +7,81 @@ from typing import Any
 
 from wdsmodels.drawing.layers import Atlas, Layer, MapRow, MapTable, Mark
 from wdsmodels.drawing.units import DisplayUnits
+from wdsmodels.leaks.monitoring.accounts import Accounts
 from wdsmodels.leaks.monitoring.monitor import Monitor
 from wdsmodels.messages import counted, printable, some
 from wdsmodels.network.model import Network
 from wdsmodels.reporting.boundary_views import about_boundaries
+from wdsmodels.reporting.monitor_tables import FAULTS, about_districts, about_health, about_work, state_tables
 from wdsmodels.reporting.report import Report
 from wdsmodels.reporting.terminal import table
 from wdsmodels.tables.listing import Listing
 
 _COLUMNS = ("id", "kind", "start", "detected", "end", "flow", "volume", "growing", "leak", "sensor", "fault", "offset")
 _NOUNS = {"leak": "leak", "repair": "repair", "logger": "logger fault", "unexplained": "unexplained change"}
-_FAULTS = {"slip": "slipped", "drift": "drifts", "erratic": "is erratic", "stuck": "is stuck", "silent": "is silent"}
+_MOST_NAMED = 12  # pipes of a search area, in a sentence
 _MOST_VALUES = 400_000  # in the maps of the page, of which each has one for each link
 Event = Mapping[str, Any]
 
 
 def describe(watching: Monitor, report: Report) -> None:
     events, span, units = watching.events, watching.span, report.units
+    districts, health, work = watching.districts, watching.health, watching.known_work
     report.warnings += watching.warnings
-    report.more |= {"events": events, "monitoring": span}
+    report.more |= {"events": events, "monitoring": span, "districts": districts, "health": health, "known_work": work}
+    report.title = "Leaks and faults over time"
+    if not span:
+        last = _short(watching._run.intake.stamp(watching._run.intake.last))
+        report.summary.append(f"Still learning what is normal. The readings up to {last} are kept for the next job.")
+        return
     kinds = Counter(event["kind"] for event in events)
     found = ", ".join(counted(kinds[kind], noun) for kind, noun in _NOUNS.items() if kinds[kind]) or "no event"
-    report.title = "Leaks and faults over time"
+    report.summary += _news(events, span)
     report.summary.append(
         f"From {_short(span['learnt_until'])} to {_short(span['until'])}: {found}.{_losses(events, units)}"
     )
-    learnt = f"What is normal was learnt from {_short(span['from'])} on, for {counted(len(span['sensors']), 'sensor')}."
     report.summary.append(_least_flows(span, units))
+    learnt = f"What is normal was learnt from {_short(span['from'])} on, for {counted(len(span['sensors']), 'sensor')}."
+    report.views += _of_events(events, span, watching.network, units)
+    report.views += about_work(work) + about_districts(districts, units) + about_health(health, watching.network, units)
     report.views.append(printable(f"{learnt} {span['clock']}"))
     report.views += about_boundaries(span["boundaries"])
-    if events:
-        rows = (
-            (
-                each["id"],
-                each["kind"],
-                _short(each["start"]),
-                _short(each["detected"]),
-                _words(each, watching.network, units),
-            )
-            for each in events
-        )
-        report.views.append(table(("", "event", "start", "detected", "what"), rows, left=5))
-    report.tables |= _tables(events)
+    report.tables |= _tables(events) | state_tables(districts, health)
     _draw(watching, events, span, report)
+
+
+def _news(events: Sequence[Event], span: Mapping[str, Any]) -> list[str]:
+    if "new_events" not in span:
+        return []
+    named = {event["id"]: f"{_NOUNS[event['kind']]} {event['id']}" for event in events}
+    new, ended = (", ".join(named[number] for number in span[key]) for key in ("new_events", "ended_events"))
+    return [f"New since the last job: {new or 'nothing'}." + f" Ended: {ended}." * bool(ended)]
+
+
+def _of_events(events: Sequence[Event], span: Mapping[str, Any], network: Network, units: DisplayUnits) -> list[Any]:
+    """The running leaks come first, each with all that a crew needs. The loggers' faults have a table of their own."""
+    listed = [event for event in events if event["kind"] != "logger"]
+    listed.sort(key=lambda event: (event["kind"] != "leak", event["end"] is not None))
+    rows = [
+        (
+            f"{event['id']}{' new' * (event['id'] in span.get('new_events', ()))}",
+            event["kind"],
+            _short(event["start"]),
+            _short(event["detected"]),
+            _words(event, network, units),
+        )
+        for event in listed
+    ]
+    briefs = [_brief(event, units) for event in listed if event["kind"] == "leak" and not event["end"]]
+    return [table(("", "event", "start", "detected", "what"), rows, left=5), *briefs] if rows else []
+
+
+def _brief(leak: Event, units: DisplayUnits) -> str:
+    pipes, length = leak["search_area"]["pipes"], units.length.text(leak["search_area"]["length"])
+    whole = " All are in results-ranking.csv, with --out." * (len(pipes) > _MOST_NAMED)
+    more = f" Loggers at {', '.join(leak['more_loggers'])} would shorten that most." * bool(leak["more_loggers"])
+    search = f"search {counted(len(pipes), 'pipe')} of {length} in all: {some(pipes, _MOST_NAMED)}."
+    return printable(f"Leak {leak['id']}: start at {leak['pipe']}, and {search}{whole}{more}")
 
 
 def _short(stamp: str) -> str:
@@ -57,11 +89,11 @@ def _short(stamp: str) -> str:
 
 
 def _least_flows(span: Mapping[str, Any], units: DisplayUnits) -> str:
-    least = units.flow.text(span["least_flow"], 1)
+    least = units.flow.text(span["least_flow"], 2)
     half = f"To show within a day, a burst needs roughly {least} on half of the pipe length"
     if span["least_flow_90"] is None:
         return f"{half}. On a tenth or more, none would show."
-    return f"{half}, and {units.flow.text(span['least_flow_90'], 1)} on nine tenths."
+    return f"{half}, and {units.flow.text(span['least_flow_90'], 2)} on nine tenths."
 
 
 def _flow(event: Event, units: DisplayUnits) -> str:
@@ -85,10 +117,12 @@ def _words(event: Event, network: Network, units: DisplayUnits) -> str:
     if event["kind"] == "logger":
         unit = units.of_sensor(network, event["sensor"])
         by = f" by {unit.fixed(event['offset'], 2, '+')} {unit.full_name}" if "offset" in event else ""
-        return f"{event['sensor']} {_FAULTS[event['fault']]}{by}{ended}"
+        return f"{event['sensor']} {FAULTS[event['fault']]}{by}{ended}"
     if event["kind"] == "unexplained":
         return f"no leak fits; seen most at {some(event['seen_at'])}"
-    where = f"{_flow(event, units)} near {event['pipe']}"
+    where = f"{_flow(event, units)} near {event['pipe']}" + f" in district {event['district']}" * bool(
+        event["district"]
+    )
     if event["kind"] == "repair":
         return f"of leak {event['leak']}, {where}" if event["leak"] else f"of a leak from before, {where}"
     area = f"search {units.length.text(event['search_area']['length'])} of pipe"
@@ -97,7 +131,7 @@ def _words(event: Event, network: Network, units: DisplayUnits) -> str:
 
 
 def _tables(events: Sequence[Event]) -> dict[str, Listing]:
-    columns = (*_COLUMNS, "pipe")
+    columns = (*_COLUMNS, "pipe", "district")
     ranked = [
         (event["id"], row["pipe"], row["flow"], row["probability"], row["pipe"] in event["search_area"]["pipes"])
         for event in events
@@ -158,11 +192,14 @@ def _draw(watching: Monitor, events: Sequence[Event], span: Mapping[str, Any], r
             "title": title,
             "words": _words(event, watching.network, units),
             "id": event["id"],
+            "district": event["district"],
         }
         entries.append(entry | {"layer": (len(report.layers) - 1) * (number >= first_mapped)})
-    timeline = watching._accounts().timeline()
+    timeline = Accounts(watching._run).timeline(watching._alarms)
     timeline["events"] = [entry | own for entry, own in zip(entries, timeline["events"], strict=True)]
     for series in (series for event in timeline["events"] for series in event["traces"]["series"]):
         unit = units.pressure if series["unit"] == "m" else units.flow
         series |= {"unit": unit.full_name, "values": [value and round(unit.of(value), 5) for value in series["values"]]}
+    for nights in timeline["nights"]:
+        nights |= {"unit": units.flow.full_name, "values": [round(units.flow.of(flow), 5) for flow in nights["values"]]}
     report.timeline = timeline

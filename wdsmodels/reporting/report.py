@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 TABLES = (
     *("sensors", "communities", "districts", "schedule", "ranking", "comparison", "scaling"),
     *("demand", "demand-deviation", "pressure", "residuals", "cases", "strategies", "loggers", "events"),
-    *("changes", "groups", "suspects", "trials", "estimates"),
+    *("changes", "groups", "suspects", "trials", "estimates", "health", "night-flows"),
 )
 FIELD_SHEET, LAYOUT_FILES = "field-sheet.csv", "results-layout-*.geojson"
 

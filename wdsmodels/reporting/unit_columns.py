@@ -18,6 +18,8 @@ _UNITS: dict[str, dict[str, tuple[str, Sequence[str]]]] = {
     "": {"unit": ("objective", ("objective", "bound"))},
     "comparison": {"unit": ("objective", ("best_objective",))},
     "ranking": {"flow_unit": ("flow", ("flow",))},
+    "night-flows": {"flow_unit": ("flow", ("flow",))},
+    "health": {"offset_unit": ("reading", ("offset",))},
     "loggers": {"unit": ("reading", ("before", "after"))},
     "residuals": {"unit": ("reading", ("residual", "residual_of_model", *_OF_CALIBRATION))},
     "suspects": {"effect_unit": ("pressure", ("effect",))},

@@ -40,7 +40,7 @@ def read_loggers(source: Any, names: SensorNames, length_unit: float) -> tuple[d
 
     Lengths are in `length_unit` metres, unless their heading has a unit.
     """
-    table = _table(source)
+    table = table_of(source, "the loggers")
     header, body, name, targets = _columns(table, names)
     headings = [heading(cell) for cell in header.cells]
     unit, elevation, offset, shows = (
@@ -86,7 +86,8 @@ def _metres(
     return {row.line: each * scale for row, each in zip(given.rows, given.numbers(column, noun), strict=True)}
 
 
-def _table(source: Any) -> Table:
+def table_of(source: Any, noun: str) -> Table:
+    """Of a file, a DataFrame or a mapping. Messages call the last two by the `noun`."""
     if isinstance(source, str | os.PathLike):
         return read_table(Path(source))
     if hasattr(source, "columns"):
@@ -95,10 +96,8 @@ def _table(source: Any) -> Table:
     elif isinstance(source, Mapping) or hasattr(source, "items"):
         rows = [["logger", "id"], *map(list, source.items())]
     else:
-        raise InputError("Give the loggers as a file, a DataFrame or a dictionary.")
-    return Table(
-        Path("the loggers"), rows_of((line, list(map(cell_text, row))) for line, row in enumerate(rows, 1)), None
-    )
+        raise InputError(f"Give {noun} as a file, a DataFrame or a dictionary.")
+    return Table(Path(noun), rows_of((line, list(map(cell_text, row))) for line, row in enumerate(rows, 1)), None)
 
 
 def _columns(table: Table, names: SensorNames) -> tuple[Row, list[Row], int, dict[int, str]]:

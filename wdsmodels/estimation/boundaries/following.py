@@ -1,6 +1,6 @@
 """Setting each boundary so that the model reads what its sensor does."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,7 +19,7 @@ class BoundaryFollower:
 
     def __init__(self, simulation: Simulation) -> None:
         self._simulation = simulation
-        self._habits: dict[tuple[Boundary, bool], Habit] = defaultdict(Habit)  # of its value, or else of its sensor
+        self._habits: dict[tuple[Boundary, bool], Habit] = {}  # of its value, or else of its sensor
         self._found: dict[Boundary, float] = {}  # where the last search that met its reading ended
         self._silent_rows = Counter[str]()
         #: By the name of each sensor that was silent in the last row: how far off its usual reading may be.
@@ -30,7 +30,7 @@ class BoundaryFollower:
         for column, boundary in sensors.boundaries.items():
             shown, flows, is_value = _shown(sensors, column, values)
             for row in np.flatnonzero(~np.isnan(shown)).tolist():
-                self._habits[boundary, is_value].add(int(seconds[row]), shown[row], flows[row])
+                self._habit(boundary, is_value).add(int(seconds[row]), shown[row], flows[row])
 
     def follow(self, sensors: Sensors, values: Floats) -> None:
         """Of one row. The state may be left unsolved."""
@@ -39,7 +39,7 @@ class BoundaryFollower:
             if not self._simulation.overrides.keys().isdisjoint(boundary.links):
                 continue
             shown, flow, is_value = _shown(sensors, column, values)
-            habit, target = self._habits[boundary, is_value], float(shown)
+            habit, target = self._habit(boundary, is_value), float(shown)
             if not np.isnan(target):
                 habit.add(seconds, target, float(flow))
             elif usual := habit.expected(seconds, float(flow)):
@@ -63,6 +63,9 @@ class BoundaryFollower:
                 listed=[f"{name} ({rows:,})" for name, rows in self._silent_rows.items()],
                 rows=dict(self._silent_rows),
             )
+
+    def _habit(self, boundary: Boundary, is_value: bool) -> Habit:
+        return self._habits.setdefault((boundary, is_value), Habit())
 
     def _note_silence(self, name: str, boundary: Boundary, deviation: float) -> None:
         self._silent_rows[name] += 1

@@ -19,6 +19,8 @@ from wdsmodels.leaks.monitoring.events import KnownLeak
 from wdsmodels.leaks.monitoring.placing import Placing, correction_of_repair, place
 from wdsmodels.leaks.monitoring.tuning import ALARMS, DRIFT, LEAKS
 
+_RULED_OUT = -1e3  # in log evidence
+
 
 class NewCause(StrEnum):
     LEAK = "leak"
@@ -57,9 +59,12 @@ class Culprit(NamedTuple):
 class Causes:
     """Each is weighed on the linear model; or given a `placing`, with a leak's effect as full hydraulics have it."""
 
-    def __init__(self, change: Change, placing: Placing | None = None) -> None:
+    def __init__(self, change: Change, placing: Placing | None = None, within: Floats | None = None) -> None:
+        """`within` is the share of each pipe that a leak may be on, where a balance has told its district."""
         self._change, self._placing = change, placing
-        self._log_priors = log_priors_of_pipes(change.sensors.network)
+        self._log_priors = log_priors_of_pipes(change.sensors.network) + (
+            0 if within is None else np.log(within + TINY)
+        )
         widening = _widening(change.chi_square, len(change.residuals))
         of_network = widening * change.covariance.matrix(without=["sensors"]) + (placing.distortion if placing else 0)
         of_sensors = widening * np.diag(change.covariance.parts["sensors"])
@@ -68,18 +73,20 @@ class Causes:
 
     def place(self, sign: float = 1.0) -> Placing:
         """Of a new leak, or with the sign -1 of one that has ended."""
-        rough = self._of_pipes(sign * self._change.by_leak)
+        rough = self._of_pipes(self._change.by_leak, sign)
         pipe = int((rough.log_evidence + self._log_priors).argmax())
-        return place(self._change, pipe, float(rough.sizes[pipe]), sign)
+        return place(
+            self._change, pipe, float(rough.sizes[pipe]), sign, self._log_priors + self._by_balances(rough, sign)
+        )
 
     def chances(self, is_sudden: bool) -> dict[Cause, float]:
         change = self._change
-        rivals = [each for each in RIVALS if each.is_an_event and type(each) is not SensorFault]
+        rivals = [each for each in RIVALS if each.is_an_event and type(each) not in (SensorFault, Repair)]
         others = log_weights(rivals, change, self._evidence)
+        of_leaks, of_repairs = self._of_pipes(self._by_leak), self._of_pipes(change.by_leak, sign=-1)
         weights: dict[Cause, float] = {
-            NewCause.LEAK: np.log(Leak.prior)
-            + logsumexp(self._of_pipes(self._by_leak).log_evidence + self._log_priors),
-            NewCause.REPAIR: others.pop(Repair.explanation.name),
+            NewCause.LEAK: np.log(Leak.prior) + logsumexp(of_leaks.log_evidence + self._log_priors),
+            NewCause.REPAIR: np.log(Repair.prior) + logsumexp(of_repairs.log_evidence + self._log_priors),
             NewCause.LOGGER: np.log(Slip.prior) + log_mean(self._of_slips.log_evidence),
             NewCause.BOTH: np.log(LEAKS.slip_and_leak_prior) + log_mean(self._of_slips_beside_a_leak.log_evidence),
             NewCause.UNEXPLAINED: logsumexp(list(others.values())),
@@ -97,15 +104,20 @@ class Causes:
     def _corrected(self, corrections: Floats) -> Floats:
         return self._change.by_leak + corrections[..., self._change.kept]
 
-    def _of_pipes(self, signatures: Floats) -> Fits:
-        return Leak().of_pipes(self._change, self._evidence, signatures)
+    def _of_pipes(self, signatures: Floats, sign: float = 1.0) -> Fits:
+        """Of a leak that begins on each, or with the sign -1 of one that ends."""
+        fits = Leak().of_pipes(self._change, self._evidence, sign * signatures)
+        return fits._replace(log_evidence=fits.log_evidence + self._by_balances(fits, sign))
+
+    def _by_balances(self, fits: Fits, sign: float) -> Floats:
+        return np.where(self._change.are_denied(sign * fits.sizes), _RULED_OUT, 0.0)
 
     def _of_known(self, leak: KnownLeak, is_sudden: bool) -> float:
         """The log evidence that a known leak has ended, or has grown."""
         log_priors = np.log(leak.place.probability + TINY)
         (flow,) = self._change.flows_of([leak])
         if -LEAKS.most_ended * leak.flow < flow < 0:
-            fits = self._of_pipes(-self._corrected(correction_of_repair(self._change, leak)))
+            fits = self._of_pipes(self._corrected(correction_of_repair(self._change, leak)), sign=-1)
             is_whole = np.exp(-0.5 * ((fits.sizes / leak.flow - 1) / LEAKS.flow_misjudged) ** 2)
             by_flow = LEAKS.partial_repair + LEAKS.whole_repair * is_whole
             return float(logsumexp(fits.log_evidence + log_priors + np.log(by_flow)))

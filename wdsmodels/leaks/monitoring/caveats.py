@@ -1,6 +1,6 @@
 """Where the events, or the lack of them, say less than they seem to."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -30,13 +30,15 @@ _CAUSES = {
 }
 
 
-def caveats(history: History, incidents: Sequence[Incident], intake: Intake, starts: Sequence[int]) -> Iterator[Notice]:
-    """`starts` has the wall time of each hour's first row."""
+def caveats(
+    history: History, incidents: Mapping[int, Incident], intake: Intake, starts: Sequence[int]
+) -> Iterator[Notice]:
+    """The incidents are by their numbers, and `starts` has the wall time of each hour's first row."""
     yield from _of_sensors(history.twin, incidents)
     yield from _of_scatter(history)
     resumed = {last for _, last in intake.gaps}
-    for number, incident in enumerate(incidents, 1):
-        if starts[incident.start] in resumed:
+    for number, incident in incidents.items():
+        if starts[incident.start] in resumed and incident.fault != "silent":
             template = "Event {event} may have begun at any time in the gap before its start."
             yield Notice("start-in-gap", template, event=number)
     yield from _of_causes(incidents)
@@ -70,7 +72,7 @@ def pending(state: AlarmState, intake: Intake, starts: Sequence[int]) -> Iterato
     )
 
 
-def _of_sensors(twin: Twin, incidents: Sequence[Incident]) -> Iterator[Notice]:
+def _of_sensors(twin: Twin, incidents: Mapping[int, Incident]) -> Iterator[Notice]:
     yield from twin.warnings()
     for (tank, limit), hours in twin.hours_at_limit.items():
         template = (
@@ -96,7 +98,7 @@ def _of_sensors(twin: Twin, incidents: Sequence[Incident]) -> Iterator[Notice]:
             "Check that meter: such hours can raise false events."
         )
         yield Notice("meter-denied", template, hours=hours, sensor=meter)
-    stuck = [each.columns[0] for each in incidents if each.fault == "stuck" and each.end is None]
+    stuck = [each.columns[0] for each in incidents.values() if each.fault == "stuck" and each.end is None]
     if twin.sensors.is_pressure[stuck].sum() == twin.sensors.is_pressure.sum() > 1:
         template = "Every pressure logger is stuck, so the feed may have frozen. No leak can be placed until it moves."
         yield Notice("feed-frozen", template)
@@ -128,9 +130,9 @@ def _of_scatter(history: History) -> Iterator[Notice]:
         )
 
 
-def _of_causes(incidents: Sequence[Incident]) -> Iterator[Notice]:
+def _of_causes(incidents: Mapping[int, Incident]) -> Iterator[Notice]:
     changed = None
-    for number, incident in enumerate(incidents, 1):
+    for number, incident in incidents.items():
         if incident.is_ambiguous:
             template = "Event {event} is in doubt: {rival} fits the readings too."
             yield Notice("ambiguous-event", template, event=number, rival=_RIVALS[incident.kind])
@@ -147,13 +149,13 @@ def _of_causes(incidents: Sequence[Incident]) -> Iterator[Notice]:
             yield Notice("secondary-event", template, event=number, cause=changed)
 
 
-def _of_pump_meters(twin: Twin, incidents: Sequence[Incident]) -> Iterator[Notice]:
+def _of_pump_meters(twin: Twin, incidents: Mapping[int, Incident]) -> Iterator[Notice]:
     """A leak's flow is taken to be the same whichever pumps run. Beside a pump, it is not."""
-    for number, incident in enumerate(incidents, 1):
+    for number, incident in incidents.items():
         if incident.fault not in ("slip", "drift", "erratic") or not twin.is_switch[meter := incident.columns[0]]:
             continue
-        for other, leak in enumerate(incidents[:number], 1):
+        for other, leak in incidents.items():
             was_running = leak.end is None or leak.end > incident.start
-            if leak.kind == "leak" and meter in leak.columns and was_running:
+            if other < number and leak.kind == "leak" and meter in leak.columns and was_running:
                 template = "Event {event} may be an effect of leak {cause}, if that loses more while the pump runs."
                 yield Notice("secondary-event", template, event=number, cause=other)

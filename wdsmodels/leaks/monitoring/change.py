@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from wdsmodels.arrays import Floats
+from wdsmodels.arrays import Floats, Mask
 from wdsmodels.estimation.covariance import CovarianceModel
 from wdsmodels.estimation.gaussian import Gaussian, gram
 from wdsmodels.estimation.jacobian import Jacobian
-from wdsmodels.leaks.monitoring.events import KnownLeak
+from wdsmodels.leaks.monitoring.events import KnownLeak, Likeness
 from wdsmodels.leaks.monitoring.history import History
-from wdsmodels.leaks.monitoring.tuning import ALARMS, DRIFT
+from wdsmodels.leaks.monitoring.tuning import ALARMS, DRIFT, NIGHTS
 from wdsmodels.leaks.monitoring.twin import LinearState
 from wdsmodels.leaks.tuning import VERDICTS
 
@@ -28,7 +28,7 @@ class Change:
 
     def __init__(self, history: History, before: range, after: range, own: KnownLeak | None = None) -> None:
         """The leak `own` is put back in, so that it can be fitted again. Other known steps are cut out."""
-        self.history, self.before, self.after = history, before, after
+        self.history, self.before, self.after, self._own = history, before, after, own
         self.sensors, self.usual_demand = history.twin.sensors, history.twin.usual_demand
         self._earlier, self.rows = history.usable(before), history.usable(after)
         self.states = history.state[self.rows]
@@ -36,7 +36,7 @@ class Change:
         self._steps = history.known_steps(before.stop, after.start, but_for=own)
         stretches = [self.rows, self._earlier, *(rows for step in self._steps for rows in step.sides)]
         presence = np.min([history.present[rows].mean(axis=0) for rows in stretches], axis=0)
-        self.kept = presence >= ALARMS.least_presence
+        self.kept = (presence >= ALARMS.least_presence) & ~history.is_relearnt
         #: At all sensors.
         self.everywhere = self._difference(history.left) - sum(map(history.size_of, self._steps))
         if own is not None:
@@ -71,12 +71,14 @@ class Change:
         scatter = normal.of_mean(len(self.rows), of_demands) + normal.of_mean(len(self._earlier))
         white = normal.noise * (1 / len(self.rows) + 1 / len(self._earlier)) / 2  # half, so that the rest is positive
         drift = np.where(self.sensors.is_flow, DRIFT.meter * self.usual_demand, DRIFT.logger)
+        unseen = history.balances.hours_unseen(int(middle(self.before)), int(middle(self.after))) / _WEEK
+        in_gaps = unseen * (unseen > DRIFT.weeks[0]) * DRIFT.unseen_logger**2 * self.sensors.is_pressure
         nothing = np.zeros(scatter.shape)
         parts = {
-            "sensors": white + weeks * drift**2,
+            "sensors": white + weeks * drift**2 + in_gaps,
             "scatter": scatter - np.diag(white),
             "slopes": normal.of_slopes(self._difference(history.features)),
-            "drift": self._of_drift(weeks, of_demands["demand"]),
+            "drift": self._of_drift(weeks + min(unseen, DRIFT.weeks[1]), of_demands["demand"]),
             "boundaries": gram(self._mean(lambda state: state.boundaries)),
             "unwatched": self._of_unwatched(),
             "unmodelled": self._of_unmodelled() + nothing,
@@ -216,6 +218,45 @@ class Change:
         moved = np.abs(self.everywhere) / np.sqrt(self.history.normal.covariance.diagonal()) * self.kept
         return np.argsort(-moved)[: min(count, self.kept.sum())].tolist()
 
+    def has_moved(self) -> Mask:
+        """Each sensor that has, on its own or against what the others say."""
+        alone = self.residuals / np.sqrt(self.covariance.matrix().diagonal())
+        moved = np.zeros(len(self.kept), dtype=bool)
+        moved[self.kept] = np.maximum(np.abs(alone), np.abs(self.errors.studentised(self.residuals))) > ALARMS.moved
+        return moved
+
+    def likeness(self) -> Likeness:
+        if not self.kept.any():
+            return Likeness(self.kept, self.residuals, np.empty((0, 0)), self.states, 0.0)
+        precision, signatures = self.errors.precision, np.vstack((self.by_leak, np.eye(len(self.residuals))))
+        weights = signatures @ precision
+        gains = (weights @ self.residuals) ** 2 / ((weights * signatures).sum(axis=1) + _UNSEEN)
+        return Likeness(self.kept, self.residuals, precision, self.states, float(gains.max()))
+
+    # What the districts' balances say of it
+
+    def are_denied(self, flows: Floats) -> Mask:
+        """Whether each pipe's district shows nothing of this change in its leak's flow, and surely would."""
+        rises, deviations = self._rises
+        shown = np.sign(flows) * rises
+        shortfall = (1 - 2 * DRIFT.misfit) * np.abs(flows) - shown
+        return (shown < deviations) & (shortfall > NIGHTS.denied * deviations)
+
+    @cached_property
+    def _rises(self) -> tuple[Floats, Floats]:
+        """Of each pipe's district, with its deviation. That is infinite where there is no balance."""
+        balances, pipes = self.history.balances, len(self.by_leak)
+        rises, deviations = np.zeros(pipes), np.full(pipes, np.inf)
+        rows = np.arange(self.after.start, self.after.stop)
+        for district in balances.districts(rows) if self.after.start - self.before.stop < 24 else ():
+            if rise := balances.rise(district, rows, self.before.stop, self._own):
+                unsure = balances.unsure_of_leaks(district, rows)
+                rises[district.share == 1], deviations[district.share == 1] = (
+                    rise.flow,
+                    np.hypot(rise.deviation, unsure),
+                )
+        return rises, deviations
+
     # What it says of the known leaks
 
     def effect_of(self, leak: KnownLeak) -> Floats:
@@ -236,7 +277,9 @@ class Change:
         """What the sensors say of its flow, to scale, in each hour of the baseline and from its start on."""
         history = self.history
         rows = np.append(self._earlier, history.usable(range(leak.start, self.after.stop)))
-        with_leak = history.left[rows] + history.effect(leak, rows)
+        # The first hour after a step may have been passed over as a spike.
+        spikes = np.nan_to_num(history.reading[rows] - history.twin.offset - history.residual[rows])
+        with_leak = history.left[rows] + history.effect(leak, rows) + spikes
         return with_leak[:, self.kept] @ self.errors.weigh(self.effect_of(leak)[self.kept])
 
     def _difference(self, hourly: Floats) -> Floats:

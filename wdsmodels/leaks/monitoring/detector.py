@@ -13,12 +13,13 @@ Holding     A day has passed with none: the held one is dropped                 
 Holding     A logger's fault is held, and a later change would hide it   The held     Watching
 Holding     An ambiguous one, within the longest hold                                 Holding
 Holding     Any other                                                    It           Watching
+Relearning  The other sensors clearly show a new leak                    It           Relearning
 Relearning  Its time is not up                                                        Relearning
 Relearning  Its time is up                                                            Watching*
 ==========  ===========================================================  ===========  ==========
 
 A state with a star is entered at once, and takes this hour's step too. After an unexplained change is announced,
-the next state is Relearning.
+the next state is Relearning. The night watch runs in every state, and what it announces ends a hold.
 """
 
 from dataclasses import dataclass
@@ -29,6 +30,7 @@ from wdsmodels.leaks.monitoring.history import History
 from wdsmodels.leaks.monitoring.judging import DatedChange, Judgement, dated, judged
 from wdsmodels.leaks.monitoring.ledger import Ledger
 from wdsmodels.leaks.monitoring.loggers import LoggerWatch
+from wdsmodels.leaks.monitoring.night_watch import NightWatch
 from wdsmodels.leaks.monitoring.tuning import ALARMS
 from wdsmodels.leaks.monitoring.windows import Windows
 
@@ -52,7 +54,7 @@ class Holding:
 
 @dataclass(frozen=True)
 class Relearning:
-    """The network is another one now, and what is normal for it is not yet known."""
+    """The network is another one now, and what is normal is not yet known for the sensors that have moved."""
 
     until: int
 
@@ -65,6 +67,7 @@ class Detector:
         self._history, self._loggers, self._incidents = history, loggers, incidents
         self._windows = Windows(history)
         self._ledger = Ledger(history, self._windows, loggers)
+        self._night_watch = NightWatch(history, self._windows, self._ledger, loggers, incidents)
         self._learn_from = 0
         self.state: AlarmState = Watching()
 
@@ -74,11 +77,16 @@ class Detector:
         self._ledger.refit()
         match self.state:
             case Relearning(until) if now < until:
-                pass
+                self._while_relearning()
             case Holding() as held if now - held.judged_at <= 24:
                 self.state = self._while_holding(held)
             case _:
+                self._history.is_relearnt[:] = False
                 self.state = self._while_watching()
+        known = len(self._incidents)
+        self._night_watch.look()
+        if len(self._incidents) > known and isinstance(self.state, Holding):
+            self.state = Watching()
         if now % 24 == 0:
             self._end_day()
 
@@ -99,6 +107,12 @@ class Detector:
         if judgement.is_ambiguous and self._history.count - held.since < ALARMS.longest_hold:
             return Holding(judgement, held.since)
         return self._announce(judgement)
+
+    def _while_relearning(self) -> None:
+        found = self._dated_alarm()
+        judgement = judged(found) if found else None
+        if judgement and judgement.cause is NewCause.LEAK and not judgement.is_ambiguous:
+            self._announce(judgement)
 
     def _dated_alarm(self) -> DatedChange | None:
         alarm = self._windows.alarm()
@@ -129,7 +143,7 @@ class Detector:
         else:
             state = self._announce_change(judgement)
         for incident in self._incidents[known:]:
-            incident.is_ambiguous = judgement.is_ambiguous
+            incident.is_ambiguous, incident.likeness = judgement.is_ambiguous, judgement.dated.change.likeness()
         return state
 
     def _announce_fault(self, judgement: Judgement) -> AlarmState:
@@ -154,13 +168,12 @@ class Detector:
         else:
             if cause is NewCause.REPAIR and not found.is_gradual:  # of a leak that ran before the monitor did
                 incident.kind, incident.place = "repair", Causes(change).place(sign=-1).place
-                incident.flow = incident.place.flow
             self._start_again(found)
         self._incidents.append(incident)
         history.refresh()
         if incident.kind != "unexplained":
             return Watching()
-        self._learn_from = change.after.start
+        self._learn_from, history.is_relearnt = change.after.start, change.has_moved()
         return Relearning(change.after.start + ALARMS.relearning)
 
     def _start_again(self, found: DatedChange) -> None:

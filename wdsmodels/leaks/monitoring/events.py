@@ -1,16 +1,55 @@
 """What the monitor has found, in its own terms. Hours are counted among those that had readings."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from wdsmodels.arrays import Floats, Ints
+from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.estimation.findings import Ranking, SearchArea
+from wdsmodels.leaks.monitoring.tuning import NIGHTS
 
 Fault = Literal["slip", "drift", "erratic", "stuck", "silent"]
 _SHOWN_BEFORE, _SHOWN_AFTER = 72, 48  # hours round an event, on the page
 _AT_ONCE = 1e-6  # hours
+
+
+class Rise(NamedTuple):
+    """Of a district's balance, in L/s."""
+
+    flow: float
+    deviation: float
+    latest: float
+    """On the last of its days."""
+    usual: float
+    """The balance that it rose from."""
+    rows: Ints
+    """The hours that it was read in."""
+    is_nightly: bool
+
+    @property
+    def score(self) -> float:
+        return self.flow / self.deviation
+
+    @property
+    def is_of_one_night(self) -> bool:
+        return len(self.rows) <= NIGHTS.hours
+
+    @property
+    def is_a_step(self) -> bool:
+        """A leak that grows would have raised an alarm before one night could show so much."""
+        return self.is_of_one_night and self.score > NIGHTS.sudden
+
+
+class Likeness(NamedTuple):
+    """What is kept of a change, to try it later against work that the user has logged."""
+
+    kept: Mask
+    residuals: Floats
+    precision: Floats
+    states: Ints
+    best_gain: float
+    """The most χ² that any one leak or any one sensor's fault takes away."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +62,8 @@ class Place:
     """In L/s, on the likeliest."""
     start_at: str
     """The pipe at which to begin the search."""
+    flow_at_start: float
+    """In L/s, if it is on that one."""
     ranking: Ranking
     search_area: SearchArea
     correction: Floats
@@ -47,10 +88,11 @@ class Incident:
     """That it began or ended."""
     place: Place | None = None
     """Of a repair."""
-    flow: float | None = None
-    """Of a repair, in L/s."""
     fault: Fault | None = None
     offset: float | None = None
+    likeness: Likeness | None = None
+    may_start: range | None = None
+    """Where `start` is only the likeliest of these hours."""
 
     def around(self, count: int) -> Ints:
         """The hours to show of it, of so many in all."""
@@ -59,7 +101,7 @@ class Incident:
 
 @dataclass(eq=False)
 class KnownLeak:
-    """Its flow is piecewise linear in time."""
+    """Its flow is piecewise linear in time. That is the flow which fits the pressures; `scale` gives the true one."""
 
     incident: Incident
     place: Place
@@ -76,6 +118,12 @@ class KnownLeak:
     growing_since: int | None = None
     """While its flow is followed day by day."""
     has_grown: bool = False
+    metered: Rise | None = None
+    """What it added to its district's balance."""
+    within: Floats | None = None
+    """Where a balance raised it: the share of each pipe that is in that district."""
+    more_loggers: list[str] | None = None
+    """For its present place, once they have been asked for."""
     _effects: dict[int, Floats] = field(default_factory=dict)
 
     @property
@@ -94,6 +142,23 @@ class KnownLeak:
     def is_growing(self) -> bool:
         return self.growing_since is not None
 
+    @property
+    def is_metered(self) -> bool:
+        """Whether the balance gives its flow: where that is the sharper of the two, or where they disagree twofold."""
+        if self.metered is None or not (fitted := self._fitted_while_metered()):
+            return False
+        of_fit = self.flow_error * fitted
+        less, more = sorted((fitted, self.metered.flow))
+        disagree = more > 2 * less and more - less > NIGHTS.suspicious * np.hypot(of_fit, self.metered.deviation)
+        return bool(self.within is not None or self.metered.deviation < of_fit or disagree)
+
+    @property
+    def scale(self) -> float:
+        return self.metered.flow / self._fitted_while_metered() if self.metered and self.is_metered else 1.0
+
+    def _fitted_while_metered(self) -> float:
+        return float(self.flow_at(self.metered.rows).mean()) if self.metered else 0.0
+
     def flow_at(self, hours: Ints | float) -> Any:
         return np.interp(hours, self.hours, self.flows)
 
@@ -108,6 +173,7 @@ class KnownLeak:
 
     def move_to(self, place: Place, placed_by: float) -> None:
         self.place, self.placed_by, self._effects = place, placed_by, {}
+        self.more_loggers = None
 
     def effect(self, by_leak: Floats) -> Floats:
         """For each L/s, as a mean over the pipes that it may be on."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.estimation.gaussian import gram, mean_of
+from wdsmodels.leaks.monitoring.balances import Balances
 from wdsmodels.leaks.monitoring.events import KnownLeak
 from wdsmodels.leaks.monitoring.normal import Normal
 from wdsmodels.leaks.monitoring.tuning import ALARMS, LEARNING, SENSOR_FAULTS
@@ -58,11 +59,14 @@ class History:
         self.left = np.zeros(self.residual.shape)
 
         self.leaks: list[KnownLeak] = []
+        self.balances = Balances(twin, hours, self.leaks)
         self.breaks, self.horizon = [0], 0
         self._misfits: dict[int, Floats] = {}  # by break: the covariance of what its event leaves unexplained
         self.unmodelled: list[tuple[int, Floats]] = []
         self.last_change = np.zeros(sensors)
         self.daily_wander = 0.0
+        #: The sensors that raise no alarm, while what is normal for them is learnt again.
+        self.is_relearnt = np.zeros(sensors, dtype=bool)
 
         #: The hours of each sensor that were passed over as spikes.
         self.spikes = np.zeros(sensors, dtype=np.int64)
@@ -84,19 +88,22 @@ class History:
         self.unknown[row], self.is_stranded[row] = hour.unknown, hour.is_stranded
         self.present[row] = ~np.isnan(hour.residual) & ~self.twin.is_aside
         self.residual[row] = np.where(self.present[row], hour.residual - self.twin.offset, 0)
+        self.balances.add(hour, ~self.twin.is_aside)
         self.refresh(row)
         level = self._level(row)
         self._pass_over_spike(row, level)
         self._fill(row, level)
 
-    def blank(self) -> Hour:
+    def blank(self, clock: int) -> Hour:
         """An hour of which nothing is known."""
         last = self.count - 1
         nothing = np.full(len(self.twin.sensors), np.nan)
-        return Hour(nothing, self.features[last], int(self.state[last]), self.unknown[last])
+        demands = np.zeros(len(self.twin.districts))
+        return Hour(nothing, self.features[last], int(self.state[last]), self.unknown[last], clock, nothing, demands)
 
     def forget(self, column: int, since: int) -> None:
         self.present[since : self.count, column] = False
+        self.balances.forget(column, since)
         for row in range(since, self.count):
             self._fill(row, self._level(row))
 
@@ -105,6 +112,9 @@ class History:
         rows = np.arange(hours.start, hours.stop)
         sound = rows[~self.is_stranded[rows]]
         return sound if len(sound) >= max(LEARNING.fewest_sound * len(rows), 2) else rows
+
+    def regimes(self, first: int, last: int) -> set[bytes]:
+        return {self.twin.states[state].regime for state in self.state[first:last].tolist()}
 
     # Sudden changes
 
@@ -134,7 +144,7 @@ class History:
         """
         edges, steps = [*self.breaks, self.count + ALARMS.changing], []
         for earlier, hour, later in zip(edges, edges[1:], edges[2:], strict=False):
-            if not first <= hour <= last or (but_for and but_for.start + 1 == hour):
+            if hour not in self._misfits or not first <= hour <= last or (but_for and but_for.start + 1 == hour):
                 continue
             before = range(max(hour - ALARMS.changing - ALARMS.step_side, earlier), hour - ALARMS.changing)
             after = range(hour, min(hour + ALARMS.step_side, later - ALARMS.changing))

@@ -16,6 +16,7 @@ from wdsmodels.estimation.readings import Readings, read_readings
 from wdsmodels.estimation.replay import Replay
 from wdsmodels.estimation.screening import Screening
 from wdsmodels.estimation.sensors.kinds import Sensors
+from wdsmodels.estimation.strays import without_strays
 from wdsmodels.estimation.timeline import WindowEnd, by_stamps, rows_until, within_window
 from wdsmodels.estimation.tuning import SCREENING
 from wdsmodels.hydraulics.clock import DAY, HOUR, WEEK, format_time
@@ -57,7 +58,9 @@ class Intake:
         self._plausible: _Plausible | None = None
         self._handed_out: int | None = None  # the wall time of the last row that was
         self._warnings: dict[str, None] = {}
+        self._of_files: dict[str, None] = {}  # the warnings from reading them
         self._unlearnt: dict[str, None] = {}
+        self._screened_out: list[str] = []
         self._impossible = Counter[str]()
         self._empty_rows = 0  # since the last that had a reading
         self._dry: list[tuple[int, int]] = []  # the wall time of each hour, and its seconds without any supply
@@ -67,21 +70,31 @@ class Intake:
         self.first = self.last = self.origin = self.learnt_until = 0
         self.learnt_hours, self.is_dated = 0, False
 
+    def __getstate__(self) -> dict[str, object]:
+        """For a checkpoint. What was amiss in a file is said by the job that read it."""
+        return vars(self) | {"_of_files": {}}
+
     @property
     def clock(self) -> str:
         """How the stamps were read, in sentences."""
         start = format_time(self.first - self.origin)
         return f"Clock: {self._stamps}. The first row is at {start} in the model's run{self._assumption}"
 
+    @property
+    def unused(self) -> list[str]:
+        """The sensors that were given, and are left out."""
+        return [*self._unlearnt, *self._screened_out]
+
     def stamp(self, wall: int) -> str:
         """In ISO 8601, or as H:MM where the readings have no dates."""
         return (datetime(1970, 1, 1) + timedelta(seconds=wall)).isoformat() if self.is_dated else format_time(wall)
 
-    def add(self, sources: ReadingSource, start: Stamp | None, until: Stamp | None) -> None:
+    def read(self, sources: ReadingSource, start: Stamp | None, until: Stamp | None) -> Readings | None:
+        """None for a live feed that has nothing for a while."""
         if isinstance(sources, DataFrame) and self._waiting is not None:
-            if sources.isna().all(axis=None):  # a live feed may have nothing for a while
+            if sources.isna().all(axis=None):
                 self._empty_rows += len(sources)
-                return
+                return None
             sources = sources.dropna(axis=1, how="all")  # a logger that stays silent gets its event
         settings = replace(self._settings, start=start, until=until)
         new = within_window(read_readings(sources, self._network, settings), settings)
@@ -89,16 +102,25 @@ class Intake:
             raise InputError(f"{new.source} has no times. Monitoring needs a series of more than a week.")
         if new.ambiguity:
             raise InputError(new.ambiguity)
-        self._warnings |= dict.fromkeys(new.warnings)
+        return without_strays(new, RESIDUALS.stray_days * DAY)
+
+    def add(self, new: Readings) -> Readings | None:
+        """Gives the rows that it took."""
+        self._of_files |= dict.fromkeys(new.warnings)
+        if not len(new.wall):
+            return None
         self._impossible += new.placeholders
         is_read = np.asarray(np.isfinite(new.values).any(axis=1))
         if not is_read.any():
             self._empty_rows += len(new.wall)
-            return
+            return None
         self._empty_rows = int(is_read[::-1].argmax())
         new = self._following_on(new.of_rows(is_read))
-        if len(new.wall):
-            self._waiting, self.last = self._joined(replace(new, warnings=())), int(new.wall[-1])
+        if not len(new.wall):
+            return None
+        new = replace(new, warnings=(), stamps={})
+        self._waiting, self.last = self._joined(new), int(new.wall[-1])
+        return new
 
     def learning(self) -> Readings | None:
         """The first stretch, once it has all come. It is screened, and its sensors are those of all that follows."""
@@ -159,6 +181,7 @@ class Intake:
         return np.maximum(np.diff(walls) - np.diff(dry_before), 0)
 
     def warnings(self) -> Iterator[str]:
+        yield from self._of_files
         yield from self._warnings
         if self._unlearnt:
             template = "Nothing usable was learnt of {sensors} in the first stretch; left out."
@@ -219,7 +242,8 @@ class Intake:
         sensors = old.sensors
         if self._plausible is None:
             sensors = Sensors(self._network, np.union1d(old.sensors.numbers, new.sensors.numbers))
-        self._unlearnt |= dict.fromkeys(new.sensors.names_of(~np.isin(new.sensors.numbers, sensors.numbers)))
+        others = new.sensors.names_of(~np.isin(new.sensors.numbers, sensors.numbers))
+        self._unlearnt |= dict.fromkeys(name for name in others if name not in self._screened_out)
         values = np.full((len(old.wall) + len(new.wall), len(sensors)), np.nan)
         conversions = {}
         for part, rows in ((old, slice(len(old.wall))), (new, slice(len(old.wall), None))):
@@ -257,6 +281,7 @@ class Intake:
         self._warnings |= dict.fromkeys(screened.warnings)
         sensors = screened.sensors
         is_kept = np.isin(learning.sensors.numbers, sensors.numbers)
+        self._screened_out = learning.sensors.names_of(~is_kept)
         least, most = screening.possible[:, is_kept]
         low, high = np.fmin.reduce(screened.values), np.fmax.reduce(screened.values)
         largest_flow = np.abs([low, high])[:, sensors.is_flow].max(initial=_LEAST_LARGEST_FLOW)

@@ -53,7 +53,8 @@ def dated(alarm: Change, windows: Windows) -> DatedChange | None:
         start = int(np.clip(step if onset.is_sudden else ramp, middle(alarm.before), alarm.after.start))
 
     level = series[max(change.before.start - first, 0) : change.before.stop - first].mean()
-    if has_passed(series[change.after.start - first :] - level):
+    rise = series[change.after.start - first :] - level
+    if has_passed(rise) or (len(rise) < ALARMS.patience and rise[-1] < ALARMS.still_running * np.median(rise[:-1])):
         return None
     return DatedChange(change, start, is_gradual, onset)
 

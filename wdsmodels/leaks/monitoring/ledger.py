@@ -3,14 +3,16 @@
 import numpy as np
 
 from wdsmodels.arrays import Floats
-from wdsmodels.estimation.changes import onset_of
+from wdsmodels.estimation.changes import Series, onset_of
+from wdsmodels.leaks.monitoring.balances import District
 from wdsmodels.leaks.monitoring.causes import Causes, NewCause
 from wdsmodels.leaks.monitoring.change import Change, middle
-from wdsmodels.leaks.monitoring.events import Incident, KnownLeak, Place
+from wdsmodels.leaks.monitoring.events import Incident, KnownLeak, Place, Rise
 from wdsmodels.leaks.monitoring.history import History
 from wdsmodels.leaks.monitoring.judging import DatedChange
 from wdsmodels.leaks.monitoring.loggers import LoggerWatch
-from wdsmodels.leaks.monitoring.tuning import ALARMS, LEAKS
+from wdsmodels.leaks.monitoring.placing import anywhere_in
+from wdsmodels.leaks.monitoring.tuning import ALARMS, LEAKS, NIGHTS
 from wdsmodels.leaks.monitoring.windows import Windows
 
 
@@ -31,22 +33,47 @@ class Ledger:
             self.break_at(change.after.start, change.misfit_of(leak))
         self._baselines[leak] = change.before
         self._history.leaks.append(leak)
+        self.measure(leak)
+
+    def add_metered(self, change: Change, incident: Incident, district: District, rise: Rise) -> None:
+        """A leak that a district's balance has raised."""
+        place = self._placed(change, district.share)
+        leak = KnownLeak(incident, place, place.start_at, [incident.start - 1.0], [0.0], is_burst=rise.is_a_step)
+        incident.leak, leak.metered, leak.within = leak, rise, district.share
+        self._place(leak, change, place)
+        self.break_at(change.after.start, change.misfit_of(leak))
+        self._baselines[leak] = change.before
+        self._history.leaks.append(leak)
+        self._history.refresh()
+
+    def move(self, leak: KnownLeak, district: District, rise: Rise) -> None:
+        """Into the district whose balance shows it."""
+        history = self._history
+        leak.metered, leak.within = rise, district.share
+        change = Change(history, self._windows.before(leak.start), range(leak.start + 1, history.count), leak)
+        self._place(leak, change, self._placed(change, district.share))
+        history.refresh()
 
     def revise(self, leak: KnownLeak, found: DatedChange, incident: Incident) -> bool:
         """After an alarm that a known leak explains. Tells whether it has ended, and the incident is its repair."""
         change = found.change
         flow, misfit = leak.flow + change.flows_of([leak])[0], change.misfit_of(leak)
-        has_grown, has_ended = flow > leak.flow, flow < LEAKS.gone * leak.flow
-        if has_ended:
-            incident.kind, incident.leak, incident.place, incident.flow = "repair", leak, leak.place, leak.flow
-            leak.incident.end, leak.growing_since = incident.start, None
-        elif has_grown:
+        has_grown = flow > leak.flow
+        if flow < LEAKS.gone * leak.flow:
+            self.end(leak, change, incident, found.is_gradual)
+            return True
+        if has_grown:
             leak.grows(incident.detected)
-        until = middle(change.after) if has_grown and found.is_gradual else incident.start
-        leak.reaches(0.0 if has_ended else flow, incident.start - 1, until)
+        leak.reaches(
+            flow, incident.start - 1, middle(change.after) if has_grown and found.is_gradual else incident.start
+        )
         if not (has_grown and leak in self._baselines):
             self.break_at(change.after.start, None if found.is_gradual else misfit)
-        return has_ended
+        return False
+
+    def end(self, leak: KnownLeak, change: Change, repair: Incident, is_gradual: bool = False) -> None:
+        repair.kind, repair.leak, repair.place = "repair", leak, leak.place
+        self.stop(leak, repair.start, None if is_gradual else change.misfit_of(leak))
 
     def break_at(self, hour: int, misfit: Floats | None = None) -> None:
         """As `History.break_at`. Only a growing leak is placed again across such a change."""
@@ -54,11 +81,33 @@ class Ledger:
         is_crossed = misfit is not None
         self._baselines = {leak: hours for leak, hours in self._baselines.items() if is_crossed and leak.is_growing}
 
+    def measure(self, leak: KnownLeak) -> None:
+        """Read a young leak's flow off its district's balance, if that shows it."""
+        is_young = self._history.count - leak.start <= NIGHTS.measuring_hours
+        if leak.flow and is_young and not leak.is_growing:
+            self._take_rise(leak, self._history.count)
+
+    def grow(self, leak: KnownLeak, more: float, since: int) -> None:
+        """By so many L/s of its district's balance."""
+        now = self._history.count
+        leak.reaches(leak.flow + more / leak.scale, since, now - 1)
+        leak.grows(now)
+        self._history.refresh()
+
+    def is_denied(self, leak: KnownLeak) -> bool:
+        """Whether its district has a balance, which shows under half of it."""
+        rise = self._rise_of(leak, self._history.count)
+        return rise is not None and rise.flow < min(LEAKS.gone * leak.flow, NIGHTS.suspicious * rise.deviation)
+
     def refit(self) -> None:
         """The steady leaks for which it is time."""
-        for leak in list(self._baselines):
-            if self._history.count - 1 - leak.incident.detected in LEAKS.refit_hours and not leak.is_growing:
+        for leak, baseline in list(self._baselines.items()):
+            is_young = self._history.count - leak.start <= LEAKS.audited_hours
+            if leak.is_growing or (is_young and leak.within is None and self._has_stopped(leak, baseline)):
+                continue
+            if self._history.count - 1 - leak.incident.detected in LEAKS.refit_hours:
                 self._place_again(leak)
+                self.measure(leak)
 
     def notice_growth(self) -> None:
         """The first litres of a growing leak look like a small burst. It takes no new alarm to follow it."""
@@ -104,6 +153,64 @@ class Ledger:
                 leak.growing_since = None
                 self._baselines.pop(leak, None)
 
+    def _has_stopped(self, leak: KnownLeak, baseline: range) -> bool:
+        """End a burst whose last hours are like those before it. It gets no repair, since it is as likely a draw."""
+        history, now = self._history, self._history.count
+        # A leak may stand still with a pump. So under other pumps than at its alarm, it takes a whole day to tell.
+        is_as_at_alarm = history.regimes(now - ALARMS.least_hours, now) <= history.regimes(
+            leak.start, leak.incident.detected + 1
+        )
+        first = now - (ALARMS.least_hours if is_as_at_alarm else 24)
+        if first <= leak.start + 1 or not (latest := Change(history, baseline, range(first, now), leak)).kept.any():
+            return False
+        (left,) = latest.flows_of([leak])
+        if (
+            left > LEAKS.gone**2 * leak.flow
+            or (leak.flow - left) ** 2 < ALARMS.repair_threshold * latest.deviation_of(leak) ** 2
+        ):
+            return False
+        rise = self._rise_of(leak, now, first=latest.after.start)
+        if rise and rise.flow > max(LEAKS.gone * leak.scale * leak.flow, rise.deviation):
+            return False
+        since_start = Change(history, baseline, range(leak.start, now), leak)
+        course = since_start.course_of(leak)[-len(since_start.rows) :]
+        steps = Series(course).steps()
+        end = max(int(since_start.rows[(steps.gains * (steps.score < 0)).argmax()]), leak.start + 2)
+        running = Change(history, baseline, range(leak.start, end), leak)
+        if running.kept.any():
+            self._place(leak, running, self._placed(running))
+            self._take_rise(leak, end, first=leak.start)
+        self.stop(leak, end, latest.misfit_of(leak))
+        return True
+
+    def stop(self, leak: KnownLeak, end: int, misfit: Floats | None) -> None:
+        leak.incident.end, leak.growing_since = end, None
+        leak.reaches(0.0, end - 1, end)
+        self.break_at(end + 1, misfit)
+        self._history.refresh()
+
+    def _take_rise(self, leak: KnownLeak, until: int, first: int | None = None) -> None:
+        rise = self._rise_of(leak, until, first)
+        if (
+            rise
+            and rise.score > NIGHTS.confirmed
+            and (rise.is_nightly or not (leak.metered and leak.metered.is_nightly))
+        ):
+            leak.metered = rise
+
+    def _rise_of(self, leak: KnownLeak, until: int, first: int | None = None) -> Rise | None:
+        """Of the district that it is surely in. Unless the `first` row is given, that of its start is left out."""
+        balances, rows = self._history.balances, np.arange(leak.start + 1 if first is None else first, until)
+        for district in balances.districts(rows):
+            if leak.place.probability @ district.share > NIGHTS.surely_inside:
+                return balances.rise(district, rows, leak.start, leak)
+        return None
+
+    def _placed(self, change: Change, within: Floats | None = None) -> Place:
+        if within is not None and not change.kept.any():
+            return anywhere_in(self._history.twin, within)
+        return Causes(change, within=within).place().place
+
     def _place_if_outgrown(self, leak: KnownLeak, last_day: Change) -> None:
         """From its own baseline while that is remembered, and otherwise by its growth alone."""
         history = self._history
@@ -118,11 +225,12 @@ class Ledger:
 
     def _place(self, leak: KnownLeak, change: Change, place: Place) -> None:
         """From a baseline before it began."""
-        leak.move_to(place, place.flow)
-        by_scatter = change.deviation_of(leak) / (place.flow or np.inf)
+        flow = leak.metered.flow if leak.metered and leak.within is not None and not leak.is_growing else place.flow
+        leak.move_to(place, flow)
+        by_scatter = change.deviation_of(leak) / (flow or np.inf) if change.kept.any() else 0.0
         leak.flow_error = np.hypot(by_scatter, self._history.twin.errors.roughness_error)  # a pipe's flow goes with C
         if not leak.is_growing:
-            leak.hours, leak.flows = [leak.start - 1.0, float(leak.start)], [0.0, place.flow]
+            leak.hours, leak.flows = [leak.start - 1.0, float(leak.start)], [0.0, flow]
         elif (held := leak.flow_at(middle(change.after))) > 0:  # its course stays, at the size that its new place gives
             leak.flows = [each * place.flow / held for each in leak.flows]
         else:
@@ -136,15 +244,16 @@ class Ledger:
         change = Change(history, self._baselines[leak], after, leak)
         if not change.kept.any() or change.flows_of([leak])[0] <= LEAKS.gone * leak.flow:
             return
-        placing = Causes(change).place()
+        placing = Causes(change, within=leak.within).place()
         # A logger that slips within hours of a burst is in no baseline, and shows only as the burst's misfit.
         if not leak.is_growing:
             causes = Causes(change, placing)
             if causes.chances(is_sudden=True)[NewCause.BOTH] > ALARMS.sure:
                 self._loggers.is_off(history, causes.culprit(beside_a_leak=True), leak.start, "slip")
                 change = Change(history, change.before, after, leak)
-                placing = Causes(change).place()
+                placing = Causes(change, within=leak.within).place()
         self._place(leak, change, placing.place)
         history.refresh()
-        if not leak.is_growing and now - leak.start > LEAKS.refit_hours[-1]:  # a few hours cannot tell step from ramp
+        is_long = now - leak.start > LEAKS.refit_hours[-1]  # a few hours cannot tell a step from a ramp
+        if is_long and not leak.is_growing and leak.within is None:
             leak.is_burst |= onset_of(change.course_of(leak), ALARMS.least_baseline).is_sudden

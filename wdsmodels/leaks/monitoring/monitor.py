@@ -2,39 +2,37 @@
 
 import threading
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wdsmodels.arrays import Floats, on_one_thread
+from wdsmodels.arrays import on_one_thread
 from wdsmodels.errors import InputError
 from wdsmodels.estimation.boundaries.finding import listed
-from wdsmodels.estimation.errors import DEFAULT_ERRORS
-from wdsmodels.estimation.findings import Events
+from wdsmodels.estimation.errors import DEFAULT_ERRORS, NAMES, ErrorModel
+from wdsmodels.estimation.findings import Event, Events, Health, MeteredDistricts
 from wdsmodels.estimation.probe import require_pipes
 from wdsmodels.estimation.readings import Readings
 from wdsmodels.exact.engines.interrupts import stopping_on_ctrl_c
-from wdsmodels.hydraulics.clock import DAY
 from wdsmodels.leaks.monitoring.accounts import Accounts
-from wdsmodels.leaks.monitoring.caveats import caveats, pending
-from wdsmodels.leaks.monitoring.change import Change
-from wdsmodels.leaks.monitoring.detector import Detector
 from wdsmodels.leaks.monitoring.events import Incident
-from wdsmodels.leaks.monitoring.history import History
-from wdsmodels.leaks.monitoring.intake import HourOfRows, Intake
-from wdsmodels.leaks.monitoring.loggers import LoggerWatch
-from wdsmodels.leaks.monitoring.tuning import LEARNING
-from wdsmodels.leaks.monitoring.twin import Hour, Twin
+from wdsmodels.leaks.monitoring.intake import Intake
+from wdsmodels.leaks.monitoring.known_work import explained
+from wdsmodels.leaks.monitoring.reach import least_flows
+from wdsmodels.leaks.monitoring.run import MonitorRun
+from wdsmodels.leaks.monitoring.state_file import StateFile
+from wdsmodels.leaks.monitoring.work_log import LoggedWork, read_work
 from wdsmodels.messages import Message, Notice
 from wdsmodels.network.loading import NetworkSource, load
 from wdsmodels.network.model import require_hydraulics
 from wdsmodels.network.reading_settings import LoggerSource, ReadingSettings, ReadingSource, Stamp
+from wdsmodels.tables.sources import FilePath
+from wdsmodels.tables.timestamps import Axis
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-_SATURDAY_AND_SUNDAY = (2, 3)  # days of the week, from Thursday 1 January 1970
 
 
 class Monitor:
@@ -43,6 +41,8 @@ class Monitor:
     Args:
         network: Anything that `load` takes.
         learn_until: The last stamp of the stretch that is taken as normal: the first week, unless given.
+        state: A file to go on from, if it exists, and for `save` to write. With one, batches may overlap.
+        log: Known work, which explains a change and raises no alarm: a file or a DataFrame of id, start, end, what.
         noise: The least standard deviation of a logger, in metres. The rest is learnt. docs/estimation.md has the
             default of each error.
         offset: That of its constant error, in metres. It counts only where an unmetered pump or an unread tank has to
@@ -76,6 +76,8 @@ class Monitor:
         network: NetworkSource,
         *,
         learn_until: Stamp | None = None,
+        state: FilePath | None = None,
+        log: "FilePath | DataFrame | None" = None,
         noise: float | None = None,
         offset: float | None = None,
         flow_noise: float | None = None,
@@ -92,26 +94,28 @@ class Monitor:
         self.network = load(network)
         require_hydraulics(self.network, "Monitoring")
         require_pipes(self.network)
-        self._errors = DEFAULT_ERRORS["monitor"].but(
-            noise=noise,
-            offset=offset,
-            flow_noise=flow_noise,
-            demand_error=demand_error,
-            roughness_error=roughness_error,
-            level_error=level_error,
-        )
-        if not self._errors.demand_error:
-            raise InputError(Message("{--demand-error} must be more than 0: no network's demands stand still."))
-        if not self._errors.noise:
-            raise InputError(Message("{--noise} must be more than 0: no logger is exact."))
+        errors = (noise, offset, flow_noise, demand_error, roughness_error, level_error)
+        lasting: dict[str, Any] = dict(zip(NAMES, errors, strict=True))
+        _errors(lasting)  # which refuses bad ones, before they are set against a state's
+        self._state = None
+        if state is not None:
+            stamps = {"learn_until": learn_until, "model_start": model_start}
+            lasting |= {name: None if stamp is None else str(stamp) for name, stamp in stamps.items()}
+            self._state = StateFile.open(Path(state), self.network, lasting)
+            lasting = self._state.settings
+            learn_until, model_start = lasting["learn_until"], lasting["model_start"]
         settings = ReadingSettings(loggers, None, None, model_start, timezone, time_format, pressure_unit, flow_unit)
-        self._intake = Intake(self.network, settings, learn_until)
-        self._incidents: list[Incident] = []
-        self._starts: list[int] = []  # the wall time of each hour's first row
-        self._known_at: list[int] = []  # and that of the row which showed it to be over
-        self._unsolved: list[int] = []  # the wall times of the hours that could not be compared
-        self._history: History | None = None
-        self._learnt, self._is_interrupted = 0, False
+        self._log, self._about_log = ([], []) if log is None else read_work(log, self.network, settings)
+        self._unstored = {"network": self.network, "settings": settings}
+        self._is_interrupted = False
+        self._reported = list(self._state.reported) if self._state else []
+        left = self._state.run(self._unstored) if self._state else None
+        self._run = left or MonitorRun(Intake(self.network, settings, learn_until), _errors(lasting))
+        weakref.finalize(self, self._run.close)
+        if self._state and not left:
+            for batch in self._state.archive.batches:
+                self._run.intake.add(batch)
+            self._watch(lambda share: False)
 
     def update(self, readings: ReadingSource) -> Events:
         """Give the events that some more rows raise.
@@ -119,136 +123,152 @@ class Monitor:
         Args:
             readings: A file or a DataFrame of rows that are later than all before.
         """
-        known = len(self._incidents)
-        self._intake.add(readings, None, None)
-        self._is_interrupted = False
-        with on_one_thread():
-            for _ in self._watch():
-                pass
-        return self._events_from(known)
+        known = len(self._run.incidents)
+        self._take(readings, None, None)
+        self._watch(lambda share: False)
+        return self._events_of([each for each in self._run.incidents[known:] if each in self._alarms])
+
+    def save(self) -> None:
+        """Replace the file that was given as `state`, whole or not at all."""
+        if self._state is None:
+            raise InputError(Message("This monitor was given no {--state} to be saved to."))
+        self._state.reported = list(map(_mark_of, self.events))
+        self._state.save(self._run, self._unstored)
 
     @property
     def events(self) -> Events:
-        """All so far, in the order of their alarms, with today's flows and rankings."""
-        return self._events_from(0)
+        """All so far that no known work explains, in the order of their alarms, with today's flows and rankings."""
+        return self._events_of(self._alarms)
 
     def to_frame(self) -> "DataFrame":
         """The events, a row each."""
         return self.events.to_frame()
 
     @property
+    def districts(self) -> MeteredDistricts:
+        """Those that the flow meters enclose, each with its night flows."""
+        return Accounts(self._run).districts() if self._run.history else MeteredDistricts()
+
+    @property
+    def health(self) -> Health:
+        """A line for each sensor."""
+        if self._run.history is None:
+            return Health()
+        faults = [each for each in self._run.incidents if each.kind == "logger"]
+        return Accounts(self._run).health(self._events_of(faults))
+
+    @property
+    def known_work(self) -> list[dict[str, Any]]:
+        """Each row of the log: its `id`, `start`, `end` and `what`, and the `events` that it explains."""
+        causes, stamp = explained(self._run, self._log), self._run.intake.stamp
+
+        def listed_work(work: LoggedWork) -> dict[str, Any]:
+            start = None if work.start is None else stamp(work.start)
+            end = stamp(work.until) if work.has_end and work.until is not None else None
+            events = self._events_of([incident for incident, cause in causes.items() if cause is work])
+            return {"id": work.id, "start": start, "end": end, "what": work.what, "events": events}
+
+        return list(map(listed_work, self._log))
+
+    @property
     def warnings(self) -> list[str]:
         """About the network and the readings: what was left out, and the gaps. Each has a `code` and `quantities`."""
-        stamp, warnings = self._intake.stamp, [*self.network.warnings, *self._intake.warnings()]
-        if stamps := [stamp(wall) for wall in self._unsolved]:
-            template = "In {hours:# hour} ({stamps:2}), the model has no solution; passed over."
-            warnings.append(Notice("hours-unsolved", template, hours=len(stamps), stamps=stamps))
-        if self._history:
-            warnings += caveats(self._history, self._incidents, self._intake, self._starts)
-            warnings += pending(self._detector.state, self._intake, self._starts)
+        run = self._run
+        warnings = [*self.network.warnings, *self._about_log, *run.warnings(self._alarms)]
+        if numbers := [work.event for work in self._log if work.event and work.event > len(run.incidents)]:
+            warnings.append(
+                Notice("no-such-event", "The log dismisses event {events}, which is not there.", events=numbers)
+            )
         if self._is_interrupted:
             template = "Interrupted: the readings after {stamp} were not looked at."
-            warnings.append(Notice("cut-short", template, stamp=stamp(self._known_at[-1])))
+            warnings.append(Notice("cut-short", template, stamp=run.intake.stamp(run.known_at[-1])))
         return list(dict.fromkeys(warnings))
 
     @property
     def span(self) -> dict[str, Any]:
         """What was watched, and how closely: the JSON's `monitoring`."""
-        intake = self._intake
-        if self._history is None:
+        run, intake = self._run, self._run.intake
+        if run.history is None:
             return {}
+        twin, length = run.history.twin, self.network.length[self.network.pipes]
+        half, most = np.quantile(least_flows(run), (0.5, 0.9), weights=length, method="inverted_cdf").tolist()
         return {
             "from": intake.stamp(intake.first),
             "learnt_until": intake.stamp(intake.learnt_until),
-            "until": intake.stamp(self._known_at[-1]),
+            "until": intake.stamp(run.known_at[-1]),
             "gaps": [list(map(intake.stamp, gap)) for gap in intake.gaps],
-            "sensors": list(self._twin.sensors.names),
-            "boundaries": listed(self._twin.sensors),
-            "least_flow": self._least_flows[0],
-            "least_flow_90": self._least_flows[1] if self._least_flows[1] < self._twin.usual_demand else None,
-            "errors": self._errors.by_name(),
+            "sensors": list(twin.sensors.names),
+            "boundaries": listed(twin.sensors),
+            "least_flow": half,
+            "least_flow_90": most if most < twin.usual_demand else None,
+            "errors": run.errors.by_name(),
             "clock": intake.clock,
             "stopped_by": "interrupt" if self._is_interrupted else None,
-        }
+        } | (self._news() if self._state else {})
+
+    def _news(self) -> dict[str, list[int]]:
+        """Since the state was last saved: the events that were raised, and the older ones that have ended."""
+        ends = {tuple(mark[:-1]): mark[-1] for mark in self._reported}
+        marks = {event.id: _mark_of(event) for event in self.events}
+        new = [number for number, mark in marks.items() if tuple(mark[:-1]) not in ends]
+        ended = [number for number, mark in marks.items() if mark[-1] and not ends.get(tuple(mark[:-1]), True)]
+        return {"new_events": new, "ended_events": ended}
+
+    @property
+    def _alarms(self) -> list[Incident]:
+        causes = explained(self._run, self._log)
+        return [incident for incident in self._run.incidents if incident not in causes]
+
+    def _events_of(self, incidents: list[Incident]) -> Events:
+        with on_one_thread():
+            return Events(Accounts(self._run).event(incident) for incident in incidents)
 
     def _take_all(
-        self, readings: ReadingSource, start: Stamp | None, until: Stamp | None, stopped: Callable[[float], bool]
+        self,
+        readings: "ReadingSource | None",
+        start: Stamp | None,
+        until: Stamp | None,
+        stopped: Callable[[float], bool],
     ) -> None:
-        """A whole series. `stopped` is told after each hour what share of it is done."""
-        self._intake.add(readings, start, until)
-        with on_one_thread():
-            self._is_interrupted = any(map(stopped, self._watch()))
-        if self._history is None or len(self._starts) <= self._learnt:
-            raise self._intake.too_short()
+        """A whole series, or with a state its next part. `stopped` is told after each hour what share is done."""
+        if readings is not None:
+            self._take(readings, start, until)
+        self._watch(stopped)
+        if not (self._run.has_watched or self._state):
+            raise self._run.intake.too_short()
 
-    def _accounts(self) -> Accounts:
-        assert self._history is not None
-        return Accounts(self._history, self._incidents, self._intake, self._starts, self._known_at)
-
-    def _events_from(self, first: int) -> Events:
-        return Events(self._accounts().event(incident) for incident in self._incidents[first:])
-
-    def _watch(self) -> Iterator[float]:
-        """Look at each whole hour that is in hand, and tell what share of them is done."""
-        if self._history is None and (learning := self._intake.learning()) is not None:
-            self._learn(learning)
-        if (history := self._history) is None:
+    def _take(self, sources: ReadingSource, start: Stamp | None, until: Stamp | None) -> None:
+        intake = self._run.intake
+        if (readings := intake.read(sources, start, until)) is None:
             return
-        for rows in self._intake.hours():
-            history.add(self._compared(rows) or history.blank())
-            self._count(rows)
-            self._detector.look()
-            for incident in self._incidents:
-                if incident.slopes is None:
-                    incident.slopes = history.normal.slopes[:, incident.columns]
-            yield rows.progress
+        _check_clocks(self._log, readings)
+        taken = intake.add(self._state.archive.unseen(readings) if self._state else readings)
+        if self._state and taken:
+            self._state.archive.batches.append(taken)
 
-    def _learn(self, learning: Readings) -> None:
-        intake, errors = self._intake, self._errors
-        if intake.learnt_hours < LEARNING.fewest_first_hours:
-            template = (
-                "There are readings in {hours:# hour} up to {until}, and it takes {fewest} to learn what is normal. "
-                "Give a later {--learn-until}."
-            )
-            until, fewest = intake.stamp(intake.learnt_until), LEARNING.fewest_first_hours
-            raise InputError(Message(template, hours=intake.learnt_hours, until=until, fewest=fewest))
-        self._twin = Twin(learning.sensors, learning.values, errors)
-        weakref.finalize(self, self._twin.close)
-        self._loggers = LoggerWatch(self._twin, self._incidents)
-        hours = []
-        for rows in intake.hours(intake.learnt_until):
-            if hour := self._compared(rows):
-                self._count(rows)
-                hours.append(hour)
-        if len(hours) < LEARNING.fewest_first_hours // 2:
-            raise InputError(f"The hydraulics of {self.network.name} do not converge in most hours of the readings.")
+    def _watch(self, stopped: Callable[[float], bool]) -> None:
+        with on_one_thread():
+            self._is_interrupted = any(map(stopped, self._run.watch()))
 
-        self._history, self._learnt = History(self._twin, hours, self._least_noise(learning)), len(hours)
-        last_day = range(max(len(hours) - 24, len(hours) // 2), len(hours))
-        least = Change(self._history, range(last_day.start), last_day).least_flows()
-        length = self.network.length[self.network.pipes]
-        self._least_flows = np.quantile(least, (0.5, 0.9), weights=length, method="inverted_cdf").tolist()
-        self._detector = Detector(self._history, self._loggers, self._incidents)
 
-    def _least_noise(self, learning: Readings) -> Floats:
-        """Of each sensor's hourly mean."""
-        averaging = np.sqrt(len(learning.wall) / self._intake.learnt_hours)
-        of_flows = max(self._errors.flow_noise / averaging, LEARNING.least_flow_noise * self._twin.usual_demand)
-        return np.where(self._twin.sensors.is_flow, of_flows, self._errors.noise / averaging)
+def _errors(given: dict[str, Any]) -> ErrorModel:
+    errors = DEFAULT_ERRORS["monitor"].but(**{name: given[name] for name in NAMES})
+    if not errors.demand_error:
+        raise InputError(Message("{--demand-error} must be more than 0: no network's demands stand still."))
+    if not errors.noise:
+        raise InputError(Message("{--noise} must be more than 0: no logger is exact."))
+    return errors
 
-    def _compared(self, rows: HourOfRows) -> Hour | None:
-        """None where the model cannot be solved."""
-        is_weekend = self._intake.is_dated and rows.wall[0] // DAY % 7 in _SATURDAY_AND_SUNDAY
-        usable = self._loggers.screened(rows.values, len(self._starts), is_learning=self._history is None)
-        try:
-            return self._twin.compare(rows.wall - self._intake.origin, usable, bool(is_weekend))
-        except InputError:
-            self._unsolved.append(int(rows.wall[0]))
-            return None
 
-    def _count(self, rows: HourOfRows) -> None:
-        self._starts.append(int(rows.wall[0]))
-        self._known_at.append(rows.known_at)
+def _check_clocks(log: list[LoggedWork], readings: Readings) -> None:
+    if any(work.start is not None and work.is_dated != (readings.axis is Axis.DATED) for work in log):
+        template = "{source} has {axis}. Give the times of {--log} in the same way."
+        raise InputError(Message(template, source=readings.source, axis=readings.axis.value))
+
+
+def _mark_of(event: Event) -> list[Any]:
+    """What tells an event from all others, and last its end."""
+    return [event.kind, event.start, event.sensor, event.end]
 
 
 def monitor(
@@ -266,7 +286,7 @@ def monitor(
         readings: A logger file or a DataFrame, or a list of these.
         start: The first stamp of the readings to use.
         until: The last.
-        **settings: Those of `Monitor`, such as `learn_until`.
+        **settings: Those of `Monitor`, such as `learn_until`. A `state` is saved once the series is done.
 
     Example:
         >>> import numpy as np, pandas as pd
@@ -280,4 +300,6 @@ def monitor(
     watching, interrupt = Monitor(network, **settings), threading.Event()
     with stopping_on_ctrl_c(interrupt):
         watching._take_all(readings, start, until, lambda share: interrupt.is_set())
+    if settings.get("state") is not None:
+        watching.save()
     return watching

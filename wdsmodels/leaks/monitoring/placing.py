@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from wdsmodels.arrays import Floats
+from wdsmodels.arrays import Floats, Mask
 from wdsmodels.errors import InputError
 from wdsmodels.estimation.evidence import Evidence
 from wdsmodels.estimation.gaussian import across, gram
@@ -18,6 +18,7 @@ from wdsmodels.leaks.fitting import LeakFitter
 from wdsmodels.leaks.monitoring.change import Change
 from wdsmodels.leaks.monitoring.events import KnownLeak, Place
 from wdsmodels.leaks.monitoring.tuning import LEAKS
+from wdsmodels.leaks.monitoring.twin import Twin
 from wdsmodels.leaks.positions import fit_one_leak
 from wdsmodels.leaks.ranking import ranked
 from wdsmodels.leaks.tuning import VERDICTS
@@ -52,7 +53,11 @@ class Stretch:
         chosen = Counter(by_demand[int(quantile * len(by_demand))] for quantile in quantiles)
         self.states = len(chosen)
         self._each = [
-            (probe.stand_at(state.point, running), state.jacobian.by_leak, count / LEAKS.solved_states)
+            (
+                probe.stand_at(state.point, running, state.extra_demand),
+                state.jacobian.by_leak,
+                count / LEAKS.solved_states,
+            )
             for probe, (state, count) in zip(twin.probes(len(chosen)), chosen.items(), strict=True)
         ]
         #: Pipes × all sensors, for each L/s: what the linear model misses, as each pipe was last tried.
@@ -92,7 +97,7 @@ class Stretch:
         return by_roughness[:, self._change.kept]
 
 
-def place(change: Change, pipe: int, flow: float, sign: float) -> Placing:
+def place(change: Change, pipe: int, flow: float, sign: float, log_priors: Floats) -> Placing:
     """From a first guess at its pipe and flow. With the sign -1, of a leak that has ended."""
     twin, stretch = change.history.twin, Stretch(change, sign)
     by_roughness = twin.errors.roughness_error * stretch.correct_all_as_for(pipe, flow)
@@ -102,21 +107,32 @@ def place(change: Change, pipe: int, flow: float, sign: float) -> Placing:
     evidence = Evidence(change.residuals, of_network, of_sensors, adaptive=True)
     by_leak = sign * (change.by_leak + stretch.corrections[:, change.kept])
     fitter = LeakFitter(stretch, evidence, FlowPrior.of(twin.usual_demand), by_leak)
-    fits = fit_one_leak(fitter, passes=1, work=0)  # the least, since all are corrected already for a leak like this
+    fits = fit_one_leak(fitter, 1, 0, log_priors)  # the least work, since all are corrected for a leak like this
     probability, flows = softmax(fits.log_evidence), fits.sizes[:, 0]
     ranking, area = ranked(twin.network, probability, flows)
-    start_at = twin.network.pipe_ids[_centre(twin.network, probability)]
-    found = Place(probability, ranking[0].flow, start_at, ranking, area, probability @ stretch.corrections)
+    centre = _centre(twin.network, probability, np.isin(twin.network.pipe_ids, area.pipes))
+    start_at, correction = twin.network.pipe_ids[centre], probability @ stretch.corrections
+    found = Place(probability, ranking[0].flow, start_at, float(flows[centre]), ranking, area, correction)
     return Placing(found, stretch.corrections, distortion)
 
 
-def _centre(network: Network, probability: Floats) -> int:
-    """Where to begin the search: the likeliest of the pipes that have about the most probability within reach."""
+def anywhere_in(twin: Twin, share: Floats) -> Place:
+    """Where no sensor can say more than the district, which has this share of each pipe. It has no flow."""
+    network = twin.network
+    lengths = share * network.length[network.pipes]
+    probability = lengths / lengths.sum()
+    ranking, area = ranked(network, probability, np.zeros(len(share)))
+    start_at = network.pipe_ids[_centre(network, probability, np.isin(network.pipe_ids, area.pipes))]
+    return Place(probability, 0.0, start_at, 0.0, ranking, area, np.zeros(len(twin.sensors)))
+
+
+def _centre(network: Network, probability: Floats, is_in_area: Mask) -> int:
+    """Where to begin the search: in the area, the likeliest pipe with about the most probability within reach."""
     likely = np.flatnonzero(probability > VERDICTS.negligible * probability.max())
     likely = likely[np.argsort(-probability[likely], kind="stable")][: LEAKS.most_centres]
     distances = PipeDistances(network)
     is_within_reach = np.array([distances.of(pipe, limit=SEARCHED) <= SEARCHED for pipe in likely.tolist()])
-    nearby = probability[likely] @ is_within_reach
+    nearby = np.where(is_in_area, probability[likely] @ is_within_reach, -1)
     return int(np.where(nearby > nearby.max() - LEAKS.as_good, probability, -1).argmax())
 
 

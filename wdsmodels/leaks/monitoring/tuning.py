@@ -17,6 +17,8 @@ class ResidualRules:
     """Of the usual demand, under which all hours share one."""
     least_demand: float = 0.1
     """In L/s: the usual demand of a model that has none."""
+    wrong_demand: float = 0.2
+    """The share by which a district's usual day must miss the model's to replace it: twice the default error."""
     harmonics: int = 4
     """Of the day, that the model's patterns may have wrong."""
     shortest_filling: int = 900
@@ -33,6 +35,8 @@ class ResidualRules:
     """Where they are more, so many are each solved in their other state, for the covariance."""
     steered_share: float = 0.3
     """Of `level_error`, by which a level that is read off the pressures may trail the true one for good."""
+    stray_days: int = 2
+    """From any other row, at which a lone one's date is taken as mistyped."""
     far_off: float = 30.0
     """Metres beyond all that a logger read while learning, from which a reading cannot be right."""
     most_flow: float = 10.0
@@ -103,6 +107,8 @@ class DriftRules:
     """The same of all together. With the default error, that is 5% in a week."""
     logger: float = 0.003
     """Metres in a week."""
+    unseen_logger: float = 0.1
+    """The same in a week without readings, as Bristol's loggers move from one of its weeks to the next."""
     meter: float = 0.002
     """Of the usual demand, in a week."""
     weeks: tuple[float, float] = (0.3, 3.0)
@@ -150,6 +156,8 @@ class AlarmRules:
     least_baseline: int = 6
     least_hours: int = 3
     """That a change must last. Flushing a main takes less."""
+    still_running: float = 0.6
+    """Of a young change's other hours: what its last must show. A draw mostly ends within an hour, and not with it."""
     least_ramp: int = 48
     """In fewer, a change is not taken as gradual for its shape alone."""
     patience: int = 9
@@ -157,7 +165,9 @@ class AlarmRules:
     longest_hold: int = 36
     """From its first alarm, to tell whether a logger is off, or which leak was repaired."""
     relearning: int = 48
-    """Without alarms, after a change that nothing explains."""
+    """After a change that nothing explains, in which the sensors that it moved raise no alarm."""
+    moved: float = 3.0
+    """Standard deviations of that change, from which a sensor is among those."""
     changing: int = 2
     """Before a break, which belong to neither side of it."""
     step_side: int = 24
@@ -170,6 +180,69 @@ class AlarmRules:
     """For which the filters of one look serve as a first test of those like it, for speed."""
     like_hours: int = 8
     """Of the day, in which looks are alike."""
+
+
+@dataclass(frozen=True)
+class NightRules:
+    """How the districts' balances are judged. Those of the Bristol Field Lab were in view when these were set."""
+
+    hours: int = 8
+    """Of a night. On Bristol and on ten Italian districts, the median over eight scatters a quarter less than three."""
+    shown_hours: int = 3
+    """The quietest, whose median is the night flow that users know."""
+    usual_middle: int = 3
+    """The hour of the day round which the night lies, where the flows do not say."""
+    spans: tuple[int, ...] = (1, 2, 3)
+    """The numbers of last nights that are tried."""
+    baseline: int = 7
+    """Days that they are set against."""
+    fewest_days: int = 2
+    remembered: int = 28
+    """Days from which the scatter is learnt."""
+    longest_lag: int = 4
+    """Days between two whose difference shows that scatter."""
+    share_error: float = 0.03
+    """Of the flow: what a night is expected to scatter by, for the weather. The Italian districts have 2 to 10%."""
+    root_error: float = 0.06
+    """Times the root of the flow in L/s, for households that draw at random. Bristol has 0.07 for both together."""
+    by_day: float = 2.5
+    """Times those, in other hours than a whole night."""
+    prior_days: float = 4.0
+    """The weight of that expectation."""
+    lasting: float = 0.4
+    """The share of a night's variance that the next few have in common with it."""
+    drift: float = 0.06
+    """Of the flow, in a week without readings."""
+    longest_drift: float = 4.0
+    """Weeks."""
+    leak_error: float = 0.25
+    """Of a known leak's flow, in taking it out."""
+    threshold: float = 4.5
+    """Standard deviations for a leak, where the pressures say nothing. At 3.6, each simulated town had five a year."""
+    most_in_common: float = 0.25
+    """The largest share of a night's flow that is put down to the weather."""
+    by_pressures: tuple[float, float] = (-6.0, 2.0)
+    """The least and the most log odds that they may add. They move the threshold between 5.7 and 4."""
+    sudden: float = 7.0
+    """Standard deviations in one night, from which a leak is a burst."""
+    suspicious: float = 3.0
+    """Standard deviations for a meter's fault or a known leak's end, of which there are few to try."""
+    least_opposite: float = 1 / 3
+    """Of the larger of two opposite steps, that the smaller must be for one meter to explain them."""
+    meter_price: float = 4.0
+    """Twice the log of the odds against a meter's fault, beside a leak."""
+    leak_price: float = 8.0
+    """The same for a leak that begins with that fault."""
+    surely_inside: float = 0.8
+    """The probability from which a leak is taken to be in one district."""
+    confirmed: float = 1.5
+    """Standard deviations by which a balance must show a leak, for its flow to be read off that."""
+    measuring_hours: int = 72
+    """From a leak's start, in which it is."""
+    night_to_day: float = 0.1
+    """The share by which a leak's flow at night may be off its mean, since it goes with the pressure."""
+    denied: float = 4.0
+    """Standard deviations by which a balance that shows nothing must fall short of a flow, to rule that out."""
 
 
 @dataclass(frozen=True)
@@ -198,6 +271,8 @@ class LeakRules:
     """For which a leak may still grow fast."""
     gone: float = 0.5
     """Of its flow, below which a leak has ended."""
+    audited_hours: int = 36
+    """From its start, in which a burst is set against its own baseline each hour. Later, an end raises an alarm."""
     refit_hours: tuple[int, ...] = (8, 46)
     """After its alarm, at which a burst is placed again: with a night's readings, and with two days'."""
     grown: float = 3.5
@@ -220,6 +295,13 @@ class LeakRules:
     """The likeliest pipes, which are counted round each pipe to start at."""
     as_good: float = 0.01
     """A probability that is no reason to start elsewhere."""
+    long_search: float = 1000.0
+    """Metres of pipe, from which more loggers are proposed: about what a crew sounds in a shift."""
+    more_loggers: int = 3
+    busy: float = 0.8
+    """The quantile of demand that they are planned for."""
+    unlikely: float = 1e-3
+    """Of the likeliest pipe's probability, under which a pipe does not count in that plan."""
     flow_quantiles: tuple[float, float] = (0.05, 0.95)
     """Of `flow_range`."""
 
@@ -263,6 +345,20 @@ class SensorFaultRules:
 
 
 @dataclass(frozen=True)
+class KnownWorkRules:
+    """When logged work explains a change."""
+
+    slack: int = 3
+    """By which a crew's times and ours may differ."""
+    longest_job: int = 48
+    """Longer work is a state that is entered and left, such as a shut valve."""
+    lingering: int = 30
+    """After the work, in which a draw's end may go unseen: a balance shows it only the next morning."""
+    alike: float = 0.7
+    """Of the best explanation's χ², that work at the logged place must explain. Nearby pipes have 0.9 and more."""
+
+
+@dataclass(frozen=True)
 class CaveatRules:
     """What is worth a warning."""
 
@@ -285,6 +381,8 @@ RESIDUALS = ResidualRules()
 LEARNING = LearningRules()
 DRIFT = DriftRules()
 ALARMS = AlarmRules()
+NIGHTS = NightRules()
 LEAKS = LeakRules()
 SENSOR_FAULTS = SensorFaultRules()
+KNOWN_WORK = KnownWorkRules()
 CAVEATS = CaveatRules()

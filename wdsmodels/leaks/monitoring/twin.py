@@ -22,6 +22,7 @@ from wdsmodels.hydraulics.linearisation import LITRE
 from wdsmodels.leaks.monitoring.pump_check import PumpCheck
 from wdsmodels.leaks.monitoring.tuning import RESIDUALS
 from wdsmodels.leaks.monitoring.unwatched import Unwatched
+from wdsmodels.leaks.monitoring.usual_demand import UsualDemand
 from wdsmodels.messages import Notice
 
 
@@ -29,7 +30,11 @@ from wdsmodels.messages import Notice
 class LinearState:
     """The network with some pumps running and some total demand. It stands for all hours like that."""
 
+    regime: bytes
+    """Which switches run, and which valves regulate."""
     point: OperatingPoint
+    extra_demand: Floats
+    """In m³/s at each junction, beside the model's own."""
     jacobian: Jacobian
     of_demand: Floats
     """The covariance from each junction's own error of demand."""
@@ -56,21 +61,28 @@ class Hour:
     state: int
     unknown: Mask
     """The levels and switches that had no reading to impose."""
+    clock: int
+    """Whole hours on the wall's clock."""
+    flows: Floats
+    """What each meter read and each tank took, in L/s. It is NaN for the other sensors."""
+    demands: Floats
+    """Of each district, in the twin."""
     is_stranded: bool = False
     """Whether a tank is at a limit that is new to it, so that the sensors that depend on it are left out."""
 
 
 class Twin:
-    def __init__(self, sensors: Sensors, first_rows: Floats, errors: ErrorModel) -> None:
-        """`first_rows` tell how far each level swings, and what a pump gives."""
+    def __init__(self, sensors: Sensors, first_seconds: Ints, first_rows: Floats, errors: ErrorModel) -> None:
+        """The first rows tell how far each level swings, what a pump gives, and what each district uses."""
         self.network, self.sensors, self.errors = sensors.network, sensors.as_evidence(), errors
         self._replay = replay = Replay(self.network)
         self.states: list[LinearState] = []
         self._state_numbers: dict[tuple[bytes, int], int] = {}
         self._probes: list[Probe] = []
+        self.demand = UsualDemand(replay, sensors, first_seconds, first_rows)
         week = np.arange(0, WEEK, HOUR)
         #: In L/s.
-        self.usual_demand = max(_total(replay.demands_at(week)) / len(week), RESIDUALS.least_demand)
+        self.usual_demand = max(_total(self.demand.at(week)) / len(week), RESIDUALS.least_demand)
         self.unwatched = Unwatched(replay, sensors, errors)
         #: The sensors that were found to be off, and are done without.
         self.is_aside: Mask = np.zeros(len(sensors), dtype=bool)
@@ -78,7 +90,9 @@ class Twin:
         self.offset = np.zeros(len(sensors))
         #: The boundaries' sensors that never moved while learning, as a well-held setting need not.
         self.is_set_constant: Mask = sensors.is_boundary & (np.fmin.reduce(first_rows) == np.fmax.reduce(first_rows))
-        self.has_districts = sensors.is_meter.any() and len(DistrictBalances.of(sensors, replay.never_open)) > 1
+        self.never_open = replay.never_open
+        self.districts = DistrictBalances.of(self.sensors, self.never_open)
+        self.has_districts = sensors.is_meter.any() and len(self.districts) > 1
 
         self.is_switch: Mask = sensors.is_meter & np.isin(sensors.elements, replay.switches.links)
         self.is_switch &= ~sensors.is_boundary
@@ -96,6 +110,10 @@ class Twin:
         largest = np.nanmax(np.abs(first_rows), axis=0)
         self._swings = np.where(sensors.is_tank, 2 * np.nanstd(first_rows, axis=0), largest)
         self._last_time, self._last_row = -DAY, np.full(len(sensors), np.nan)
+
+    def __getstate__(self) -> dict[str, object]:
+        """For a checkpoint. Probes hold nothing that lasts."""
+        return vars(self) | {"_probes": []}
 
     def close(self) -> None:
         self._replay.close()
@@ -122,7 +140,7 @@ class Twin:
         resting[self.sensors.is_tank] = ~self._tanks.are_free(row[self.sensors.is_tank])
         return resting
 
-    def compare(self, seconds: Ints, values: Floats, is_weekend: bool) -> Hour:
+    def compare(self, seconds: Ints, values: Floats, is_weekend: bool, clock: int) -> Hour:
         """Of an hour's rows, the longest run with the same pumps is used. Raises InputError if it cannot be solved.
 
         The model is solved once, in the middle of that run, and moved linearly to the run's mean demand.
@@ -139,7 +157,7 @@ class Twin:
         self._stand_as_believed(now, measured)
 
         between = _between(times[filling])
-        demands = replay.demands_at(np.concatenate((times[run], between, [now])))
+        demands = self.demand.at(np.concatenate((times[run], between, [now])))
         at_rows = demands[: len(run)].mean(axis=0)
         while_filling = demands[len(run) : -1].mean(axis=0)
         solved = demands[-1]
@@ -151,6 +169,7 @@ class Twin:
 
         unknown = np.isnan(measured) & (sensors.is_tank | self.is_switch)
         measured[sensors.is_tank] = self._tank_inflows(times[filling], rows[filling])
+        flows = np.where(sensors.is_flow, measured, np.nan)
         is_dry = ~sensors.are_within(replay.fed())
         is_as_modelled = is_dry & np.isnan(measured)  # so a zone that takes its turn of supply is no gap
         measured[is_dry | ~sensors.is_compared | (sensors.is_pressure & ~(modelled > -OPERATION.cut_off))] = np.nan
@@ -159,7 +178,8 @@ class Twin:
         features = self._features(regime, _total(at_rows) / self.usual_demand, times[run].mean(), is_weekend)
         self.unwatched.steer(measured - modelled, state.jacobian, state.of_demand + gram(state.boundaries))
         residual = np.where(is_as_modelled, 0, measured - modelled)
-        return Hour(residual, features, number, unknown, bool(stranded.any()))
+        by_district = self.districts.totals(at_rows)
+        return Hour(residual, features, number, unknown, clock, flows, by_district, bool(stranded.any()))
 
     def _features(self, regime: Mask, demand: float, seconds: float, is_weekend: bool) -> Floats:
         """The demand as a share of the usual, the regime, the levels, and harmonics of the day and of a weekend's day.
@@ -214,6 +234,8 @@ class Twin:
         sensors, replay = self.sensors, self._replay
         columns, running = np.flatnonzero(self.is_switch), self._running(measured)
         replay.skip_to(now)
+        if self.demand.is_scaled.any():
+            replay.set_demand(self.demand.at(np.array([now]))[0] * LITRE)
         self.unwatched.keep_free()
 
         def residuals_denying(denied: int | None) -> Floats:
@@ -240,15 +262,17 @@ class Twin:
         share = max(demand / self.usual_demand, RESIDUALS.least_share)
         key = regime.tobytes(), round(np.log(share) / np.log(RESIDUALS.demand_band))
         if key not in self._state_numbers:
-            self.states.append(self._linearised())
+            self.states.append(self._linearised(regime))
             self._state_numbers[key] = len(self.states) - 1
         return self._state_numbers[key]
 
-    def _linearised(self) -> LinearState:
+    def _linearised(self, regime: Mask) -> LinearState:
         jacobian = self._replay.jacobian(self.sensors, precision=np.float32)
         effects = ErrorEffects.of(jacobian, self.errors)
         return LinearState(
+            regime.tobytes(),
             self._replay.operating_point(),
+            self._replay.extra_demand,
             jacobian,
             of_demand=gram(effects.demand),
             of_districts=gram(self.errors.demand_error * of_districts(jacobian, self._replay.never_open)),

@@ -36,6 +36,16 @@ class Windows:
         hours = min(until - max(breaks[later - 1], history.oldest), ALARMS.baseline)
         return range(until - (hours if hours < 24 else hours // 24 * 24), until)
 
+    def before(self, start: int) -> range:
+        """As `latest`, but whatever has come since, and however far back."""
+        breaks = self._history.breaks
+        until = max(start - 1, 1)
+        later = max(bisect(breaks, until - ALARMS.least_baseline), 1)
+        if later < len(breaks):
+            until = max(min(until, breaks[later] - ALARMS.changing), breaks[later - 1] + 1)
+        hours = min(until - breaks[later - 1], ALARMS.baseline)
+        return range(until - (hours if hours < 24 else hours // 24 * 24), until)
+
     def earliest(self, until: int) -> range:
         """As long as the latest, but from the last sudden change on."""
         first = self._history.steady_since
