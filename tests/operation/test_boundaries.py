@@ -97,6 +97,14 @@ def test_a_noisy_logger_does_not_shake_a_valve_that_holds_its_setting():
     assert outlet == pytest.approx([true["J00"].mean()] * 24, abs=0.02)
 
 
+def test_a_flow_control_valve_that_is_only_opened_and_shut_is_no_boundary():
+    gate = "[STATUS]\nV Closed\n[CONTROLS]\nLINK V OPEN AT CLOCKTIME 6 AM\nLINK V CLOSED AT CLOCKTIME 10 PM\n"
+    for more, boundaries in (("", 1), (gate, 0)):
+        with wdsmodels.Assimilator(network(town(f"{OPERATIONS['FCV'].model}\n{more}"))) as live:
+            live.step("7:00", flows={"V": 10.0})
+            assert len(live.boundaries) == boundaries
+
+
 def test_a_logged_speed_is_imposed(cli):
     operation = OPERATIONS["pump"]
     log = readings(town(operation.real), LOGGERS, 9)

@@ -11,7 +11,7 @@ import numpy as np
 
 from wdsmodels.arrays import Floats, Mask
 from wdsmodels.errors import InputError
-from wdsmodels.estimation.boundaries.as_set import AsSet
+from wdsmodels.estimation.as_set import AsSet
 from wdsmodels.estimation.boundaries.finding import listed, with_boundaries
 from wdsmodels.estimation.covariance import ErrorEffects, of_boundaries
 from wdsmodels.estimation.districts import DistrictBalances

@@ -5,7 +5,8 @@ from typing import Annotated
 from typer import Option
 
 from wdsmodels.cli.flags import Instance, OutputFlags, Statuses, Time, parse_statuses, with_flag_groups
-from wdsmodels.problems.options import CriterionOptions
+from wdsmodels.cli.reading_flags import ReadingFlags
+from wdsmodels.problems.options import CriterionOptions, Options
 
 
 @with_flag_groups
@@ -22,6 +23,7 @@ def evaluate(
         float | None, Option(metavar="SECONDS", help="For each of those solves. [default: 10]")
     ] = None,
     what: CriterionOptions,
+    files: ReadingFlags,
     output: OutputFlags,
 ) -> None:
     """Score any layout by every criterion."""
@@ -31,8 +33,9 @@ def evaluate(
 
     with job(instance, output) as work:
         judged = work.judged if output.out else None
+        own = work.field_errors(files, Options(**what))
         card = score_layouts(
-            work.network, sensors, criterion, what, best, time_limit, work.watch, work.progress.begin, judged
+            work.network, sensors, criterion, what, best, time_limit, work.watch, work.progress.begin, judged, own
         )
         work.status = what.get("status")
         report_scorecard(work, work.network, card)

@@ -46,7 +46,7 @@ class Command(TyperCommand):
         if any("--problem" in flag.opts for flag in self.params):
             with formatter.section("Problems, and what each is for"):
                 formatter.write_dl([(name, words.purpose) for name, words in PROBLEMS.items()])
-        if self.name and any("--readings" in flag.opts for flag in self.params):
+        if self.name in ("locate", "monitor", "calibrate", "assimilate"):
             with formatter.section("Default errors (docs/estimation.md says how the readings adapt them)"):
                 formatter.write_dl(defaults_of(self.name))
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 from typer import Option
 
 from wdsmodels.cli.flags import Instance, OutputFlags, SolverFlags, parse_counts, with_flag_groups
+from wdsmodels.cli.reading_flags import ReadingFlags
 from wdsmodels.errors import InputError
 from wdsmodels.problems.options import FrontOptions, Options
 
@@ -55,6 +56,7 @@ def front(
         ),
     ] = None,
     what: FrontOptions,
+    files: ReadingFlags,
     how: SolverFlags,
     output: OutputFlags,
 ) -> None:
@@ -73,10 +75,11 @@ def front(
     goals = parse_targets(targets or ())
     is_tried = wants_trials(entry.problem, trials, goals, sweep_weights is not None)
     with job(instance, output) as work:
-        options = Options(**what)
+        own = work.field_errors(files, Options(**what))
+        options = (own.options if own else Options()) | Options(**what)
         unread = {name: value for name, value in options.items() if not (is_tried and name in TRIAL_OPTIONS)}
         work.entries([problem], cast(Options, unread), settings.using(exact_first[0]))
-        tried = Trials(work.network, options, trials, work.watch.interrupt.is_set) if is_tried else None
+        tried = Trials(work.network, options, trials, work.watch.interrupt.is_set, own) if is_tried else None
         work.warnings += settings.unused(list(heuristics.values()))
         points = _points(work, entry, options, settings.using(exact_first[0]), k, sweep_weights)
         work.title, work.built, work.status = "Number of sensors", list(points.values()), options.get("status")

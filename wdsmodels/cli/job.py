@@ -2,25 +2,30 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
+from typing import TYPE_CHECKING
 
 from wdsmodels.cli.flags import OutputFlags
 from wdsmodels.cli.output import check_output, deliver
 from wdsmodels.cli.progress import Progress, showing_progress
+from wdsmodels.cli.reading_flags import ReadingFlags
 from wdsmodels.cli.startup import compiling_ahead
 from wdsmodels.drawing.units import DisplayUnits
 from wdsmodels.errors import CountError, InputError, SolverError, StillWaterError
 from wdsmodels.exact.engines.interrupts import stopping_on_ctrl_c
-from wdsmodels.messages import Notice
+from wdsmodels.messages import Notice, printable, some
 from wdsmodels.methods.registry import Entry, default_problems, find_problem
 from wdsmodels.methods.running import Watch, build, check_rules, unused_options
 from wdsmodels.methods.settings import Settings
 from wdsmodels.network.loading import load
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem
-from wdsmodels.problems.options import Options, SiteOptions
+from wdsmodels.problems.options import Options, SiteOptions, flag_of
 from wdsmodels.problems.siting import network_sites
 from wdsmodels.reporting.placement_views import report_solutions
 from wdsmodels.reporting.report import Report
+
+if TYPE_CHECKING:
+    from wdsmodels.leaks.monitoring.forecast import FieldErrors
 
 
 class Job(Report):
@@ -45,6 +50,25 @@ class Job(Report):
             settings.resolved_for(entry)
         self.warnings += unused_options(options, entries)
         return entries
+
+    def field_errors(self, files: ReadingFlags, given: Options) -> "FieldErrors | None":
+        """Those of the user's readings, if there are any. An error that is `given` is kept."""
+        files.require_readings_for()
+        if not files.readings:
+            return None
+        from wdsmodels.evaluation.own_readings import errors_in  # pandas takes long to load
+
+        self.progress.begin("learning the errors of the readings")
+        errors, warnings = errors_in(files.readings, self.network, files.settings(), given)
+        taken = {name: value for name, value in errors.options.items() if name not in given}
+        self.warnings += warnings
+        self.more["errors_from_readings"] = taken
+        flags = (
+            f"{flag_of(name)} {some(value, 3, ',') if isinstance(value, list) else value}"
+            for name, value in taken.items()
+        )
+        self.views.append(printable(f"Taken from the readings: {'; '.join(flags) or 'nothing that was not given'}."))
+        return errors
 
     def build(self, entry: Entry, options: Options) -> Problem:
         self.progress.begin(f"setting up {entry.problem.name}")

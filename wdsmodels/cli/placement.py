@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from wdsmodels.cli.flags import Instance, OutputFlags, Problems, SolverFlags, Workers, with_flag_groups
+from wdsmodels.cli.reading_flags import ReadingFlags
 from wdsmodels.problems.options import Options
 
 Method = Annotated[
@@ -23,6 +24,7 @@ def solve(
     problems: Problems = None,
     method: Method = "milp",
     what: Options,
+    files: ReadingFlags,
     how: SolverFlags,
     output: OutputFlags,
 ) -> None:
@@ -34,7 +36,8 @@ def solve(
     from wdsmodels.reporting.placement_views import report_solutions
 
     with job(instance, output) as work:
-        settings = Settings(method, **vars(how))
+        settings, own = Settings(method, **vars(how)), work.field_errors(files, what)
+        what = own.options | what if own else what
         built = work.problems(problems, what, settings)
         work.title, work.built, work.status = "Sensor plan", built, what.get("status")
         work.warnings += settings.unused([find_problem(type(problem)).heuristic(method) for problem in built])

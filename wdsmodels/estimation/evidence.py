@@ -1,6 +1,7 @@
 """The evidence for a cause: the likelihood of the residuals, with the cause's size and the errors' integrated out."""
 
 from collections.abc import Sequence
+from copy import copy
 from itertools import product
 from typing import NamedTuple
 
@@ -69,6 +70,12 @@ class Evidence:
     @property
     def of_nothing(self) -> float:
         return float(logsumexp(self.of_inflations))
+
+    def of_case(self, case: int) -> "Evidence":
+        """Where the residuals have a row for each of several."""
+        own = copy(self)
+        own.residuals, own.of_inflations = self.residuals[case], self.of_inflations[case]
+        return own
 
     def rotated(self, signatures: Floats) -> Floats:
         """In the basis in which the errors are independent."""

@@ -146,7 +146,7 @@ class Events(Records[Event]):
     item = Event
 
 
-class MeteredDistrict(Record):
+class WatchedDistrict(Record):
     """An area that flow meters and shut links enclose.
 
     Attributes:
@@ -166,10 +166,10 @@ class MeteredDistrict(Record):
     night_flows: list[dict[str, Any]]
 
 
-class MeteredDistricts(Records[MeteredDistrict]):
+class WatchedDistricts(Records[WatchedDistrict]):
     """In the order of their first junctions."""
 
-    item = MeteredDistrict
+    item = WatchedDistrict
 
 
 class SensorHealth(Record):

@@ -24,7 +24,7 @@ class Cases:
     pipes: Ints  # the one that leaks in each case
     true: Floats  # less the model's values
     read: Floats  # the same, with the instruments' own errors
-    since_baseline: Floats  # less the readings' mean over earlier days, with no leak; 0 unless that was asked for
+    since_baseline: Floats  # less an earlier day's readings, with errors of their own and no leak; or else 0
     warnings: tuple[str, ...]
 
 
@@ -44,8 +44,10 @@ def drawn_cases(
     roughness = drawn_roughness(rng, errors.roughness_error, cases, len(network.pipes))
     leaks = leak_outflows(network, [[] if pipe == NO_LEAK else [pipe] for pipe in pipes], leak_flow or 0.0)
 
-    def departures(state: Snapshot, extra: Floats | float, shifts: Floats | None) -> Floats:
-        """Cases × places: the truth less the model, with so much more demand and with the tanks' levels shifted."""
+    def departures(state: Snapshot, leaking: Floats | float) -> Floats:
+        """Cases × places: the truth less the model, on a day with demands and levels of its own."""
+        extra = leaking + np.abs(state.demand) * (drawn_factors(rng, errors.demand_error, cases, len(state.demand)) - 1)
+        shifts = rng.normal(0, errors.level_error, (cases, tanks)) if errors.level_error else None
         scenario = Scenario(network, Held(state.time, status, shifts), cases, lambda own, _: own + extra, roughness)
         modelled = np.append(state.head - network.elevation, state.flow * 1e3)[survey.sensors.numbers]
         return simulate(scenario, survey.sensors.numbers, stopped=stopped).values - modelled
@@ -53,13 +55,13 @@ def drawn_cases(
     true, baseline = np.zeros((2, cases, *survey.determined.shape))
     tanks = np.count_nonzero(network.node_kind == NodeKind.TANK)
     for at, state in enumerate(survey.states):
-        extra = np.abs(state.demand) * (drawn_factors(rng, errors.demand_error, cases, len(state.demand)) - 1)
-        shifts = rng.normal(0, errors.level_error, (cases, tanks)) if errors.level_error else None
-        true[:, :, at] = departures(state, extra + leaks, shifts)
+        true[:, :, at] = departures(state, leaks)
         if leak_flow:
-            baseline[:, :, at] = departures(state, 0.0, None)
-    noise = rng.normal(size=true.shape) * survey.against_baseline().own_error[:, :1, 0] ** 0.5
+            baseline[:, :, at] = departures(state, 0.0)
+    deviations = survey.against_baseline().own_error[:, :1, 0] ** 0.5
+    noise = rng.normal(size=true.shape) * deviations
     offsets = rng.normal(0, errors.offset, (*true.shape[:2], 1)) * ~survey.sensors.is_flow[:, None]
+    baseline += rng.normal(size=true.shape) * deviations
     solved = np.isfinite(true + baseline).all(axis=(1, 2))
     if solved.mean() < 0.5:
         raise InputError(f"With these errors and leaks, the hydraulics of {network.name} mostly do not converge.")

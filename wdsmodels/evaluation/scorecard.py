@@ -12,12 +12,13 @@ from wdsmodels.evaluation.criteria import CRITERIA, Best, Brief, Criterion
 from wdsmodels.evaluation.layouts import named_layouts, stored_results
 from wdsmodels.evaluation.trials import Trials
 from wdsmodels.exact.engines.interrupts import stopping_on_ctrl_c
-from wdsmodels.messages import Notice, option
+from wdsmodels.messages import Message, Notice, option
 from wdsmodels.methods.result import Result, Results, Status, versions
 from wdsmodels.methods.running import Watch
 from wdsmodels.methods.settings import Settings
 from wdsmodels.network.loading import NetworkSource, load
 from wdsmodels.network.model import Network
+from wdsmodels.network.reading_settings import LoggerSource, ReadingSettings, ReadingSource
 from wdsmodels.problems.base import Problem
 from wdsmodels.problems.options import CriterionOptions, Options, SiteOptions, checked_options, declared
 from wdsmodels.problems.search import checked_time_limit, relative_gap
@@ -28,6 +29,8 @@ from wdsmodels.tables.sources import IdSource
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+    from wdsmodels.leaks.monitoring.forecast import FieldErrors
 
 _SECONDS_FOR_EACH_BEST = 10.0
 
@@ -63,6 +66,8 @@ def evaluate(
     criteria: Sequence[str] | None = None,
     best: bool = True,
     time_limit: float | None = None,
+    readings: "ReadingSource | None" = None,
+    loggers: "LoggerSource | None" = None,
     **options: Unpack[CriterionOptions],
 ) -> Scorecard:
     """Score layouts by every criterion. The scorecard has `results`, `value(criterion)` and `to_frame()`.
@@ -73,6 +78,9 @@ def evaluate(
         criteria: The names of the only ones to score by.
         best: Whether each criterion is also solved for as many sensors, which gives the gaps.
         time_limit: In seconds, for each of those solves: 10.
+        readings: Days or weeks of your own, as `monitor` takes them. The errors and the meters are then theirs, and
+            `detected` forecasts what `monitor` would find within two days.
+        loggers: The node or link of each of your own names in those.
         **options: The criteria's, as `build_problem` lists them.
 
     Example:
@@ -80,9 +88,17 @@ def evaluate(
         >>> card.to_frame().round(2)["layout 1"].to_dict()
         {'coverage': 2.84, 'entropy': 1.63}
     """
-    watch = Watch()
+    watch, model, own, warnings = Watch(), load(network), None, list[str]()
+    if readings is not None:
+        from wdsmodels.evaluation.own_readings import errors_in  # pandas takes long to load
+
+        own, warnings = errors_in(readings, model, ReadingSettings(loggers), checked_options(options))
+    elif loggers is not None:
+        raise InputError(Message("{--loggers} goes with {--readings}."))
     with stopping_on_ctrl_c(watch.interrupt):
-        return score_layouts(load(network), layouts, criteria, options, best, time_limit, watch)
+        card = score_layouts(model, layouts, criteria, options, best, time_limit, watch, field_errors=own)
+    card.warnings += warnings
+    return card
 
 
 def score_layouts(
@@ -95,6 +111,7 @@ def score_layouts(
     watch: Watch,
     announce: Callable[[str], None] = lambda _: None,
     judged: dict[str, tuple[Problem, Result]] | None = None,
+    field_errors: "FieldErrors | None" = None,
 ) -> Scorecard:
     """`judged` is filled with the problem that should order each layout's field sheet, and the score by it."""
     if extra := [name for name in ("k", "existing", "costs", "budget") if given.get(name) is not None]:
@@ -104,13 +121,13 @@ def score_layouts(
     for name in criteria or ():
         if name not in CRITERIA:
             raise unknown("criterion", name, CRITERIA)
-    options = checked_options(given)
+    options = (field_errors.options if field_errors else Options()) | checked_options(given)
     settings = Settings(time_limit=checked_time_limit(time_limit, _SECONDS_FOR_EACH_BEST))
     card = Scorecard(named_layouts(sources, network.node_ids))
     junctions, others = network.junction_ids, network.node_ids[len(network.junction_ids) :]
     indices = {name: junction_indices(sensors, junctions, others) for name, sensors in card.layouts.items()}
 
-    trials = Trials(network, options, stopped=watch.interrupt.is_set)
+    trials = Trials(network, options, stopped=watch.interrupt.is_set, field=field_errors)
     brief = Brief(network, options, [len(layout) for layout in indices.values()], trials)
     refusals: dict[str, list[str]] = {}
     for name in dict.fromkeys(criteria or CRITERIA):

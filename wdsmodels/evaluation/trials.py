@@ -2,18 +2,21 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.sparse import csr_array
+from scipy.special import softmax
 
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.errors import InputError
 from wdsmodels.estimation.errors import DEFAULT_ERRORS
-from wdsmodels.estimation.evidence import Evidence
 from wdsmodels.estimation.hypotheses.leak import FlowPrior
 from wdsmodels.estimation.jacobian import Jacobian
+from wdsmodels.evaluation.decoder import Decoder
 from wdsmodels.evaluation.real_networks import NO_LEAK, Cases, drawn_cases
+from wdsmodels.leaks.monitoring.tuning import ALARMS
 from wdsmodels.limits import MOST
 from wdsmodels.network.model import Network, require_hydraulics
 from wdsmodels.problems import calibration, localisation
@@ -22,11 +25,15 @@ from wdsmodels.problems.options import Options
 from wdsmodels.problems.pipe_distances import SEARCHED, PipeDistances
 from wdsmodels.problems.survey import Survey
 
+if TYPE_CHECKING:
+    from wdsmodels.leaks.monitoring.forecast import FieldErrors
+
 FALSE_ALARMS = 0.05  # of the days with no leak
 _FEWEST_CASES, _USUAL_CASES, _MOST_CASES = 20, 400, MOST["trials"]
 _USUAL_WORK = 1e6  # cases × links: about a quarter of a minute
 _SEED = 300  # no problem draws from it, so no layout is fitted to these cases
 _Z = 1.96
+_RULED_OUT = -1e9  # in log evidence
 
 
 class Figure(NamedTuple):
@@ -76,7 +83,14 @@ class Trial(ABC):
         """Of each case, by the name of the figure that is their mean."""
 
     def estimates(self, sensors: Ints) -> dict[str, TrialEstimate]:
-        return {name: TrialEstimate.of(values) for name, values in self.outcomes(sensors).items()}
+        if (key := sensors.tobytes()) not in self._estimates:
+            self._estimates[key] = {name: TrialEstimate.of(each) for name, each in self.outcomes(sensors).items()}
+        return self._estimates[key]
+
+    @cached_property
+    def _estimates(self) -> dict[bytes, dict[str, TrialEstimate]]:
+        """By layout, since each criterion of a scorecard asks for them."""
+        return {}
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -87,17 +101,27 @@ class Trial(ABC):
 
 
 class LeakTrial(Trial):
-    """Each leak is sought by the evidence that `locate` uses, on the linear model and with the errors as stated."""
+    """Each leak is sought as `locate` seeks it, on the linear model: its flow and the errors' sizes are unknown."""
 
-    def __init__(self, network: Network, options: Options, cases: int, stopped: Callable[[], bool]) -> None:
+    def __init__(
+        self,
+        network: Network,
+        options: Options,
+        cases: int,
+        stopped: Callable[[], bool],
+        field: "FieldErrors | None" = None,
+    ) -> None:
+        """With errors from the `field`, a leak is detected and named as the monitor would."""
         self.survey = survey = Survey.of(network, options, localisation.USUAL_TIME, DEFAULT_ERRORS["localisation"])
         self.leak_flow, rng = survey.leak_flow(options.get("leak_flow")), np.random.default_rng([_SEED, 0])
         self._leaky = np.flatnonzero(survey.leaky_length)
         self._length = survey.leaky_length[self._leaky]
         planted = rng.choice(self._leaky, cases, p=self._length / self._length.sum())
-        self.cases, self._quiet = (
-            drawn_cases(survey, options.get("status"), pipes, self.leak_flow, rng, stopped)
-            for pipes in (planted, np.full(cases, NO_LEAK))
+        self.cases = drawn_cases(survey, options.get("status"), planted, self.leak_flow, rng, stopped)
+        self._quiet = drawn_cases(survey, options.get("status"), np.full(cases, NO_LEAK), self.leak_flow, rng, stopped)
+        self._field = field
+        self._found_at_night = (
+            field.are_found_at_night(self.cases.pipes, self.leak_flow, rng) if field else np.empty(0, dtype=bool)
         )
         self._distance = PipeDistances(network).capped(self.cases.pipes)[:, self._leaky]
         self._views = {True: Covariance(survey.against_baseline()), False: Covariance(survey)}
@@ -105,14 +129,23 @@ class LeakTrial(Trial):
     def outcomes(self, sensors: Ints, baseline: bool = True) -> dict[str, Floats]:
         """Without a `baseline`, the readings are compared with the model, and its wrong roughness counts in full."""
         places, each = np.append(self.survey.instruments, sensors), np.arange(len(self.cases.pipes))
-        covariance, by_leak = self._views[baseline].among(places), self._by_leak(places)
-        leaking, quiet = (
-            self._evidence((cases.since_baseline if baseline else cases.read)[:, places], covariance, by_leak)
+        decoder = self._decoder(places, baseline)
+        readings, quiet = (
+            (cases.since_baseline if baseline else cases.read)[:, places].reshape(len(cases.pipes), -1)
             for cases in (self.cases, self._quiet)
         )
-        alarm = np.quantile(logsumexp(quiet, axis=1, b=self._length), 1 - FALSE_ALARMS)
-        detected = logsumexp(leaking, axis=1, b=self._length) > alarm
-        miss = self._distance[each, (leaking + np.log(self._length)).argmax(axis=1)]
+        leaking, log_odds = decoder.weighed(readings)
+        if self._field:
+            by_the_hour = decoder.clearest(readings) > ALARMS.threshold
+            detected = (by_the_hour & (self.leak_flow >= self._field.least_flow)) | self._found_at_night
+            districts = self._field.districts
+            is_elsewhere = districts[self._leaky] != districts[self.cases.pipes, None]
+            leaking[is_elsewhere & self._found_at_night[:, None]] = _RULED_OUT
+            named = (softmax(leaking + np.log(self._length), axis=1) @ self._within_reach).argmax(axis=1)
+        else:
+            detected = log_odds > np.quantile(decoder.weighed(quiet)[1], 1 - FALSE_ALARMS)
+            named = (leaking + np.log(self._length)).argmax(axis=1)
+        miss = self._distance[each, named]
         # A crew takes the likeliest metre first. Among equals, it meets the leak half-way on average.
         lead = leaking - leaking[each, np.searchsorted(self._leaky, self.cases.pipes), None]
         searched = np.where(np.abs(lead) < 1e-9, 0.5, lead > 0) @ self._length
@@ -125,17 +158,19 @@ class LeakTrial(Trial):
     def record(self) -> dict[str, Any]:
         return super().record() | {"leak_flow": self.leak_flow}
 
-    def _by_leak(self, places: Ints) -> Floats:
-        """The pipes that can leak × the readings at these places, for each L/s."""
-        sensors = self.survey.sensors.only(places)
-        by_leak = [Jacobian(linear, sensors).by_leak[self._leaky] for linear in self.survey.linears]
-        return np.stack(by_leak, axis=2).reshape(len(self._leaky), -1)
+    @cached_property
+    def _within_reach(self) -> csr_array:
+        return PipeDistances(self.survey.network).within_reach(self._leaky)[:, self._leaky]
 
-    def _evidence(self, readings: Floats, covariance: Floats, by_leak: Floats) -> Floats:
-        """The log of how much likelier the readings are with each pipe leaking than with none: cases × pipes."""
-        evidence = Evidence(readings.reshape(len(readings), -1), np.zeros_like(covariance), covariance, adaptive=False)
-        fits = FlowPrior.of(self.survey.usual_demand).weigh(evidence, by_leak[:, None])
-        return fits.log_evidence - evidence.of_inflations
+    def _decoder(self, places: Ints, baseline: bool) -> Decoder:
+        """A baseline has errors of its own, so the change from one has twice the covariance."""
+        sensors, view = self.survey.sensors.only(places), self._views[baseline]
+        by_leak = np.stack([Jacobian(linear, sensors).by_leak[self._leaky] for linear in self.survey.linears], axis=2)
+        of_network = view.of_network.square(places)
+        of_sensors = view.among(places) - of_network
+        flow_prior, times = FlowPrior.of(self.survey.usual_demand), 1 + baseline
+        by_leak = by_leak.reshape(len(self._leaky), -1)
+        return Decoder(by_leak, self._length, times * of_network, times * of_sensors, flow_prior)
 
 
 class CalibrationTrial(Trial):
@@ -159,18 +194,27 @@ class Trials:
     """Both kinds, each simulated once, when it is first needed."""
 
     def __init__(
-        self, network: Network, options: Options, cases: int | None = None, stopped: Callable[[], bool] = lambda: False
+        self,
+        network: Network,
+        options: Options,
+        cases: int | None = None,
+        stopped: Callable[[], bool] = lambda: False,
+        field: "FieldErrors | None" = None,
     ) -> None:
         if cases is None:
             cases = int(np.clip(_USUAL_WORK // max(len(network.link_ids), 1), _USUAL_CASES // 4, _USUAL_CASES))
         if not _FEWEST_CASES <= cases <= _MOST_CASES:
             raise InputError(f"There must be from {_FEWEST_CASES} to {_MOST_CASES:,} trials, not {cases}.")
-        self.network, self._arguments = network, (network, options, cases, stopped)
-        self._made: dict[type, Trial] = {}
+        self.network, self._options, self._cases, self._stopped, self._field = network, options, cases, stopped, field
 
     def giving(self, figure: str) -> Trial:
         require_hydraulics(self.network, "A trial")
-        kind = CalibrationTrial if figure == "pressure-error" else LeakTrial
-        if kind not in self._made:
-            self._made[kind] = kind(*self._arguments)
-        return self._made[kind]
+        return self._of_calibration if figure == "pressure-error" else self._of_leaks
+
+    @cached_property
+    def _of_calibration(self) -> Trial:
+        return CalibrationTrial(self.network, self._options, self._cases, self._stopped)
+
+    @cached_property
+    def _of_leaks(self) -> Trial:
+        return LeakTrial(self.network, self._options, self._cases, self._stopped, self._field)

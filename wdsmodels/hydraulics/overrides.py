@@ -105,9 +105,12 @@ class Holds:
 
     def settings_of(self, link: int) -> list[float]:
         """All that the model's controls and rules give it, and last the one that it starts with."""
-        given = [setting for index, setting in self._orders if index == link + 1]
-        given.append(self._project.call("getlinkvalue", link + 1, EN.EN_INITSETTING))
-        return [setting for setting in given if 0 < setting < EN.EN_SET_OPEN]
+        first = self._project.call("getlinkvalue", link + 1, EN.EN_INITSETTING)
+        return self.ordered_settings(link) + [first] * (0 < first < EN.EN_SET_OPEN)
+
+    def ordered_settings(self, link: int) -> list[float]:
+        """Those that its controls and rules give it."""
+        return [setting for index, setting in self._orders if index == link + 1 and 0 < setting < EN.EN_SET_OPEN]
 
     @cached_property
     def _orders(self) -> list[tuple[int, float]]:

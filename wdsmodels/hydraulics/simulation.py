@@ -130,6 +130,11 @@ class Simulation:
         """All that the model's controls and rules give it, and last the one that it starts with."""
         return self._holds.settings_of(link)
 
+    def is_a_gate(self, link: int) -> bool:
+        """Whether a valve starts shut and is only ever opened wide, so that its setting never acts."""
+        starts_shut = self.project.call("getlinkvalue", link + 1, EN.EN_INITSTATUS) == 0
+        return starts_shut and not self._holds.ordered_settings(link)
+
     def setting(self, link: int) -> float:
         """As it stands: a pump's speed, or a valve's setting in metres or in the file's unit of flow."""
         return float(self.project.call("getlinkvalue", link + 1, EN.EN_SETTING))

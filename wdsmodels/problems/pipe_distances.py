@@ -1,6 +1,7 @@
 """How far one pipe is from another, along the links."""
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from wdsmodels.arrays import Floats, Ints
@@ -28,6 +29,12 @@ class PipeDistances:
         reach += 1 if hops else (self._length + self._length[pipe]) / 2
         reach[pipe] = 0
         return reach
+
+    def within_reach(self, pipes: Ints) -> csr_array:
+        """These pipes × all: whether a crew that starts at the one searches the other."""
+        rows = [np.flatnonzero(self.of(pipe, limit=SEARCHED) <= SEARCHED) for pipe in pipes.tolist()]
+        starts = np.cumsum([0, *map(len, rows)])
+        return csr_array((np.ones(starts[-1]), np.concatenate(rows), starts), shape=(len(pipes), len(self._length)))
 
     def capped(self, pipes: Ints) -> Floats:
         """A row for each of these pipes. Where no path leads, it has the longest distance of those with one."""

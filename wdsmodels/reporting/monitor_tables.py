@@ -5,7 +5,7 @@ from statistics import median
 from typing import Any
 
 from wdsmodels.drawing.units import DisplayUnits
-from wdsmodels.estimation.findings import Health, MeteredDistricts, SensorHealth
+from wdsmodels.estimation.findings import Health, SensorHealth, WatchedDistricts
 from wdsmodels.messages import counted, some
 from wdsmodels.network.model import Network
 from wdsmodels.reporting.terminal import table
@@ -15,7 +15,7 @@ FAULTS = {"slip": "slipped", "drift": "drifts", "erratic": "is erratic", "stuck"
 _WEEK = 7  # nights
 
 
-def about_districts(districts: MeteredDistricts, units: DisplayUnits) -> list[Any]:
+def about_districts(districts: WatchedDistricts, units: DisplayUnits) -> list[Any]:
     rows = []
     for district in districts:
         flows = [night["flow"] for night in district.night_flows]
@@ -66,7 +66,7 @@ def about_work(log: Sequence[Mapping[str, Any]]) -> list[Any]:
     return [table(("known work", "start", "what", "explains"), rows, left=4)] if rows else []
 
 
-def state_tables(districts: MeteredDistricts, health: Health) -> dict[str, Listing]:
+def state_tables(districts: WatchedDistricts, health: Health) -> dict[str, Listing]:
     nights = [(district.id, night["date"], night["flow"]) for district in districts for night in district.night_flows]
     columns = ("sensor", "state", "since", "offset", "availability")
     sensors = [(*map(each.get, columns), " ".join(map(str, each.events))) for each in health]

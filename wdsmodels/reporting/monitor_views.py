@@ -131,7 +131,7 @@ def _words(event: Event, network: Network, units: DisplayUnits) -> str:
 
 
 def _tables(events: Sequence[Event]) -> dict[str, Listing]:
-    columns = (*_COLUMNS, "pipe", "district")
+    columns = (*_COLUMNS, "pipe")
     ranked = [
         (event["id"], row["pipe"], row["flow"], row["probability"], row["pipe"] in event["search_area"]["pipes"])
         for event in events

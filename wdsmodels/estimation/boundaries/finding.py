@@ -112,9 +112,9 @@ class _Finder:
         return end if self._network.node_kind[end] == NodeKind.JUNCTION else None
 
     def _throttles(self, link: int) -> bool:
-        """Utilities model their gate valves as TCVs too, with next to no loss."""
+        """Utilities model their gate valves as TCVs too, with next to no loss; or as FCVs that never regulate."""
         if self._network.link_kind[link] != LinkKind.TCV:
-            return True
+            return not self._simulation.is_a_gate(link)
         return max(self._simulation.settings_of(link)) >= BOUNDARIES.least_throttling
 
     def _shown_by(self, boundary: Boundary) -> Iterator[tuple[int, Boundary]]:

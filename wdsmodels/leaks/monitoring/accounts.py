@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wdsmodels.estimation.findings import Event, Health, MeteredDistrict, MeteredDistricts, SensorHealth
+from wdsmodels.estimation.findings import Event, Health, SensorHealth, WatchedDistrict, WatchedDistricts
 from wdsmodels.estimation.gaussian import NINETY_PER_CENT, mean_of
 from wdsmodels.hydraulics.clock import DAY, HOUR
 from wdsmodels.hydraulics.linearisation import LITRE
@@ -50,14 +50,14 @@ class Accounts:
         event.update(district=self._district(incident, event.get("pipe")))
         return event
 
-    def districts(self) -> MeteredDistricts:
+    def districts(self) -> WatchedDistricts:
         twin, balances = self.history.twin, self.history.balances
-        network, found = twin.network, MeteredDistricts()
+        network, found = twin.network, WatchedDistricts()
         lengths = twin.districts.shares_of_pipes(network) @ network.length[network.pipes]
         with_balance = {int(each.parts.argmax()): each for each in balances.whole}
         for number, junctions in enumerate(twin.districts.members() if twin.sensors.is_flow.any() else ()):
             nights = balances.night_flows(with_balance[number]) if number in with_balance else {}
-            district = MeteredDistrict(
+            district = WatchedDistrict(
                 id=number + 1,
                 meters=twin.sensors.names_of(twin.districts.inflows[number] != 0),
                 junctions=np.array(network.junction_ids)[junctions].tolist(),

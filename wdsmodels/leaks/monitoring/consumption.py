@@ -9,12 +9,12 @@ from wdsmodels.leaks.monitoring.history import History
 from wdsmodels.leaks.monitoring.tuning import CAVEATS
 
 
-class Rise(NamedTuple):
+class DemandRise(NamedTuple):
     start: int  # the hour
     share: float  # of the usual demand
 
 
-def rise_of_demand(history: History) -> Rise | None:
+def rise_of_demand(history: History) -> DemandRise | None:
     """The clearest in the hours that may serve as a baseline, by Welch's t on the days' means before and after."""
     first, twin = history.oldest, history.twin
     if history.count - first < 2 * 24 * CAVEATS.rise_days:
@@ -29,4 +29,8 @@ def rise_of_demand(history: History) -> Rise | None:
     after = shares[step : step + 24 * days_after].reshape(-1, 24).mean(axis=1)
     rise = after.mean() - before.mean()
     deviation = np.sqrt(before.var(ddof=1) / len(before) + after.var(ddof=1) / len(after))
-    return Rise(first + step, float(rise)) if rise > max(CAVEATS.least_rise, CAVEATS.clear_rise * deviation) else None
+    return (
+        DemandRise(first + step, float(rise))
+        if rise > max(CAVEATS.least_rise, CAVEATS.clear_rise * deviation)
+        else None
+    )

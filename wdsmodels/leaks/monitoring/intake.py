@@ -69,6 +69,8 @@ class Intake:
         #: Wall times: of the first row and the last, of the model's 0:00, and of the end of the first stretch.
         self.first = self.last = self.origin = self.learnt_until = 0
         self.learnt_hours, self.is_dated = 0, False
+        #: Its seconds, unless the user has given its end.
+        self.first_stretch = WEEK
 
     def __getstate__(self) -> dict[str, object]:
         """For a checkpoint. What was amiss in a file is said by the job that read it."""
@@ -255,7 +257,7 @@ class Intake:
 
     def _last_to_learn(self, waiting: Readings) -> int:
         if self._learn_until is None:
-            return self.first + WEEK - 1
+            return self.first + self.first_stretch - 1
         is_learnt = rows_until(waiting, self._settings, WindowEnd(self._learn_until, Message("{--learn-until}")))
         if not is_learnt[: is_learnt.sum()].all():  # as with a time of day, which holds on every day
             template = "{--learn-until} takes a date, or hours from the start, not '{given}'."

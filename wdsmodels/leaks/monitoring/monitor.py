@@ -12,15 +12,15 @@ from wdsmodels.arrays import on_one_thread
 from wdsmodels.errors import InputError
 from wdsmodels.estimation.boundaries.finding import listed
 from wdsmodels.estimation.errors import DEFAULT_ERRORS, NAMES, ErrorModel
-from wdsmodels.estimation.findings import Event, Events, Health, MeteredDistricts
+from wdsmodels.estimation.findings import Event, Events, Health, WatchedDistricts
 from wdsmodels.estimation.probe import require_pipes
 from wdsmodels.estimation.readings import Readings
 from wdsmodels.exact.engines.interrupts import stopping_on_ctrl_c
 from wdsmodels.leaks.monitoring.accounts import Accounts
 from wdsmodels.leaks.monitoring.events import Incident
+from wdsmodels.leaks.monitoring.forecast import least_flows
 from wdsmodels.leaks.monitoring.intake import Intake
 from wdsmodels.leaks.monitoring.known_work import explained
-from wdsmodels.leaks.monitoring.reach import least_flows
 from wdsmodels.leaks.monitoring.run import MonitorRun
 from wdsmodels.leaks.monitoring.state_file import StateFile
 from wdsmodels.leaks.monitoring.work_log import LoggedWork, read_work
@@ -145,9 +145,9 @@ class Monitor:
         return self.events.to_frame()
 
     @property
-    def districts(self) -> MeteredDistricts:
+    def districts(self) -> WatchedDistricts:
         """Those that the flow meters enclose, each with its night flows."""
-        return Accounts(self._run).districts() if self._run.history else MeteredDistricts()
+        return Accounts(self._run).districts() if self._run.history else WatchedDistricts()
 
     @property
     def health(self) -> Health:

@@ -46,6 +46,8 @@ class Normal:
         model = _variance_components(left, of_demands, least_noise)
         #: Each sensor's own variance. A gap was filled without any.
         self.noise = np.square(model.scale("noise")) / np.maximum(present.mean(axis=0), LEARNING.least_shown)
+        #: Of each junction's error of demand, as a multiple of the stated one.
+        self.demand_scale = float(model.scale("demand"))
         model = model.rescaled({"noise": np.sqrt(self.noise)})
         self._model = model.with_parts({"excess": _excess(left, model.matrix())})
         self.covariance = self._model.matrix()

@@ -23,7 +23,7 @@ from wdsmodels.leaks.positions import fit_one_leak
 from wdsmodels.leaks.ranking import ranked
 from wdsmodels.leaks.tuning import VERDICTS
 from wdsmodels.network.model import Network
-from wdsmodels.problems.pipe_distances import SEARCHED, PipeDistances
+from wdsmodels.problems.pipe_distances import PipeDistances
 
 
 class Placing(NamedTuple):
@@ -130,9 +130,7 @@ def _centre(network: Network, probability: Floats, is_in_area: Mask) -> int:
     """Where to begin the search: in the area, the likeliest pipe with about the most probability within reach."""
     likely = np.flatnonzero(probability > VERDICTS.negligible * probability.max())
     likely = likely[np.argsort(-probability[likely], kind="stable")][: LEAKS.most_centres]
-    distances = PipeDistances(network)
-    is_within_reach = np.array([distances.of(pipe, limit=SEARCHED) <= SEARCHED for pipe in likely.tolist()])
-    nearby = np.where(is_in_area, probability[likely] @ is_within_reach, -1)
+    nearby = np.where(is_in_area, probability[likely] @ PipeDistances(network).within_reach(likely), -1)
     return int(np.where(nearby > nearby.max() - LEAKS.as_good, probability, -1).argmax())
 
 

@@ -359,6 +359,18 @@ class KnownWorkRules:
 
 
 @dataclass(frozen=True)
+class ForecastRules:
+    """How what was learnt becomes the errors of a plan."""
+
+    factors: tuple[float, float] = (0.05, 20.0)
+    """The least and the most on an hour's errors."""
+    least_demand_scale: float = 0.3
+    """Of the stated error of demand, which readings that hardly feel it would put at 0."""
+    least_error: float = 1e-3
+    """Metres, L/s or a share."""
+
+
+@dataclass(frozen=True)
 class CaveatRules:
     """What is worth a warning."""
 
@@ -385,4 +397,5 @@ NIGHTS = NightRules()
 LEAKS = LeakRules()
 SENSOR_FAULTS = SensorFaultRules()
 KNOWN_WORK = KnownWorkRules()
+FORECAST = ForecastRules()
 CAVEATS = CaveatRules()

@@ -169,6 +169,8 @@ class Twin:
 
         unknown = np.isnan(measured) & (sensors.is_tank | self.is_switch)
         measured[sensors.is_tank] = self._tank_inflows(times[filling], rows[filling])
+        if len(filling) < len(rows):
+            measured += self._beyond_the_run(times, rows, measured, while_filling)
         flows = np.where(sensors.is_flow, measured, np.nan)
         is_dry = ~sensors.are_within(replay.fed())
         is_as_modelled = is_dry & np.isnan(measured)  # so a zone that takes its turn of supply is no gap
@@ -228,6 +230,30 @@ class Twin:
         is_usable = is_read.any(axis=0) & self._tanks.are_free(start) & self._tanks.are_free(end)
         span = np.where(is_usable & (span >= RESIDUALS.shortest_filling), span, np.nan)
         return (end - start) * self._tanks.area / span / LITRE
+
+    def _beyond_the_run(self, times: Ints, rows: Floats, in_run: Floats, run_demand: Floats) -> Floats:
+        """What to add to each tank's inflow in a run, for its district's balance to be that of most of the hour.
+
+        A short run makes much of a level's noise. A balance holds across the switches of other districts, so it is
+        taken over every step between two rows in which none of its own switched and no tank of its own was at a limit.
+        """
+        sensors, districts, more = self.sensors, self.districts, np.zeros(len(in_run))
+        is_in_hour = times >= times[-1] - HOUR
+        times, rows = times[is_in_hour], rows[is_in_hour]
+        if not sensors.is_tank.any() or len(times) < 2:
+            return more
+        steps, flows = np.diff(times), (rows[1:] + rows[:-1]) / 2
+        levels = np.where(self._tanks.are_free(rows[:, sensors.is_tank]), rows[:, sensors.is_tank], np.nan)
+        flows[:, sensors.is_tank] = np.diff(levels, axis=0) * self._tanks.area / steps[:, None] / LITRE
+        flows[:, self.is_switch] += np.where(np.diff(self._running(rows), axis=0) == 0, 0, np.nan)
+        demands = (self.demand.at(_between(times)) - run_demand) @ districts.members().T
+        for district in np.flatnonzero(districts.has_balance).tolist():
+            inflows = districts.inflows[district]
+            columns, tanks = np.flatnonzero(inflows), (inflows != 0) & sensors.is_tank
+            surpluses = (in_run - flows)[:, columns] @ inflows[columns] + demands[:, district]
+            if tanks.any() and (is_steady := np.isfinite(surpluses)).any():
+                more[tanks] = np.average(surpluses[is_steady], weights=steps[is_steady]) / tanks.sum()
+        return more
 
     def _stand_as_believed(self, now: int, measured: Floats) -> None:
         """Solve the model under these readings. A meter that the pressures deny is taken out of `measured`."""
