@@ -123,7 +123,8 @@ def leak_free(name: str) -> dict[str, str]:
 
 
 def trial() -> str:
-    columns = [planted(name) | leak_free(name) | ideal(name) for name in TOWNS]
+    columns = [planted(name) | leak_free(name) for name in TOWNS]
+    observers = [ideal(name) for name in TOWNS]
     return f"""## Planted leaks
 
 **This is our own simulation, and not BattLeDIM's data**, so the scores cannot be set beside the contest's. EPANET
@@ -139,10 +140,15 @@ Each seed also has {QUIET_DAYS} leak-free days at 30 minutes. Demands have a mem
 for days it is 48 hours, and all together wander by 10%. BattLeDIM's rule is applied to the pipe named at the alarm.
 
 The likeliest pipe is the first of the ranking. The pipe to start at has the most probability within 300 m.
-The ideal observer has the true model in linear form, an exact baseline, and the start and the flow of a lone burst of
-5 L/s. It faces only the wandering demands and the sensors' noise, at the monitor's threshold.
 
-{markdown_table(("", *TOWNS), [(key, *(column[key] for column in columns)) for key in columns[0]])}"""
+{markdown_table(("", *TOWNS), [(key, *(column[key] for column in columns)) for key in columns[0]])}
+
+What could be reached: the share of lone bursts of 5 L/s that are detected within 12 hours at the monitor's threshold,
+and the share whose pipe to start at is within 300 m too. The ideal observer has the true model in linear form, an exact
+baseline, the true covariance, and the burst's start and flow. Each later row takes one more of those away. None of them
+meets a leak that runs already, or a tank that it drains.
+
+{markdown_table(("", *TOWNS), [(key, *(each[key] for each in observers)) for key in observers[0]])}"""
 
 
 def real_flows() -> str:

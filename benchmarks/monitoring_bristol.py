@@ -50,10 +50,6 @@ def learnt_until(week: str) -> pd.Timestamp:
     return pd.Timestamp(week) + LEARNT - pd.Timedelta(seconds=1)
 
 
-def watched(week: str, rows: pd.DataFrame) -> wdsmodels.Monitor:
-    return wdsmodels.monitor(model(), rows, loggers=FOLDER / "loggers.csv", learn_until=learnt_until(week))
-
-
 @cache
 def districts(week: str) -> DistrictBalances:
     """Their inflows are by the week's columns."""

@@ -1,6 +1,6 @@
 """Weeks of a town's readings. Its errors are not those that any estimator assumes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,10 +47,12 @@ def town_series(
     closed: Mapping[str, float] | None = None,
     hours: float | None = None,
     common: float = 0.05,
+    patterns: Callable[[Ints], Floats] | None = None,
 ) -> pd.DataFrame:
     """What the loggers of a real network in SI units would read, in m and L/s. `closed` has the day of each closure.
 
     Demands wander as AR(1) processes with a memory of so many `hours`, and all together by the share `common`.
+    They do so round the model's own, or round the `patterns`: from rows' numbers to rows × junctions, in m³/s.
     """
     rng, junctions = np.random.default_rng(seed), len(network.junction_ids)
     bias, season = rng.uniform(1 - ERRORS.base_demand, 1 + ERRORS.base_demand, junctions), rng.uniform(0, 2 * np.pi)
@@ -62,7 +64,7 @@ def town_series(
     def demands(own: Floats, rows: Ints) -> Floats:
         angles = 2 * np.pi * rows * step / (365 * DAY) + season
         by_season = 1 + ERRORS.seasons * np.sin(angles)
-        true = own * bias * by_season[:, None]
+        true = (patterns(rows) if patterns else own) * bias * by_season[:, None]
         for row in true:
             wander[:] = kept * wander + np.sqrt(1 - kept**2) * rng.normal(size=junctions + 1)
             row *= np.maximum(1 + ERRORS.wander * wander[1:], 0) * (1 + common * wander[0])
