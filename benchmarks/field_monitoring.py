@@ -163,10 +163,9 @@ def on_bristol() -> Iterator[str]:
 
 Data of Imperial College London and Bristol Water, through B. Jenks: the model and each of five weeks as they stand,
 with four days of learning. Bursts are added to the real readings from a time on the fifth day, on pipes drawn by
-length.
-Their effect is EPANET's, with each district's demand as metered, and with roughness off by 10% in each pipe and 10% in
-common. A burst is found if it is raised in its own district within 46 hours, and still runs then; the pairs of loggers
-need name no district. The five weeks were in view while the method was made, and these bursts were not.
+length. Their effect is EPANET's, with each district's demand as metered, and with roughness off by 10% in each pipe and
+10% in common. A burst is found if it is raised in its own district within 46 hours, and still runs then; the pairs of
+loggers need name no district. The five weeks were in view while the method was made, and these bursts were not.
 
 False alarms are leaks raised in the weeks as they stand, before the real events of 29 May and 23 August. There are no
 repair records, so some may be true. Each rival's threshold is the lowest that raises no more than `monitor` does.

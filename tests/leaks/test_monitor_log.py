@@ -38,16 +38,35 @@ def test_flushing_is_no_leak():
     [
         (flushing(np.inf), ("J41", 8.3, 8.55, "flushing")),
         (flushing(np.inf), ("", 8.3, 8.55, "flushing")),
+        (flushing(np.inf), ("J41", 8.3, None, "flushing")),
+        (flushing(np.inf), ("E41", 8.3, None, "valve shut")),
+        (flushing(np.inf), ("event 1", 10, None, "repair failed")),
         (flushing(8.55), ("J05", 8.3, 8.55, "flushing")),
         (flushing(8.55), ("J41", 9.3, 9.55, "flushing")),
         (flushing(np.inf), ("E04", 8.3, None, "valve shut")),
         (flushing(np.inf), ("E41", 8.2, None, "repair")),
     ],
-    ids=["outlasts it", "outlasts it anywhere", "elsewhere", "another day", "a valve elsewhere", "a repair"],
+    ids=[
+        "outlasts it",
+        "outlasts it anywhere",
+        "no end",
+        "a valve there",
+        "a failed repair",
+        "elsewhere",
+        "another day",
+        "a valve elsewhere",
+        "a repair",
+    ],
 )
 def test_work_does_not_hide_a_leak_that_it_cannot_explain(rows, work):
     found = wdsmodels.monitor(TOWN, rows, log=log(work))
     assert (kinds(found.events), found.known_work[0]["events"]) == (["leak"], [])
+
+
+def test_an_end_may_be_a_time_of_day():
+    work = pd.DataFrame({"id": ["J41"], "start": ["2024-01-09 07:15"], "end": ["13:15"], "what": ["flushing"]})
+    found = wdsmodels.monitor(TOWN, flushing(8.55), log=work)
+    assert (found.events, found.known_work[0]["end"]) == ([], "2024-01-09T13:15:00")
 
 
 def test_a_logged_repair_ends_its_leak_and_raises_no_alarm():

@@ -111,6 +111,14 @@ def test_readings_that_come_late_are_named(cli, job):
     )
 
 
+def test_a_last_row_that_is_dated_a_day_late_does_not_cost_the_next_export(cli, job):
+    job(0, 9)
+    rows = series(14, BURSTS)[at(9) : at(10)]
+    rows.rename(index={at(10): at(11)}).to_csv("typo.csv")
+    (notice,) = cli("monitor --instance town.inp --readings typo.csv --state state --json").json["notices"]
+    assert (notice["code"], job(10, 14, "--json").json["warnings"]) == ("stray-date", [])
+
+
 def rewritten(change):
     with zipfile.ZipFile("state") as old:
         parts = {name: old.read(name) for name in old.namelist()}

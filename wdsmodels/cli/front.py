@@ -7,7 +7,7 @@ from typer import Option
 from wdsmodels.cli.flags import Instance, OutputFlags, SolverFlags, parse_counts, with_flag_groups
 from wdsmodels.cli.reading_flags import ReadingFlags
 from wdsmodels.errors import InputError
-from wdsmodels.problems.options import FrontOptions, Options
+from wdsmodels.problems.options import ErrorOptions, FrontOptions, Options
 
 if TYPE_CHECKING:
     from wdsmodels.cli.job import Job
@@ -75,7 +75,7 @@ def front(
     goals = parse_targets(targets or ())
     is_tried = wants_trials(entry.problem, trials, goals, sweep_weights is not None)
     with job(instance, output) as work:
-        own = work.field_errors(files, Options(**what))
+        own = work.field_errors(files, Options(**what), is_tried or ErrorOptions in entry.problem.takes)
         options = (own.options if own else Options()) | Options(**what)
         unread = {name: value for name, value in options.items() if not (is_tried and name in TRIAL_OPTIONS)}
         work.entries([problem], cast(Options, unread), settings.using(exact_first[0]))

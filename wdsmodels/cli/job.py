@@ -51,11 +51,15 @@ class Job(Report):
         self.warnings += unused_options(options, entries)
         return entries
 
-    def field_errors(self, files: ReadingFlags, given: Options) -> "FieldErrors | None":
+    def field_errors(self, files: ReadingFlags, given: Options, are_used: bool = True) -> "FieldErrors | None":
         """Those of the user's readings, if there are any. An error that is `given` is kept."""
         files.require_readings_for()
         if not files.readings:
             return None
+        if not are_used:
+            raise InputError(
+                "--readings gives the errors of localisation, calibration and trials, and none is asked for."
+            )
         from wdsmodels.evaluation.own_readings import errors_in  # pandas takes long to load
 
         self.progress.begin("learning the errors of the readings")
@@ -67,7 +71,7 @@ class Job(Report):
             f"{flag_of(name)} {some(value, 3, ',') if isinstance(value, list) else value}"
             for name, value in taken.items()
         )
-        self.views.append(printable(f"Taken from the readings: {'; '.join(flags) or 'nothing that was not given'}."))
+        self.advice.append(printable(f"Taken from the readings: {'; '.join(flags) or 'nothing that was not given'}."))
         return errors
 
     def build(self, entry: Entry, options: Options) -> Problem:

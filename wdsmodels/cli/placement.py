@@ -6,7 +6,7 @@ from typer import Option
 
 from wdsmodels.cli.flags import Instance, OutputFlags, Problems, SolverFlags, Workers, with_flag_groups
 from wdsmodels.cli.reading_flags import ReadingFlags
-from wdsmodels.problems.options import Options
+from wdsmodels.problems.options import ErrorOptions, Options
 
 Method = Annotated[
     str,
@@ -36,7 +36,8 @@ def solve(
     from wdsmodels.reporting.placement_views import report_solutions
 
     with job(instance, output) as work:
-        settings, own = Settings(method, **vars(how)), work.field_errors(files, what)
+        settings, kinds = Settings(method, **vars(how)), [find_problem(name).problem for name in problems or ()]
+        own = work.field_errors(files, what, are_used=any(ErrorOptions in kind.takes for kind in kinds))
         what = own.options | what if own else what
         built = work.problems(problems, what, settings)
         work.title, work.built, work.status = "Sensor plan", built, what.get("status")

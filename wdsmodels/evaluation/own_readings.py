@@ -3,7 +3,7 @@
 from wdsmodels.arrays import on_one_thread
 from wdsmodels.errors import InputError
 from wdsmodels.estimation.errors import DEFAULT_ERRORS
-from wdsmodels.hydraulics.clock import HOUR
+from wdsmodels.hydraulics.clock import DAY, HOUR, WEEK
 from wdsmodels.leaks.monitoring.forecast import FieldErrors
 from wdsmodels.leaks.monitoring.intake import Intake
 from wdsmodels.leaks.monitoring.run import MonitorRun
@@ -17,14 +17,14 @@ from wdsmodels.problems.options import Options
 def errors_in(
     readings: ReadingSource, network: Network, settings: ReadingSettings, given: Options
 ) -> tuple[FieldErrors, list[str]]:
-    """As `monitor` learns them, from the first four weeks; and the warnings. `given` has the plan's loadings."""
+    """As `monitor` learns them, from the first week; and the warnings. `given` has the plan's loadings."""
     require_hydraulics(network, "Learning errors from readings")
     intake = Intake(network, settings, None)
     if (rows := intake.read(readings, settings.start, settings.until)) is not None:
         intake.add(rows)
     if (hours := (intake.last - intake.first) // HOUR) <= LEARNING.fewest_first_hours:
         raise InputError(f"The readings cover {hours} hours, and it takes over two days to learn their errors.")
-    intake.first_stretch = min(hours - 1, LEARNING.learnt) * HOUR
+    intake.first_stretch = min((hours - 1) * HOUR, WEEK)
     run = MonitorRun(intake, DEFAULT_ERRORS["monitor"])
     loadings = Options(time=given.get("time"), status=given.get("status"))
     try:
@@ -33,7 +33,7 @@ def errors_in(
             errors, warnings = FieldErrors.of(run, loadings), list(intake.warnings())
     finally:
         run.close()
-    if hours > LEARNING.learnt + 24:
-        template = "The errors are those of the first four weeks of the readings. Choose others with {--from}."
-        warnings.append(Notice("errors-of-first-weeks", template))
+    if hours * HOUR > WEEK + DAY:
+        template = "The errors are those of the first week, which is taken as normal. Choose another with {--from}."
+        warnings.append(Notice("errors-of-first-week", template))
     return errors, warnings

@@ -5,7 +5,7 @@ from statistics import median
 from typing import Any
 
 from wdsmodels.drawing.units import DisplayUnits
-from wdsmodels.estimation.findings import Health, SensorHealth, WatchedDistricts
+from wdsmodels.estimation.findings import Health, SensorHealth, WatchedDistrict, WatchedDistricts
 from wdsmodels.messages import counted, some
 from wdsmodels.network.model import Network
 from wdsmodels.reporting.terminal import table
@@ -16,13 +16,22 @@ _WEEK = 7  # nights
 
 
 def about_districts(districts: WatchedDistricts, units: DisplayUnits) -> list[Any]:
-    rows = []
-    for district in districts:
-        flows = [night["flow"] for night in district.night_flows]
-        levels = [median(flows[:_WEEK]), median(flows[-_WEEK:]), flows[-1]] if flows else []
-        cells = [units.flow.fixed(level, 2) for level in levels] or ["-"] * 3
-        rows.append((str(district.id), some(district.meters, 4), *cells))
-    headings = "district", "meters", units.flow.heading("night flow: first week"), "last week", "last night"
+    dates = list(dict.fromkeys(night["date"] for district in districts for night in district.night_flows))
+    dates.sort(key=lambda date: (len(date), date))  # "day 9" comes before "day 10"
+
+    def level(district: WatchedDistrict, nights: list[str]) -> str:
+        flows = [night["flow"] for night in district.night_flows if night["date"] in nights]
+        return units.flow.fixed(median(flows), 2) if flows else "-"
+
+    rows = [
+        (
+            str(each.id),
+            some(each.meters, 4),
+            *(level(each, part) for part in (dates[:_WEEK], dates[-_WEEK:], dates[-1:])),
+        )
+        for each in districts
+    ]
+    headings = "district", "meters", units.flow.heading("night flow: first week"), "last week", *dates[-1:]
     return [table(headings, rows, left=2)] if any(district.night_flows for district in districts) else []
 
 
@@ -59,11 +68,15 @@ def about_work(log: Sequence[Mapping[str, Any]]) -> list[Any]:
             work["id"] or "anywhere",
             (work["start"] or "")[:16].replace("T", " "),
             work["what"],
-            ", ".join(f"{event['kind']} {event['id']}" for event in work["events"]) or "no change was seen",
+            ", ".join(map(_explained, work["events"])) or "no change was seen",
         )
         for work in log
     ]
     return [table(("known work", "start", "what", "explains"), rows, left=4)] if rows else []
+
+
+def _explained(event: Mapping[str, Any]) -> str:
+    return f"{event['kind']} {event['id']}" + " (still running)" * (event["kind"] == "leak" and not event["end"])
 
 
 def state_tables(districts: WatchedDistricts, health: Health) -> dict[str, Listing]:

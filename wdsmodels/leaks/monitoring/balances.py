@@ -122,7 +122,7 @@ class Balances:
         is_recent[-NIGHTS.fewest_days :] = True
         usual = medians(before.values[is_recent].T)
         levels, later_levels = medians(before.values - usual), medians(after.values - usual)
-        rises = later_levels - levels[is_recent].mean()
+        rises = later_levels - _trimmed_mean(levels[is_recent])
         if not np.isfinite(rises).all():
             return None
 
@@ -147,8 +147,12 @@ class Balances:
 
     def unsure_of_leaks(self, district: District, rows: Ints) -> float:
         """In L/s: how far a rise in these hours may be off, for what the known leaks have done since its baseline."""
-        span = np.arange(max(rows[0] - 24 * NIGHTS.baseline, 0), rows[-1])
-        changes = [_drawn_in(district, leak) * np.ptp(leak.flow_at(span)) for leak in self._leaks]
+        earlier = np.arange(max(rows[0] - 24 * NIGHTS.baseline, 0), rows[0])
+        earlier = earlier[np.isin(self._at(self._clock, earlier) % 24, self._at(self._clock, rows) % 24)]
+        changes = [
+            _drawn_in(district, leak) * (leak.flow_at(rows).mean() - leak.flow_at(earlier).mean())
+            for leak in self._leaks
+        ]
         return NIGHTS.leak_error * float(np.linalg.norm(changes))
 
     def possible_starts(self, rise: Rise) -> range:
@@ -237,6 +241,11 @@ def _quietest(usual: Floats, count: int) -> Ints:
     starts = np.roll(np.arange(24), count // 2 - NIGHTS.usual_middle)
     hours = (starts[:, None] + np.arange(count)) % 24
     return hours[usual[hours].sum(axis=1).argmin()]
+
+
+def _trimmed_mean(levels: Floats) -> float:
+    """Without the highest and the lowest, where two or more are left: one night may hold a draw."""
+    return float(np.sort(levels)[1:-1].mean() if len(levels) > 3 else levels.mean())
 
 
 def _scatter(days: Ints, levels: Floats, expected: float) -> float:

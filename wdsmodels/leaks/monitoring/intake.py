@@ -104,7 +104,7 @@ class Intake:
             raise InputError(f"{new.source} has no times. Monitoring needs a series of more than a week.")
         if new.ambiguity:
             raise InputError(new.ambiguity)
-        return without_strays(new, RESIDUALS.stray_days * DAY)
+        return without_strays(new, RESIDUALS.stray_hours * HOUR)
 
     def add(self, new: Readings) -> Readings | None:
         """Gives the rows that it took."""

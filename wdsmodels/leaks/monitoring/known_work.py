@@ -23,11 +23,19 @@ def explained(run: MonitorRun, log: Sequence[LoggedWork]) -> dict[Incident, Logg
     found: dict[Incident, LoggedWork] = {}
     for number, incident in enumerate(run.incidents, 1):
         for work in log:
-            if work.event == number or (work.event is None and _explains(work, incident, run)):
+            if _explains(work, incident, run) if work.event is None else _is_about(work, number, incident, run):
                 found.setdefault(incident, work)
         if incident.leak and incident.leak.incident in found:
             found.setdefault(incident, found[incident.leak.incident])
     return found
+
+
+def _is_about(work: LoggedWork, number: int, incident: Incident, run: MonitorRun) -> bool:
+    """Work that names an event dismisses it, or else it is what ended that leak."""
+    if work.is_dismissal:
+        return work.event == number
+    repaired = incident.leak.incident if incident.leak and incident.kind == "repair" else None
+    return repaired is not None and work.event == run.incidents.index(repaired) + 1
 
 
 def _explains(work: LoggedWork, incident: Incident, run: MonitorRun) -> bool:
@@ -43,7 +51,7 @@ def _explains(work: LoggedWork, incident: Incident, run: MonitorRun) -> bool:
         return work.is_anywhere or _looks_like(incident, run, lambda each: _by_either(each, work))
     lasts = _outlasts(incident, work, run)
     if work.is_anywhere or work.is_repair:  # neither says enough to explain a leak that goes on
-        is_over = incident.kind != "leak" or (work.has_end and not lasts)
+        is_over = incident.kind != "leak" or (incident.end is not None and not lasts)
         if work.is_anywhere or not is_over:
             return is_over
     if _may_be_a_valve(incident, work, run) and _looks_like(incident, run, lambda each: _by_valve(each, work)):
@@ -75,11 +83,12 @@ def _is_at_its_time(work: LoggedWork, incident: Incident, run: MonitorRun) -> bo
 
 def _outlasts(incident: Incident, work: LoggedWork, run: MonitorRun) -> bool:
     """Whether it is a leak that still ran well after the work was over, as no flushing does."""
-    if incident.kind != "leak" or not work.has_end:
+    if incident.kind != "leak":
         return False
     assert work.until is not None
     ran_until = run.known_at[-1] if incident.end is None else run.starts[incident.end]
-    return ran_until > work.until + KNOWN_WORK.lingering * HOUR
+    by_the_hour, by_night = KNOWN_WORK.lingering
+    return ran_until > work.until + (by_night if incident.may_start else by_the_hour) * HOUR
 
 
 def _looks_like(incident: Incident, run: MonitorRun, effects_of: Callable[[Jacobian], Floats]) -> bool:

@@ -35,8 +35,8 @@ class ResidualRules:
     """Where they are more, so many are each solved in their other state, for the covariance."""
     steered_share: float = 0.3
     """Of `level_error`, by which a level that is read off the pressures may trail the true one for good."""
-    stray_days: int = 2
-    """From any other row, at which a lone one's date is taken as mistyped."""
+    stray_hours: int = 12
+    """From any other row, at which a lone one's date is taken as mistyped. A slip of a day is over this."""
     far_off: float = 30.0
     """Metres beyond all that a logger read while learning, from which a reading cannot be right."""
     most_flow: float = 10.0
@@ -233,6 +233,8 @@ class NightRules:
     """Twice the log of the odds against a meter's fault, beside a leak."""
     leak_price: float = 8.0
     """The same for a leak that begins with that fault."""
+    cancelling: float = 2.0
+    """The χ² under which two opposite steps add up to nothing."""
     surely_inside: float = 0.8
     """The probability from which a leak is taken to be in one district."""
     confirmed: float = 1.5
@@ -352,8 +354,8 @@ class KnownWorkRules:
     """By which a crew's times and ours may differ."""
     longest_job: int = 48
     """Longer work is a state that is entered and left, such as a shut valve."""
-    lingering: int = 30
-    """After the work, in which a draw's end may go unseen: a balance shows it only the next morning."""
+    lingering: tuple[int, int] = (8, 30)
+    """After the work, in which a draw's end may go unseen: by the hourly watch, and by the night's."""
     alike: float = 0.7
     """Of the best explanation's χ², that work at the logged place must explain. Nearby pipes have 0.9 and more."""
 

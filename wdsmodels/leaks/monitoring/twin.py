@@ -169,9 +169,9 @@ class Twin:
 
         unknown = np.isnan(measured) & (sensors.is_tank | self.is_switch)
         measured[sensors.is_tank] = self._tank_inflows(times[filling], rows[filling])
-        if len(filling) < len(rows):
-            measured += self._beyond_the_run(times, rows, measured, while_filling)
-        flows = np.where(sensors.is_flow, measured, np.nan)
+        balanced = measured + self._beyond_the_run(times, rows, measured, while_filling)
+        flows = np.where(sensors.is_flow, balanced, np.nan)
+        measured = balanced if len(filling) < len(rows) else measured
         is_dry = ~sensors.are_within(replay.fed())
         is_as_modelled = is_dry & np.isnan(measured)  # so a zone that takes its turn of supply is no gap
         measured[is_dry | ~sensors.is_compared | (sensors.is_pressure & ~(modelled > -OPERATION.cut_off))] = np.nan

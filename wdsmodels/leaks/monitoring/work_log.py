@@ -1,6 +1,7 @@
 """The user's table of known work: `id,start,end,what`."""
 
 import re
+from collections.abc import Container
 from typing import Any, NamedTuple
 
 from wdsmodels.errors import InputError
@@ -16,6 +17,7 @@ from wdsmodels.tables.timestamps import Axis, TimeSettings, has_date_and_clock, 
 _REQUIRED = {"id": ("id", "asset", "element"), "start": ("start", "from", "date")}
 _OPTIONAL = {"end": ("end", "until", "to"), "what": ("what", "work", "description", "note")}
 _EVENT = re.compile(r"(?:event|alarm)\s*#?(\d+)", re.IGNORECASE)
+_CLOCK = re.compile(r"([01]?\d|2[0-3]):[0-5]\d(:\d\d)?")
 _REPAIR = re.compile(r"repair|fixed|mended", re.IGNORECASE)
 _DISMISSAL = re.compile(r"dismiss|false alarm", re.IGNORECASE)
 
@@ -35,7 +37,7 @@ class LoggedWork(NamedTuple):
 
     @property
     def is_dismissal(self) -> bool:
-        return self.event is not None or _DISMISSAL.search(self.what) is not None
+        return (self.event is not None and not self.what) or _DISMISSAL.search(self.what) is not None
 
     @property
     def is_repair(self) -> bool:
@@ -64,6 +66,8 @@ def read_work(source: Any, network: Network, settings: ReadingSettings) -> tuple
             raise table.error(row, "the start is missing")
         first = times.first[start] if start else None
         last = times.last[end or start] if start else None
+        if first is not None and end in times.of_the_day:
+            last = first + (times.last[end] - first) % DAY
         if first is not None and last is not None and last < first:
             raise table.error(row, "the work ends before it starts")
         work.append(LoggedWork(name, what, first, last, bool(end), times.are_dated, **place))
@@ -90,6 +94,8 @@ class _WallTimes(NamedTuple):
     first: dict[str, int]
     last: dict[str, int]
     are_dated: bool
+    of_the_day: Container[str] = ()
+    """The ends that have no date, and so are the next such time after their start."""
 
 
 def _times(table: Table, columns: list[int], settings: ReadingSettings) -> _WallTimes:
@@ -102,6 +108,9 @@ def _times(table: Table, columns: list[int], settings: ReadingSettings) -> _Wall
     if all(re.fullmatch(r"\d{1,5}(:\d\d){0,2}", text) for text in texts):  # as where the readings have no dates
         hours = {text: parse_clock(text) for text in texts}
         return _WallTimes(hours, hours, are_dated=False)
+    starts = {row[columns[0]] for row in table.rows}
+    of_the_day = {text: parse_clock(text) for text in texts if _CLOCK.fullmatch(text) and text not in starts}
+    texts = [text for text in texts if text not in of_the_day]
     for position, text in enumerate(texts):
         if not has_date_and_clock(text)[0]:
             raise blame(position, "is not a date")
@@ -110,4 +119,4 @@ def _times(table: Table, columns: list[int], settings: ReadingSettings) -> _Wall
         raise InputError(times.ambiguity)
     first = dict(zip(texts, times.seconds.tolist(), strict=True))
     last = {text: wall + (0 if has_date_and_clock(text)[1] else DAY - 1) for text, wall in first.items()}
-    return _WallTimes(first, last, times.axis is Axis.DATED)
+    return _WallTimes(first, last | of_the_day, times.axis is Axis.DATED, of_the_day)
