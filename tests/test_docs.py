@@ -165,6 +165,8 @@ def run_page(page, cluster, hurried=True):
             Path("loggers.csv").write_text(example, "utf-8")
             loggers, warnings = loggers_of(wdsmodels.load("town.inp"), ReadingSettings("loggers.csv"))
             assert loggers and not warnings
+        elif example.startswith("id,start,"):
+            Path("work.csv").write_text(example, "utf-8")  # which the page's next command reads
         else:
             pytest.fail(f"nothing runs this block of {language}: {example}")
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from support import DATA, needs_data
 
@@ -63,5 +64,6 @@ def test_bristols_leak_of_june_is_raised_and_its_draw_and_its_dying_meter_are_no
 @pytest.mark.slow
 def test_batadals_normal_year_has_no_event():
     folder = DATA / "batadal"
-    settings = {"loggers": folder / "loggers.csv", "time_format": "dmy"}
-    assert wdsmodels.monitor(folder / "CTOWN.INP", folder / "normal-year.csv", **settings).events == []
+    rows = pd.read_csv(folder / "normal-year.csv", index_col=0)
+    rows.index = pd.to_datetime(rows.index, format="%d/%m/%y %H")
+    assert wdsmodels.monitor(folder / "CTOWN.INP", rows, loggers=folder / "loggers.csv").events == []

@@ -17,7 +17,7 @@ from wdsmodels.estimation.hypotheses.rivals import RIVALS, log_weights, probabil
 from wdsmodels.leaks.monitoring.change import Change
 from wdsmodels.leaks.monitoring.events import KnownLeak
 from wdsmodels.leaks.monitoring.placing import Placing, correction_of_repair, place
-from wdsmodels.leaks.monitoring.tuning import ALARMS, DRIFT, LEAKS
+from wdsmodels.leaks.monitoring.tuning import ALARMS, DRIFT, LEAKS, NIGHTS
 
 _RULED_OUT = -1e3  # in log evidence
 
@@ -65,6 +65,7 @@ class Causes:
         self._log_priors = log_priors_of_pipes(change.sensors.network) + (
             0 if within is None else np.log(within + TINY)
         )
+        self._trust = 1.0 if within is None else NIGHTS.trust
         widening = _widening(change.chi_square, len(change.residuals))
         of_network = widening * change.covariance.matrix(without=["sensors"]) + (placing.distortion if placing else 0)
         of_sensors = widening * np.diag(change.covariance.parts["sensors"])
@@ -75,9 +76,8 @@ class Causes:
         """Of a new leak, or with the sign -1 of one that has ended."""
         rough = self._of_pipes(self._change.by_leak, sign)
         pipe = int((rough.log_evidence + self._log_priors).argmax())
-        return place(
-            self._change, pipe, float(rough.sizes[pipe]), sign, self._log_priors + self._by_balances(rough, sign)
-        )
+        log_priors = self._log_priors + self._by_balances(rough, sign)
+        return place(self._change, pipe, float(rough.sizes[pipe]), sign, log_priors, self._trust)
 
     def chances(self, is_sudden: bool) -> dict[Cause, float]:
         change = self._change

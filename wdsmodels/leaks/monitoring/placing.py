@@ -97,8 +97,11 @@ class Stretch:
         return by_roughness[:, self._change.kept]
 
 
-def place(change: Change, pipe: int, flow: float, sign: float, log_priors: Floats) -> Placing:
-    """From a first guess at its pipe and flow. With the sign -1, of a leak that has ended."""
+def place(change: Change, pipe: int, flow: float, sign: float, log_priors: Floats, trust: float) -> Placing:
+    """From a first guess at its pipe and flow. With the sign -1, of a leak that has ended.
+
+    The likelihood is raised to the power `trust`.
+    """
     twin, stretch = change.history.twin, Stretch(change, sign)
     by_roughness = twin.errors.roughness_error * stretch.correct_all_as_for(pipe, flow)
     distortion = gram(across(change.by_leak[pipe], by_roughness, change.errors))
@@ -108,7 +111,7 @@ def place(change: Change, pipe: int, flow: float, sign: float, log_priors: Float
     by_leak = sign * (change.by_leak + stretch.corrections[:, change.kept])
     fitter = LeakFitter(stretch, evidence, FlowPrior.of(twin.usual_demand), by_leak)
     fits = fit_one_leak(fitter, 1, 0, log_priors)  # the least work, since all are corrected for a leak like this
-    probability, flows = softmax(fits.log_evidence), fits.sizes[:, 0]
+    probability, flows = softmax(log_priors + trust * (fits.log_evidence - log_priors)), fits.sizes[:, 0]
     ranking, area = ranked(twin.network, probability, flows)
     centre = _centre(twin.network, probability, np.isin(twin.network.pipe_ids, area.pipes))
     start_at, correction = twin.network.pipe_ids[centre], probability @ stretch.corrections

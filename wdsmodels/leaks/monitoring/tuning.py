@@ -235,6 +235,9 @@ class NightRules:
     """The same for a leak that begins with that fault."""
     cancelling: float = 2.0
     """The χ² under which two opposite steps add up to nothing."""
+    trust: float = 0.6
+    """The power of the pressures' likelihood, in placing a leak that they did not raise. At 1, a quarter of Bristol's
+    planted bursts were outside their 90% area."""
     surely_inside: float = 0.8
     """The probability from which a leak is taken to be in one district."""
     confirmed: float = 1.5
