@@ -11,7 +11,7 @@ from wdsmodels.estimation.covariance import CovarianceModel, Scale, ScaleLimits
 from wdsmodels.estimation.gaussian import TINY
 from wdsmodels.estimation.tuning import ROBUSTNESS
 
-_MEDIAN_SIZE = 0.6745  # of a standard normal variable
+MEDIAN_SIZE = 0.6745  # of a standard normal variable
 
 
 class Adaptation(NamedTuple):
@@ -101,7 +101,7 @@ class RobustCovariance(CovarianceModel):
     def _next_outliers(self, residuals: Floats, trusted: Mask | None) -> Floats:
         """Where all scatter more than the covariance says, the threshold widens with their median."""
         errors = self.gaussian
-        widening = max(1.0, float(np.median(np.abs(errors.studentised(residuals)))) / _MEDIAN_SIZE)
+        widening = max(1.0, float(np.median(np.abs(errors.studentised(residuals)))) / MEDIAN_SIZE)
         threshold = ROBUSTNESS.outlier * widening
         variances = _excess(errors.weigh(residuals), errors.precision.diagonal(), self.outliers, threshold)
         return variances if trusted is None else np.where(trusted, 0, variances)
@@ -133,7 +133,7 @@ def _excess(scores: Floats, information: Floats, allowed: Floats, threshold: flo
 
 
 def medians(table: Floats) -> Floats:
-    """Of each row, without its gaps; NaN where it has nothing. NumPy's warns of that, and takes ten times as long."""
+    """Of each row, without its gaps; NaN where it has nothing. NumPy's warns of that."""
     if not table.shape[1]:
         return np.full(len(table), np.nan)
     ordered, counts, rows = np.sort(table, axis=1), np.isfinite(table).sum(axis=1), np.arange(len(table))

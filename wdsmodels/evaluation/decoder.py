@@ -10,7 +10,7 @@ from wdsmodels.estimation.evidence import Evidence
 from wdsmodels.estimation.gaussian import TINY, Gaussian
 from wdsmodels.estimation.hypotheses.leak import FlowPrior
 
-_SHORT_LIST = 24  # pipes, for speed: the likeliest is nearly always among the first few
+_SHORT_LIST = 24  # pipes, a round figure chosen for speed
 
 
 @dataclass(frozen=True, eq=False)

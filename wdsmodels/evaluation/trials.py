@@ -13,7 +13,6 @@ from wdsmodels.arrays import Floats, Ints
 from wdsmodels.errors import InputError
 from wdsmodels.estimation.errors import DEFAULT_ERRORS
 from wdsmodels.estimation.hypotheses.leak import FlowPrior
-from wdsmodels.estimation.jacobian import Jacobian
 from wdsmodels.evaluation.decoder import Decoder
 from wdsmodels.evaluation.real_networks import NO_LEAK, Cases, drawn_cases
 from wdsmodels.leaks.monitoring.tuning import ALARMS
@@ -33,7 +32,6 @@ _FEWEST_CASES, _USUAL_CASES, _MOST_CASES = 20, 400, MOST["trials"]
 _USUAL_WORK = 1e6  # cases × links: about a quarter of a minute
 _SEED = 300  # no problem draws from it, so no layout is fitted to these cases
 _Z = 1.96
-_RULED_OUT = -1e9  # in log evidence
 
 
 class Figure(NamedTuple):
@@ -140,7 +138,7 @@ class LeakTrial(Trial):
             detected = (by_the_hour & (self.leak_flow >= self._field.least_flow)) | self._found_at_night
             districts = self._field.districts
             is_elsewhere = districts[self._leaky] != districts[self.cases.pipes, None]
-            leaking[is_elsewhere & self._found_at_night[:, None]] = _RULED_OUT
+            leaking[is_elsewhere & self._found_at_night[:, None]] = -np.inf
             named = (softmax(leaking + np.log(self._length), axis=1) @ self._within_reach).argmax(axis=1)
         else:
             detected = log_odds > np.quantile(decoder.weighed(quiet)[1], 1 - FALSE_ALARMS)
@@ -164,12 +162,10 @@ class LeakTrial(Trial):
 
     def _decoder(self, places: Ints, baseline: bool) -> Decoder:
         """A baseline has errors of its own, so the change from one has twice the covariance."""
-        sensors, view = self.survey.sensors.only(places), self._views[baseline]
-        by_leak = np.stack([Jacobian(linear, sensors).by_leak[self._leaky] for linear in self.survey.linears], axis=2)
+        view, by_leak = self._views[baseline], self.survey.by_leak_at(places)[self._leaky]
         of_network = view.of_network.square(places)
         of_sensors = view.among(places) - of_network
         flow_prior, times = FlowPrior.of(self.survey.usual_demand), 1 + baseline
-        by_leak = by_leak.reshape(len(self._leaky), -1)
         return Decoder(by_leak, self._length, times * of_network, times * of_sensors, flow_prior)
 
 

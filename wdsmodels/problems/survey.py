@@ -12,6 +12,7 @@ from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.errors import InputError
 from wdsmodels.estimation.erratic import erratic_variance
 from wdsmodels.estimation.errors import NAMES, ErrorModel
+from wdsmodels.estimation.jacobian import Jacobian
 from wdsmodels.estimation.sensors.kinds import Sensors
 from wdsmodels.estimation.spread import Spread
 from wdsmodels.hydraulics.linearisation import LITRE, Linearisation
@@ -138,6 +139,12 @@ class Survey:
                 change = np.vstack(linear.respond(outflow=outflow[: len(network.junction_ids)]))
                 responses[:, at, first : first + 128] = change[self.unknowns]
         return responses
+
+    def by_leak_at(self, places: Ints) -> Floats:
+        """The same of every pipe, read at a few places: pipes × their readings."""
+        sensors = self.sensors.only(places)
+        by_leak = np.stack([Jacobian(linear, sensors).by_leak for linear in self.linears], axis=2)
+        return by_leak.reshape(len(by_leak), -1)
 
     def record(self) -> dict[str, Any]:
         error = {name: getattr(self.error, name) for name in NAMES}

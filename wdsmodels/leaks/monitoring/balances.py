@@ -12,12 +12,10 @@ import numpy as np
 from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.estimation.districts import DistrictBalances
 from wdsmodels.estimation.gaussian import TINY
-from wdsmodels.estimation.robust import medians
+from wdsmodels.estimation.robust import MEDIAN_SIZE, medians
 from wdsmodels.leaks.monitoring.events import KnownLeak, Rise
 from wdsmodels.leaks.monitoring.tuning import NIGHTS
 from wdsmodels.leaks.monitoring.twin import Hour, Twin
-
-_QUARTILE = 0.6745  # the median size of a standard normal error
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,15 +143,15 @@ class Balances:
                 deviations[district.share == 1] = rise.deviation
         return deviations
 
-    def unsure_of_leaks(self, district: District, rows: Ints) -> float:
-        """In L/s: how far a rise in these hours may be off, for what the known leaks have done since its baseline."""
+    def deviation_with_leaks(self, district: District, rows: Ints, rise: Rise) -> float:
+        """In L/s: that of a rise in these hours, with the error of what the known leaks did since its baseline."""
         earlier = np.arange(max(rows[0] - 24 * NIGHTS.baseline, 0), rows[0])
         earlier = earlier[np.isin(self._at(self._clock, earlier) % 24, self._at(self._clock, rows) % 24)]
         changes = [
             _drawn_in(district, leak) * (leak.flow_at(rows).mean() - leak.flow_at(earlier).mean())
             for leak in self._leaks
         ]
-        return NIGHTS.leak_error * float(np.linalg.norm(changes))
+        return float(np.hypot(rise.deviation, NIGHTS.leak_error * np.linalg.norm(changes)))
 
     def possible_starts(self, rise: Rise) -> range:
         """Of a step that these nights show and the one before did not: from the middle of that to that of the first."""
@@ -259,6 +257,6 @@ def _scatter(days: Ints, levels: Floats, expected: float) -> float:
     sizes = sizes[np.isfinite(sizes)]
     if not len(sizes):
         return expected
-    seen = np.square(np.minimum(sizes, 3 * max(np.median(sizes) / _QUARTILE, expected))).mean()
+    seen = np.square(np.minimum(sizes, 3 * max(np.median(sizes) / MEDIAN_SIZE, expected))).mean()
     weight = (len(levels) - 1) / (len(levels) - 1 + NIGHTS.prior_days)
     return float(np.sqrt(weight * seen + (1 - weight) * expected**2))

@@ -19,7 +19,7 @@ from wdsmodels.leaks.monitoring.events import KnownLeak
 from wdsmodels.leaks.monitoring.placing import Placing, correction_of_repair, place
 from wdsmodels.leaks.monitoring.tuning import ALARMS, DRIFT, LEAKS, NIGHTS
 
-_RULED_OUT = -1e3  # in log evidence
+_RULED_OUT = -1e3  # in log evidence. It is finite, since every pipe may be denied and one must still be named
 
 
 class NewCause(StrEnum):

@@ -9,14 +9,13 @@ from wdsmodels.arrays import Floats, Mask
 from wdsmodels.estimation.covariance import CovarianceModel
 from wdsmodels.estimation.gaussian import Gaussian, gram
 from wdsmodels.estimation.jacobian import Jacobian
-from wdsmodels.leaks.monitoring.events import KnownLeak, Likeness
+from wdsmodels.leaks.monitoring.events import UNSEEN, KnownLeak, Likeness
 from wdsmodels.leaks.monitoring.history import History
 from wdsmodels.leaks.monitoring.tuning import ALARMS, DRIFT, NIGHTS
 from wdsmodels.leaks.monitoring.twin import LinearState
 from wdsmodels.leaks.tuning import VERDICTS
 
 _WEEK = 168  # hours
-_UNSEEN = 1e-12  # the information of a cause that no sensor feels
 
 
 def middle(hours: range) -> float:
@@ -172,7 +171,7 @@ class Change:
         signatures = np.vstack((self.by_leak, np.eye(len(self.residuals)), heads))
         least = np.concatenate(([least_flow] * len(self.by_leak), least_faults, [ALARMS.least_head] * len(heads)))
         weights = signatures @ self.errors.precision
-        information = (weights * signatures).sum(axis=1) + _UNSEEN
+        information = (weights * signatures).sum(axis=1) + UNSEEN
         filters = np.zeros((len(signatures), len(self.kept)))
         filters[:, self.kept] = weights / np.sqrt(information + (information * least) ** 2 / ALARMS.threshold)[:, None]
         return filters
@@ -211,7 +210,7 @@ class Change:
     def least_flows(self) -> Floats:
         """In L/s, on each pipe: the leak that would just raise an alarm."""
         outputs = (self.filters[: len(self.by_leak), self.kept] * self.by_leak).sum(axis=1)
-        return np.sqrt(ALARMS.threshold) / np.maximum(outputs, _UNSEEN)
+        return np.sqrt(ALARMS.threshold) / np.maximum(outputs, UNSEEN)
 
     def clearest(self, count: int = 4) -> list[int]:
         """The sensors that moved most, for their own scatter."""
@@ -228,10 +227,8 @@ class Change:
     def likeness(self) -> Likeness:
         if not self.kept.any():
             return Likeness(self.kept, self.residuals, np.empty((0, 0)), self.states, 0.0)
-        precision, signatures = self.errors.precision, np.vstack((self.by_leak, np.eye(len(self.residuals))))
-        weights = signatures @ precision
-        gains = (weights @ self.residuals) ** 2 / ((weights * signatures).sum(axis=1) + _UNSEEN)
-        return Likeness(self.kept, self.residuals, precision, self.states, float(gains.max()))
+        likeness = Likeness(self.kept, self.residuals, self.errors.precision, self.states, 0.0)
+        return likeness._replace(best_gain=likeness.gain_by(np.vstack((self.by_leak, np.eye(len(self.residuals))))))
 
     # What the districts' balances say of it
 
@@ -250,11 +247,8 @@ class Change:
         rows = np.arange(self.after.start, self.after.stop)
         for district in balances.districts(rows) if self.after.start - self.before.stop < 24 else ():
             if rise := balances.rise(district, rows, self.before.stop, self._own):
-                unsure = balances.unsure_of_leaks(district, rows)
-                rises[district.share == 1], deviations[district.share == 1] = (
-                    rise.flow,
-                    np.hypot(rise.deviation, unsure),
-                )
+                rises[district.share == 1] = rise.flow
+                deviations[district.share == 1] = balances.deviation_with_leaks(district, rows, rise)
         return rises, deviations
 
     # What it says of the known leaks
@@ -266,12 +260,12 @@ class Change:
     def flows_of(self, leaks: Sequence[KnownLeak]) -> Floats:
         """The change in the flow of each, in L/s, by generalised least squares."""
         effects = self.errors.whiten(np.array([self.effect_of(leak)[self.kept] for leak in leaks]))
-        information = effects @ effects.T + _UNSEEN * np.eye(len(leaks))
+        information = effects @ effects.T + UNSEEN * np.eye(len(leaks))
         return np.linalg.solve(information, effects @ self.errors.whiten(self.residuals)).astype(float)
 
     def deviation_of(self, leak: KnownLeak) -> float:
         """Of the change in its flow, in L/s."""
-        return (self.errors.chi_square(self.effect_of(leak)[self.kept]) + _UNSEEN) ** -0.5
+        return (self.errors.chi_square(self.effect_of(leak)[self.kept]) + UNSEEN) ** -0.5
 
     def course_of(self, leak: KnownLeak) -> Floats:
         """What the sensors say of its flow, to scale, in each hour of the baseline and from its start on."""

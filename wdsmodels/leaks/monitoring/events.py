@@ -11,6 +11,7 @@ from wdsmodels.leaks.monitoring.tuning import NIGHTS
 
 Fault = Literal["slip", "drift", "erratic", "stuck", "silent"]
 _SHOWN_BEFORE, _SHOWN_AFTER = 72, 48  # hours round an event, on the page
+UNSEEN = 1e-12  # the information of a cause that no sensor feels
 _AT_ONCE = 1e-6  # hours
 
 
@@ -50,6 +51,12 @@ class Likeness(NamedTuple):
     states: Ints
     best_gain: float
     """The most χ² that any one leak or any one sensor's fault takes away."""
+
+    def gain_by(self, signatures: Floats) -> float:
+        """The most χ² that one of these causes × residuals takes away: (sᵀC⁻¹r)² / sᵀC⁻¹s."""
+        weights = signatures @ self.precision
+        gains = (weights @ self.residuals) ** 2 / ((weights * signatures).sum(axis=1) + UNSEEN)
+        return float(gains.max(initial=0))
 
 
 @dataclass(frozen=True, eq=False)

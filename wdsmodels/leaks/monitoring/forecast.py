@@ -8,7 +8,6 @@ import numpy as np
 from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.estimation.errors import DEFAULT_ERRORS
 from wdsmodels.estimation.gaussian import TINY, Gaussian
-from wdsmodels.estimation.jacobian import Jacobian
 from wdsmodels.leaks.monitoring.run import MonitorRun
 from wdsmodels.leaks.monitoring.tuning import ALARMS, FORECAST, NIGHTS
 from wdsmodels.problems import localisation
@@ -83,6 +82,5 @@ def _least_flows_by_plan(survey: Survey, junctions: Ints) -> Floats:
     """A reading and its baseline each have the survey's errors, so their difference has twice the covariance."""
     places = np.append(survey.instruments, junctions)
     errors = Gaussian(2 * Covariance(survey.against_baseline()).among(places))
-    by_leak = np.stack([Jacobian(linear, survey.sensors.only(places)).by_leak for linear in survey.linears], axis=2)
-    information = np.square(errors.whiten(by_leak.reshape(len(by_leak), -1))).sum(axis=1)
+    information = np.square(errors.whiten(survey.by_leak_at(places))).sum(axis=1)
     return np.sqrt(ALARMS.threshold / (information + TINY))

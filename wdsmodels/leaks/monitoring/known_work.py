@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from wdsmodels.arrays import Floats
-from wdsmodels.estimation.gaussian import TINY
 from wdsmodels.estimation.jacobian import Jacobian
 from wdsmodels.hydraulics.clock import HOUR
 from wdsmodels.leaks.monitoring.events import Incident
@@ -96,9 +95,7 @@ def _looks_like(incident: Incident, run: MonitorRun, effects_of: Callable[[Jacob
     assert run.history is not None and incident.likeness is not None
     likeness = incident.likeness
     signatures = run.history.twin.mean(lambda state: effects_of(state.jacobian), likeness.states)[:, likeness.kept]
-    weights = signatures @ likeness.precision
-    gains = (weights @ likeness.residuals) ** 2 / ((weights * signatures).sum(axis=1) + TINY)
-    return bool(gains.max(initial=0) > KNOWN_WORK.alike * likeness.best_gain)
+    return likeness.gain_by(signatures) > KNOWN_WORK.alike * likeness.best_gain
 
 
 def _by_either(jacobian: Jacobian, work: LoggedWork) -> Floats:

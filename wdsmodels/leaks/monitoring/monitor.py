@@ -126,7 +126,8 @@ class Monitor:
         known = len(self._run.incidents)
         self._take(readings, None, None)
         self._watch(lambda share: False)
-        return self._events_of([each for each in self._run.incidents[known:] if each in self._alarms])
+        raised = self._run.incidents[known:]
+        return self._events_of([each for each in self._alarms if each in raised])
 
     def save(self) -> None:
         """Replace the file that was given as `state`, whole or not at all."""

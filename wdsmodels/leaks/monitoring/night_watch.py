@@ -112,8 +112,7 @@ class NightWatch:
         self._describe(self._incidents[known:], change, steps.own)
 
     def _widened(self, district: District, rise: Rise) -> Rise:
-        unsure = self._balances.unsure_of_leaks(district, rise.rows)
-        return rise._replace(deviation=float(np.hypot(rise.deviation, unsure)))
+        return rise._replace(deviation=self._balances.deviation_with_leaks(district, rise.rows, rise))
 
     def _judge_rise(self, district: District, rise: Rise) -> None:
         """A leak, if the log odds from the balance and those from the pressures add up to enough."""

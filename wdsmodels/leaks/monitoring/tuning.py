@@ -108,7 +108,7 @@ class DriftRules:
     logger: float = 0.003
     """Metres in a week."""
     unseen_logger: float = 0.1
-    """The same in a week without readings, as Bristol's loggers move from one of its weeks to the next."""
+    """The same in a week without readings. With only the first, Bristol's gaps raised false slips."""
     meter: float = 0.002
     """Of the usual demand, in a week."""
     weeks: tuple[float, float] = (0.3, 3.0)
@@ -202,7 +202,7 @@ class NightRules:
     longest_lag: int = 4
     """Days between two whose difference shows that scatter."""
     share_error: float = 0.03
-    """Of the flow: what a night is expected to scatter by, for the weather. The Italian districts have 2 to 10%."""
+    """Of the flow: what a night is expected to scatter by, for the weather."""
     root_error: float = 0.06
     """Times the root of the flow in L/s, for households that draw at random. Bristol has 0.07 for both together."""
     by_day: float = 2.5
@@ -360,7 +360,7 @@ class KnownWorkRules:
     lingering: tuple[int, int] = (8, 30)
     """After the work, in which a draw's end may go unseen: by the hourly watch, and by the night's."""
     alike: float = 0.7
-    """Of the best explanation's χ², that work at the logged place must explain. Nearby pipes have 0.9 and more."""
+    """Of the best explanation's χ², that work at the logged place must explain."""
 
 
 @dataclass(frozen=True)
