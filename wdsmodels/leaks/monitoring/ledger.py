@@ -28,11 +28,7 @@ class Ledger:
         incident.kind, incident.leak = "leak", leak
         if found.is_gradual:
             leak.grows(incident.detected)
-        self._place(leak, change, place)
-        if not found.is_gradual:
-            self.break_at(change.after.start, change.misfit_of(leak))
-        self._baselines[leak] = change.before
-        self._history.leaks.append(leak)
+        self._enter(leak, change)
         self.measure(leak)
 
     def add_metered(self, change: Change, incident: Incident, district: District, rise: Rise) -> None:
@@ -40,10 +36,7 @@ class Ledger:
         place = self._placed(change, district.share)
         leak = KnownLeak(incident, place, place.start_at, [incident.start - 1.0], [0.0], is_burst=rise.is_a_step)
         incident.leak, leak.metered, leak.within = leak, rise, district.share
-        self._place(leak, change, place)
-        self.break_at(change.after.start, change.misfit_of(leak))
-        self._baselines[leak] = change.before
-        self._history.leaks.append(leak)
+        self._enter(leak, change)
         self._history.refresh()
 
     def move(self, leak: KnownLeak, district: District, rise: Rise) -> None:
@@ -103,9 +96,11 @@ class Ledger:
         """The steady leaks for which it is time."""
         for leak, baseline in list(self._baselines.items()):
             is_young = self._history.count - leak.start <= LEAKS.audited_hours
-            if leak.is_growing or (is_young and leak.within is None and self._has_stopped(leak, baseline)):
+            if leak.is_growing:
                 continue
-            if self._history.count - 1 - leak.incident.detected in LEAKS.refit_hours:
+            if is_young and leak.within is None and (latest := self._hours_without(leak, baseline)):
+                self._end_draw(leak, baseline, latest)
+            elif self._history.count - 1 - leak.incident.detected in LEAKS.refit_hours:
                 self._place_again(leak)
                 self.measure(leak)
 
@@ -153,26 +148,44 @@ class Ledger:
                 leak.growing_since = None
                 self._baselines.pop(leak, None)
 
-    def _has_stopped(self, leak: KnownLeak, baseline: range) -> bool:
-        """End a burst whose last hours are like those before it. It gets no repair, since it is as likely a draw."""
+    def stop(self, leak: KnownLeak, end: int, misfit: Floats | None) -> None:
+        leak.incident.end, leak.growing_since = end, None
+        leak.reaches(0.0, end - 1, end)
+        self.break_at(end + 1, misfit)
+        self._history.refresh()
+
+    def _enter(self, leak: KnownLeak, change: Change) -> None:
+        """A new one, from the change that raised it."""
+        self._place(leak, change, leak.place)
+        if not leak.is_growing:
+            self.break_at(change.after.start, change.misfit_of(leak))
+        self._baselines[leak] = change.before
+        self._history.leaks.append(leak)
+
+    def _hours_without(self, leak: KnownLeak, baseline: range) -> Change | None:
+        """A burst's last hours, if they are like those before it, by the pressures and by its district's balance."""
         history, now = self._history, self._history.count
         # A leak may stand still with a pump. So under other pumps than at its alarm, it takes a whole day to tell.
-        is_as_at_alarm = history.regimes(now - ALARMS.least_hours, now) <= history.regimes(
-            leak.start, leak.incident.detected + 1
-        )
+        regimes_at_alarm = history.regimes(leak.start, leak.incident.detected + 1)
+        is_as_at_alarm = history.regimes(now - ALARMS.least_hours, now) <= regimes_at_alarm
         first = now - (ALARMS.least_hours if is_as_at_alarm else 24)
-        if first <= leak.start + 1 or not (latest := Change(history, baseline, range(first, now), leak)).kept.any():
-            return False
+        if first <= leak.start + 1:
+            return None
+        latest = Change(history, baseline, range(first, now), leak)
+        if not latest.kept.any():
+            return None
         (left,) = latest.flows_of([leak])
-        if (
-            left > LEAKS.gone**2 * leak.flow
-            or (leak.flow - left) ** 2 < ALARMS.repair_threshold * latest.deviation_of(leak) ** 2
-        ):
-            return False
-        rise = self._rise_of(leak, now, first=latest.after.start)
-        if rise and rise.flow > max(LEAKS.gone * leak.scale * leak.flow, rise.deviation):
-            return False
-        since_start = Change(history, baseline, range(leak.start, now), leak)
+        has_clearly_fallen = (leak.flow - left) ** 2 >= ALARMS.repair_threshold * latest.deviation_of(leak) ** 2
+        if left > LEAKS.gone**2 * leak.flow or not has_clearly_fallen:
+            return None
+        rise = self._rise_of(leak, now, first)
+        is_still_metered = rise and rise.flow > max(LEAKS.gone * leak.scale * leak.flow, rise.deviation)
+        return None if is_still_metered else latest
+
+    def _end_draw(self, leak: KnownLeak, baseline: range, latest: Change) -> None:
+        """Date its end, and fit it to the hours that it ran. It gets no repair, since it is as likely a draw."""
+        history = self._history
+        since_start = Change(history, baseline, range(leak.start, history.count), leak)
         course = since_start.course_of(leak)[-len(since_start.rows) :]
         steps = Series(course).steps()
         end = max(int(since_start.rows[(steps.gains * (steps.score < 0)).argmax()]), leak.start + 2)
@@ -181,21 +194,11 @@ class Ledger:
             self._place(leak, running, self._placed(running))
             self._take_rise(leak, end, first=leak.start)
         self.stop(leak, end, latest.misfit_of(leak))
-        return True
-
-    def stop(self, leak: KnownLeak, end: int, misfit: Floats | None) -> None:
-        leak.incident.end, leak.growing_since = end, None
-        leak.reaches(0.0, end - 1, end)
-        self.break_at(end + 1, misfit)
-        self._history.refresh()
 
     def _take_rise(self, leak: KnownLeak, until: int, first: int | None = None) -> None:
         rise = self._rise_of(leak, until, first)
-        if (
-            rise
-            and rise.score > NIGHTS.confirmed
-            and (rise.is_nightly or not (leak.metered and leak.metered.is_nightly))
-        ):
+        has_a_night = leak.metered and leak.metered.is_nightly
+        if rise and rise.score > NIGHTS.confirmed and (rise.is_nightly or not has_a_night):
             leak.metered = rise
 
     def _rise_of(self, leak: KnownLeak, until: int, first: int | None = None) -> Rise | None:

@@ -27,24 +27,13 @@ class Windows:
         return strongest if strongest and strongest.statistic > ALARMS.threshold else None
 
     def latest(self, until: int) -> range:
-        """A baseline with no sudden change in it: of whole days, if there is one."""
-        history, breaks = self._history, self._history.breaks
-        until = max(until, history.horizon + 1)
-        later = bisect(breaks, max(until - ALARMS.least_baseline + 1, history.horizon))
-        if later < len(breaks):
-            until = min(until, breaks[later] - ALARMS.changing)
-        hours = min(until - max(breaks[later - 1], history.oldest), ALARMS.baseline)
-        return range(until - (hours if hours < 24 else hours // 24 * 24), until)
+        """A baseline with no sudden change in it, since the last change across which no hours are compared."""
+        history = self._history
+        return self._baseline(until, history.horizon, history.oldest)
 
     def before(self, start: int) -> range:
-        """As `latest`, but whatever has come since, and however far back."""
-        breaks = self._history.breaks
-        until = max(start - 1, 1)
-        later = max(bisect(breaks, until - ALARMS.least_baseline), 1)
-        if later < len(breaks):
-            until = max(min(until, breaks[later] - ALARMS.changing), breaks[later - 1] + 1)
-        hours = min(until - breaks[later - 1], ALARMS.baseline)
-        return range(until - (hours if hours < 24 else hours // 24 * 24), until)
+        """The baseline of a change that began in this hour, whatever has come since, and however far back."""
+        return self._baseline(start - 1, horizon=0, oldest=0)
 
     def earliest(self, until: int) -> range:
         """As long as the latest, but from the last sudden change on."""
@@ -57,6 +46,16 @@ class Windows:
         if len(before) > 24 >= len(after) and any(leak.is_growing for leak in self._history.leaks):
             last_day = self.latest(max(before.stop, after.start - ALARMS.changing))[-24:]
             yield Change(self._history, last_day, after)
+
+    def _baseline(self, until: int, horizon: int, oldest: int) -> range:
+        """Of whole days, if there is one. Where too few hours follow a sudden change, it is taken before that."""
+        breaks = self._history.breaks
+        until = max(until, horizon + 1)
+        later = bisect(breaks, max(until - ALARMS.least_baseline + 1, horizon))
+        if later < len(breaks):
+            until = min(until, breaks[later] - ALARMS.changing)
+        hours = min(until - max(breaks[later - 1], oldest), ALARMS.baseline)
+        return range(until - (hours if hours < 24 else hours // 24 * 24), until)
 
     def _due(self) -> Iterator[Change]:
         history = self._history
