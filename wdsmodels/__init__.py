@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from wdsmodels.leaks.locating import locate as locate
     from wdsmodels.leaks.monitoring.monitor import Monitor as Monitor
     from wdsmodels.leaks.monitoring.monitor import monitor as monitor
+    from wdsmodels.methods.hypervolumes import hypervolume as hypervolume
     from wdsmodels.methods.result import Result as Result
     from wdsmodels.methods.result import read_results as read_results
     from wdsmodels.methods.solving import build_problem as build_problem
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from wdsmodels.problems.pcenter import PCenter as PCenter
     from wdsmodels.problems.search import Search as Search
     from wdsmodels.problems.sensors import SensorProblem as SensorProblem
+    from wdsmodels.reporting.tournament import Tournament as Tournament
 
 # Each is imported on first use, so that `--help` does not wait for NumPy, numba and Pyomo.
 _HOMES = {
@@ -46,12 +48,14 @@ _HOMES = {
     "Search": "problems.search",
     "SensorProblem": "problems.sensors",
     "SolverError": "errors",
+    "Tournament": "reporting.tournament",
     "build_problem": "methods.solving",
     "calibrate": "calibration.calibrating",
     "compare": "methods.solving",
     "evaluate": "evaluation.scorecard",
     "formulate": "methods.solving",
     "front": "methods.solving",
+    "hypervolume": "methods.hypervolumes",
     "load": "network.loading",
     "locate": "leaks.locating",
     "monitor": "leaks.monitoring.monitor",

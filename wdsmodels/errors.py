@@ -28,6 +28,10 @@ class CountError(InputError):
     """Only the number of sensors is at fault, so a front can go on with the others."""
 
 
+class NoProofError(InputError):
+    """The problem has no exact method that could end in time, so a contest goes on without a bound."""
+
+
 class StillWaterError(InputError):
     """No pressure responds to anything in this state, so a command can go on with its other problems."""
 

@@ -10,7 +10,6 @@ from distributed import Client
 
 import wdsmodels
 from wdsmodels.benchmark.contests import contests
-from wdsmodels.methods.comparison import standings
 
 SUITE = """
 seeds = {seeds}
@@ -123,6 +122,49 @@ def test_a_line_without_a_schema_is_passed_over_with_a_warning(cli, tmp_path):
     assert "(1, 3)" in run.err
 
 
+@pytest.mark.parametrize(
+    "damage", [{"seconds": ...}, {"objective": "1"}, {"solution": None}, {"nodes": None}, {"history": [[1]]}]
+)
+def test_a_damaged_outcome_is_passed_over_and_done_again(cli, damage):
+    Path("mine.toml").write_text(SUITE.format(seeds=1))
+    cli("benchmark --suite mine.toml --workers 1 --out runs")
+    first, *others = Path("runs/runs.jsonl").read_text().splitlines()
+    record = json.loads(first)
+    assert record["outcome"]["certificate"]
+    assert record["outcome"]["history"]
+    record["outcome"] = {name: value for name, value in (record["outcome"] | damage).items() if value is not ...}
+    Path("runs/runs.jsonl").write_text("\n".join([json.dumps(record), *others]))
+    checked = cli("verify runs --json").json
+    assert (len(checked["verification"]), "Passed over 1 line" in checked["warnings"][0]) == (2, True)
+    again = cli("benchmark --suite mine.toml --workers 1 --out runs --json").json
+    assert (again["done"], any("Passed over 1 line" in each for each in again["warnings"])) == (3, True)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [{"problem": None}, {"solution": None}, {"solution": {"sensors": 3}}, {"solution_kind": "x"}, {"details": 1}],
+)
+def test_a_damaged_result_gets_a_plain_message(cli, damage):
+    document = cli("solve --instance net1 --problem pcenter -k 2 --json").json
+    document["results"][0] |= damage
+    Path("damaged.json").write_text(json.dumps(document))
+    refused = cli("evaluate --instance net1 --criterion pcenter --sensors damaged.json")
+    assert (refused.status, "damaged.json is not a result file" in refused.err) == (2, True)
+
+
+def test_a_time_limit_in_quotes_is_called_text(cli):
+    Path("mine.toml").write_text(SUITE.format(seeds=1) + 'time_limit = "10.5"')
+    refused = cli("benchmark --suite mine.toml")
+    assert (refused.status, "'10.5' is text" in refused.err) == (2, True)
+
+
+@pytest.mark.parametrize("release", ["7e65c59", "d1daf90"])
+def test_the_runs_of_a_release_can_be_verified(release):
+    checked = wdsmodels.verify(Path(__file__).parents[1] / "compatibility" / release / "stored/runs.jsonl")
+    assert (checked.ok, checked.warnings) == (True, [])
+    assert any(each.objective_holds for each in checked.findings)
+
+
 def test_unknown_keys_are_named_and_a_heuristic_that_ended_in_time_is_not(cli):
     Path("mine.toml").write_text(
         'seed = 1\n[[runs]]\ninstances = ["net1"]\nproblems = ["pcenter"]\nmethods = ["milp", "greedy"]\n'
@@ -140,4 +182,4 @@ def test_runs_that_finished_out_of_order_stand_together():
         return {"job": {"kind": "run", "instance": "net1", "problem": "pcenter", "options": {}}, "outcome": outcome}
 
     (contest,) = contests([record("random", 0), record("greedy", 0), record("random", 1), record("milp", None)])
-    assert [(row.method, row.runs) for row in standings(contest.results)] == [("milp", 1), ("random", 2), ("greedy", 1)]
+    assert [(row.method, row.runs) for row in contest.standings.values()] == [("milp", 1), ("random", 2), ("greedy", 1)]

@@ -6,42 +6,27 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from wdsmodels.benchmark.store import Record
-from wdsmodels.benchmark.suites import OUTSIDE
 from wdsmodels.messages import Notice
-from wdsmodels.methods.comparison import against
+from wdsmodels.methods.races import Race, with_one_bound
 from wdsmodels.methods.registry import EXACT
 from wdsmodels.methods.result import Result
+from wdsmodels.methods.store import NO_PROOF, Record
+from wdsmodels.network.catalogue import OUTSIDE
 
 
 @dataclass(frozen=True)
-class Contest:
+class Contest(Race):
+    """A race of a suite. Its results have the exact method's bound, where that ran."""
+
     instance: str
-    problem: str
     options: dict[str, Any]
     nodes: int
-    results: list[Result]  # with the exact method's bound, where it ran
     explicit_options: dict[str, Any] | None = None  # the first release stored none
-
-    @property
-    def exact(self) -> Result | None:
-        return next((result for result in self.results if result.method == EXACT), None)
-
-    @property
-    def best(self) -> Result:
-        """Of equals, the exact method's."""
-        sign = 1 if self.results[0].sense == "max" else -1
-        return max(self.results, key=lambda result: sign * float(f"{result.objective:.10g}"))
-
-    @property
-    def label(self) -> str:
-        given = ", ".join(f"{name} = {value}" for name, value in self.options.items())
-        return self.instance.removeprefix(OUTSIDE) + (f" ({given})" if given else "")
 
     def fair(self) -> "Contest":
         """Without the heuristics that got neither their own whole budget nor the exact method's time."""
         least = 0.9 * self.exact.seconds if self.exact else 0.0  # a clock is not stopped to the instant
-        short = {result.method for result in self.results if result.stopped_by and result.seconds < least}
+        short = {each.method for each in self.results if each.stopped_by == "time-limit" and each.seconds < least}
         return replace(self, results=[result for result in self.results if result.method not in short])
 
     def measured(self) -> "Contest":
@@ -55,28 +40,45 @@ class Contest:
         return replace(self, results=[replace(each, gap=gap) for each, gap in zip(self.results, shares, strict=True)])
 
     def of(self, method: str) -> list[Result]:
-        return [result for result in self.results if result.method == method]
+        return self.by_method.get(method, [])
 
 
 def contests(records: Sequence[Record]) -> list[Contest]:
     groups: dict[tuple[str, str, str], list[Record]] = {}
     for record in records:
-        if (job := record["job"])["kind"] == "run":
+        if (job := record["job"])["kind"] == "run" and NO_PROOF not in record["outcome"]:
             groups.setdefault((job["instance"], job["problem"], json.dumps(job["options"])), []).append(record)
-    found = []
-    for (instance, _, options), group in groups.items():
-        results = [Result.from_dict(each["outcome"]) for each in group]
-        methods = list(dict.fromkeys([EXACT, *(result.method for result in results)]))
-        results.sort(key=lambda result: methods.index(result.method))  # a store has them as they finished
-        if results[0].method == EXACT:
-            results = [against(results[0], result) for result in results]
-        explicit = next(
-            (each["outcome"]["explicit_options"] for each in group if "explicit_options" in each["outcome"]), None
-        )
-        found.append(
-            Contest(instance, results[0].problem, json.loads(options), group[0]["outcome"]["nodes"], results, explicit)
-        )
-    return sorted(found, key=lambda contest: contest.nodes)
+    return sorted(map(_contest, groups.values()), key=lambda contest: contest.nodes)
+
+
+def _contest(records: Sequence[Record]) -> Contest:
+    instance, options = records[0]["job"]["instance"], records[0]["job"]["options"]
+    budgets = {each["job"].get("evaluations") for each in records if each["outcome"]["method"] != EXACT}
+    results = []
+    for record in records:
+        result = Result.from_dict(record["outcome"])
+        if budget := record["job"].get("evaluations"):
+            method = f"{result.method} (evaluations = {budget})" if len(budgets) > 1 else result.method
+            result = replace(result, method=method, options={"evaluations": budget})
+        results.append(result)
+    methods = list(dict.fromkeys([EXACT, *(result.method for result in results)]))
+    results.sort(key=lambda result: methods.index(result.method))  # a store has them as they finished
+    given = ", ".join(f"{name} = {value}" for name, value in options.items())
+    label = instance.removeprefix(OUTSIDE) + (f" ({given})" if given else "")
+    outcomes = [record["outcome"] for record in records]
+    explicit = next((each["explicit_options"] for each in outcomes if "explicit_options" in each), None)
+    return Contest(label, with_one_bound(results), instance, options, outcomes[0]["nodes"], explicit)
+
+
+def unbounded(records: Sequence[Record]) -> Iterator[str]:
+    """A warning for each case of a user's own problem that the exact method was asked for and did not bound."""
+    template = "On {instance}, gaps are to the best value found. {cause}"
+    for job, outcome in studies(records, "run"):
+        if NO_PROOF in outcome:
+            yield Notice("no-bound", template, instance=job["instance"], cause=outcome[NO_PROOF])
+    for contest in contests(records):
+        for warning in contest.exact.warnings if contest.exact else ():
+            yield Notice("no-bound", template, instance=contest.label, cause=warning)
 
 
 def unfair(records: Sequence[Record]) -> list[str]:

@@ -7,34 +7,32 @@ from functools import lru_cache
 from typing import Any
 
 from wdsmodels.benchmark.studies import STUDIES
-from wdsmodels.benchmark.suites import Job, job_id, resolve
-from wdsmodels.errors import unknown
+from wdsmodels.benchmark.suites import Job, job_id
+from wdsmodels.errors import NoProofError, unknown
 from wdsmodels.evaluation.layouts import trial_sensors
+from wdsmodels.exact.sites.own_model import DISAGREES
+from wdsmodels.messages import code_of
+from wdsmodels.methods.races import to_ten_digits
 from wdsmodels.methods.result import SCHEMA, Result, solution_of, versions
 from wdsmodels.methods.running import Watch, run
 from wdsmodels.methods.settings import Settings
 from wdsmodels.methods.solving import build_problem
+from wdsmodels.methods.store import NO_PROOF
+from wdsmodels.network.catalogue import resolve
 from wdsmodels.network.loading import load
 from wdsmodels.problems.base import Problem
 from wdsmodels.problems.options import declared
 from wdsmodels.problems.solutions import Communities, Groups
 from wdsmodels.reporting.markdown import machine
 
-_LEFT_OUT = ("history", "versions", "options", "warnings", "details", "instance", "certificate", "solution_kind")
+_LEFT_OUT = ("versions", "options", "details", "instance", "solution_kind")
 
 
 def perform(_: None, job: Job, stop: threading.Event | None = None) -> dict[str, Any] | None:
     """The job's record; None if it was interrupted, so that it is done again."""
     watch = Watch(stop or threading.Event())
     if job["kind"] == "run":
-        problem, tuning = _problem(job["instance"], job["problem"], json.dumps(job["options"])), job.get("settings", {})
-        result = run(problem, Settings(job["method"], time_limit=job["time_limit"], seed=job["seed"], **tuning), watch)
-        outcome: dict[str, Any] = _compact(result) | {
-            "nodes": len(problem.network.node_ids) if problem.network else None
-        }
-        outcome["explicit_options"] = explicit_options(problem)
-        if tuning:  # so that two tunings of one method are told apart
-            outcome["method"] += f"({', '.join(f'{name}={value}' for name, value in tuning.items())})"
+        outcome = _outcome_of_run(job, watch)
     elif job["kind"] in STUDIES:
         _problem.cache_clear()
         outcome = STUDIES[job["kind"]](watch, **{name: value for name, value in job.items() if name != "kind"})
@@ -50,6 +48,20 @@ def perform(_: None, job: Job, stop: threading.Event | None = None) -> dict[str,
         "machine": machine(),
         "versions": versions(),
     }
+
+
+def _outcome_of_run(job: Job, watch: Watch) -> dict[str, Any]:
+    problem, tuning = _problem(job["instance"], job["problem"], json.dumps(job["options"])), job.get("settings", {})
+    limits = {"time_limit": job["time_limit"], "evaluations": job.get("evaluations")}
+    try:
+        outcome = _compact(run(problem, Settings(job["method"], seed=job["seed"], **limits, **tuning), watch))
+    except NoProofError as refusal:  # the job is done, since trying again would not help
+        return {NO_PROOF: refusal.message}
+    outcome["nodes"] = len(problem.network.node_ids) if problem.network else None
+    outcome["explicit_options"] = explicit_options(problem)
+    if tuning:  # so that two tunings of one method are told apart
+        outcome["method"] += f"({', '.join(f'{name}={value}' for name, value in tuning.items())})"
+    return outcome
 
 
 @lru_cache(maxsize=1)
@@ -79,4 +91,6 @@ def _compact(result: Result) -> dict[str, Any]:
     kept = {
         name: value for name, value in replace(result, solution=solution).to_dict().items() if name not in _LEFT_OUT
     }
-    return kept | {"seconds": round(result.seconds, 4)}
+    history = [[round(seconds, 5), to_ten_digits(objective)] for seconds, objective in result.history]
+    about_the_model = [text for text in result.warnings if code_of(text) == DISAGREES]
+    return kept | {"seconds": round(result.seconds, 5), "history": history, "warnings": about_the_model}

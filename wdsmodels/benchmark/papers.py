@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from wdsmodels.benchmark.contests import Contest, studies
-from wdsmodels.benchmark.store import Record
 from wdsmodels.evaluation.leak_trials import LeakOutcome, summarise
 from wdsmodels.methods.registry import EXACT
 from wdsmodels.methods.result import Result, format_gap
+from wdsmodels.methods.store import Record
 from wdsmodels.network.catalogue import INSTANCES
 from wdsmodels.reporting.assimilation_views import MEASURE_HEADINGS, gains_text, strategy_rows
 from wdsmodels.reporting.leak_views import LEAK_TRIAL_HEADINGS, leak_trial_cells

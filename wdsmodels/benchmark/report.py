@@ -1,6 +1,6 @@
 """A suite's records as Markdown pages, figures and tables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -10,8 +10,9 @@ from wdsmodels.benchmark.contests import Contest, contests
 from wdsmodels.benchmark.gaps import gap_blocks
 from wdsmodels.benchmark.papers import StudyRecords, paper_blocks
 from wdsmodels.benchmark.scorecards import scorecard_blocks
-from wdsmodels.benchmark.store import Record
-from wdsmodels.methods.comparison import standings
+from wdsmodels.benchmark.statistics_page import statistics_blocks
+from wdsmodels.errors import InputError
+from wdsmodels.methods.store import RUNS_FILE, Record
 from wdsmodels.reporting.files import write_csv
 from wdsmodels.reporting.markdown import provenance, write_page
 
@@ -22,12 +23,13 @@ def write_report(folder: Path, records: Sequence[Record], due: int, command: str
     made_on = " and on ".join(dict.fromkeys(provenance(each["machine"], each["versions"]) for each in records))
     pages = {
         "gaps.md": ("Exact against heuristic", gap_blocks(every, folder)),
+        "statistics.md": ("Intervals, tests and convergence", statistics_blocks(every, folder)),
         "papers.md": ("The papers' results beside ours", paper_blocks(StudyRecords(records, every, folder))),
         "scorecards.md": ("The papers' layouts, by each other's criteria", scorecard_blocks(records, folder)),
     }
     contents = []
     for name, (title, blocks) in pages.items():
-        if written := list(blocks):
+        if written := _whole(blocks, name, folder):
             write_page(folder / name, title, command, written, made_on)
             contents.append(f"- [{title}]({name})")
     if every:
@@ -38,11 +40,22 @@ def write_report(folder: Path, records: Sequence[Record], due: int, command: str
     write_page(folder / "README.md", "Benchmark", command, [state, "\n".join(contents)], made_on)
 
 
+def _whole(blocks: Iterable[str], page: str, folder: Path) -> list[str]:
+    """A run's outcome is checked as it is read, but each kind of study has one of its own."""
+    try:
+        return list(blocks)
+    except (KeyError, TypeError, AttributeError, IndexError) as failure:
+        raise InputError(
+            f"Cannot make {page}: a study's outcome in {folder / RUNS_FILE} is damaged ({type(failure).__name__}: "
+            f"{failure}). Remove its line, or run the suite afresh."
+        ) from failure
+
+
 def _standings(every: Sequence[Contest]) -> pd.DataFrame:
     rows = [
         {"instance": contest.label, "nodes": contest.nodes, **asdict(row)}
-        | {"cut_short": sum(bool(result.stopped_by) for result in contest.of(row.method))}
+        | {"cut_short": sum(result.stopped_by == "time-limit" for result in contest.of(row.method))}
         for contest in every
-        for row in standings(contest.results)
+        for row in contest.standings.values()
     ]
     return pd.DataFrame(rows, dtype=object)

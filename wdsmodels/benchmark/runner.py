@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from wdsmodels.benchmark.jobs import perform
-from wdsmodels.benchmark.store import Record, Store
 from wdsmodels.benchmark.suites import Job, job_id
 from wdsmodels.errors import InputError, message_of
 from wdsmodels.messages import Notice
+from wdsmodels.methods.store import Record, Store
 from wdsmodels.methods.workers import run_all
 
 

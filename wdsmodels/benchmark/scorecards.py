@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from scipy.stats import rankdata
 
 from wdsmodels.benchmark.contests import studies
-from wdsmodels.benchmark.store import Record
 from wdsmodels.drawing.figures import new_figure
 from wdsmodels.evaluation.criteria import CRITERIA
+from wdsmodels.methods.store import Record
 from wdsmodels.reporting.markdown import figure_link, markdown_table
 from wdsmodels.reporting.terminal import number
 

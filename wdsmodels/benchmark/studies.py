@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from wdsmodels.benchmark.suites import resolve
 from wdsmodels.estimation.probe import Probe
 from wdsmodels.evaluation import leak_trials
 from wdsmodels.evaluation.layouts import trial_sensors
@@ -23,6 +22,7 @@ from wdsmodels.methods import fronts
 from wdsmodels.methods.registry import find_problem
 from wdsmodels.methods.running import Watch, build, run
 from wdsmodels.methods.settings import Settings
+from wdsmodels.network.catalogue import resolve
 from wdsmodels.network.loading import load
 from wdsmodels.problems.options import Options
 from wdsmodels.problems.pipe_distances import PipeDistances
@@ -137,7 +137,7 @@ def assimilation(watch: Watch, instance: str, sensors: int, hours: float, seeds:
 def district_front(watch: Watch, instance: str, method: str, peak: int, time_limit: float) -> dict[str, Any]:
     problem, started = build(load(resolve(instance)), find_problem("pressure-dma"), {}), time.perf_counter()
     points = fronts.by_count(problem, range(1, peak + 1))[0]
-    results = list(fronts.trace(points, Settings(method, time_limit=None if method == "moga" else time_limit), watch))
+    results = fronts.trace(points, Settings(method, time_limit=None if method == "moga" else time_limit), watch)
     columns = {name: [getattr(result, name) for result in results] for name in ("objective", "bound", "gap")}
     return columns | {"seconds": time.perf_counter() - started}
 

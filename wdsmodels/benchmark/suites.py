@@ -3,7 +3,6 @@
 import hashlib
 import itertools
 import json
-import os
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,34 +13,32 @@ from wdsmodels.limits import check_counts
 from wdsmodels.messages import Notice
 from wdsmodels.methods.registry import EXACT, find_problem
 from wdsmodels.methods.settings import Settings
-from wdsmodels.network.catalogue import INSTANCES
+from wdsmodels.network.catalogue import INSTANCES, OUTSIDE, resolve
+from wdsmodels.problems.search import checked_time_limit
 from wdsmodels.tables.text import decode, read_bytes
 
 Job = dict[str, Any]
-OUTSIDE = "data:"  # marks a path in the folder of outside data
-_SUITE_KEYS = ("seeds", "runs", "studies")
-_RUN_KEYS = ("instances", "problems", "methods", "options", "settings", "seeds", "time_limit", "heuristic_time_limit")
+_SUITE_KEYS = ("seeds", "evaluations", "runs", "studies")
+_RUN_KEYS = (
+    *("instances", "problems", "methods", "options", "settings", "seeds"),
+    *("time_limit", "heuristic_time_limit", "evaluations"),
+)
 
 
 def job_id(job: Job) -> str:
     return hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def resolve(source: str) -> str:
-    if not source.startswith(OUTSIDE):
-        return source
-    return str(Path(os.environ.get("WDSMODELS_TEST_DATA", "../shared/data"), source.removeprefix(OUTSIDE)))
-
-
 def read_suite(name: str) -> tuple[list[Job], list[str]]:
     """The jobs of a suite or of a suite file, and a warning for each missing outside file and unknown key."""
     known = {path.stem: path for path in (INSTANCES / "suites").glob("*.toml")}
-    if name not in known and not name.endswith(".toml"):
+    if name not in known and not name.lower().endswith(".toml"):
         raise unknown("suite", name, sorted(known))
     path = known.get(name, Path(name))
     try:
         suite = tomllib.loads(decode(read_bytes(path))[0])
-        jobs = [job for block in suite.get("runs", ()) for job in _runs({"seeds": suite.get("seeds", 10)} | block)]
+        shared = {"seeds": suite.get("seeds", 10), "evaluations": suite.get("evaluations")}
+        jobs = [job for block in suite.get("runs", ()) for job in _runs(shared | block)]
         jobs += [job for block in suite.get("studies", ()) for job in _studies(block)]
         json.dumps(jobs, allow_nan=False)
     except InputError:
@@ -78,6 +75,9 @@ def _unused_keys(table: dict[str, Any], known: tuple[str, ...], place: str) -> l
 def _runs(block: dict[str, Any]) -> Iterator[Job]:
     """Instances × problems × methods × seeds. The runs of one problem are adjacent, so that it is built once."""
     check_counts(seeds=block["seeds"])
+    settings = Settings(**{"evaluations": block["evaluations"]} | block.get("settings", {}))
+    for key in ("time_limit", "heuristic_time_limit"):
+        checked_time_limit(block.get(key), 0)
     for instance, problem in itertools.product(block["instances"], block["problems"]):
         entry = find_problem(problem)
         for name in block.get("methods", entry.method_names):
@@ -86,8 +86,10 @@ def _runs(block: dict[str, Any]) -> Iterator[Job]:
             if heuristic is None:
                 yield job | {"method": EXACT, "seed": None, "time_limit": block.get("time_limit")}
                 continue
-            if tuning := Settings(**block.get("settings", {})).tuning(heuristic):
+            if tuning := settings.tuning(heuristic):
                 job["settings"] = tuning
+            if settings.evaluations:
+                job["evaluations"] = settings.evaluations
             job |= {"method": name if heuristic.is_users else heuristic.name}
             for seed in range(block["seeds"] if heuristic.seeded else 1):
                 yield job | {"seed": seed, "time_limit": block.get("heuristic_time_limit")}

@@ -23,14 +23,14 @@ def benchmark(
     import threading
 
     from wdsmodels.benchmark.best_known import read_best_known, update_best_known
-    from wdsmodels.benchmark.contests import contests, unfair
+    from wdsmodels.benchmark.contests import contests, unbounded, unfair
     from wdsmodels.benchmark.report import write_report
     from wdsmodels.benchmark.runner import run_suite
-    from wdsmodels.benchmark.store import Store
     from wdsmodels.benchmark.suites import read_suite
     from wdsmodels.cli.output import deliver, stays_si
     from wdsmodels.cli.progress import showing_progress
     from wdsmodels.exact.engines.interrupts import stopping_on_ctrl_c
+    from wdsmodels.methods.store import Store
     from wdsmodels.reporting.files import check_file
     from wdsmodels.reporting.report import Report
     from wdsmodels.tables.writing import check_folder
@@ -52,6 +52,7 @@ def benchmark(
             update_best_known(best_known, contests(records))
     more = {"folder": str(folder), "jobs": len(jobs), "done": len(records)}
     message = f"{len(records):,} of {len(jobs):,} jobs are done." + f" The reports are in {folder}." * bool(records)
-    deliver(Report(None, warnings + unfair(records) + failures, [message], more), OutputFlags(as_json=as_json))
+    warnings += [*unfair(records), *unbounded(records), *failures]
+    deliver(Report(None, warnings, [message], more), OutputFlags(as_json=as_json))
     if len(records) < len(jobs):
         raise SolverError("The suite is not finished.")

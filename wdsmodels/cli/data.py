@@ -63,15 +63,19 @@ def export(
     from wdsmodels.cli.job import job
     from wdsmodels.cli.output import stays_si
     from wdsmodels.errors import InputError
+    from wdsmodels.formulations.own import nonlinear_part
     from wdsmodels.methods.registry import find_problem
+    from wdsmodels.methods.running import textbook_model
     from wdsmodels.methods.settings import Settings
     from wdsmodels.reporting.files import check_file
     from wdsmodels.reporting.model_files import DATA_SUFFIXES, MODEL_SUFFIXES, write_data, write_model
 
     check_file(out, MODEL_SUFFIXES + DATA_SUFFIXES)
     entry = find_problem(problem)
-    if not entry.linear and out.suffix.lower() in (".lp", ".mps"):
-        raise InputError(f"The model of {problem} is not linear, so it needs an .nl file, which SCIP reads.")
+    must_be_linear = out.suffix.lower() in (".lp", ".mps")
+    refusal = InputError(f"The model of {problem} is not linear, so it needs an .nl file, which SCIP reads.")
+    if must_be_linear and entry.linear is False:
+        raise refusal
     with job(instance, OutputFlags(as_json=as_json), stoppable=False) as work:
         (built,) = work.problems([problem], what, Settings())
         work.warnings += built.warnings + stays_si(units, "A file for a solver")
@@ -81,7 +85,9 @@ def export(
             work.views.append(f"Wrote the data of {built.name} to {out}.")
             return
         work.progress.begin("building the model")
-        model = entry.exact.textbook_model(built)
+        model = textbook_model(built)
+        if must_be_linear and entry.linear is None and nonlinear_part(model):
+            raise refusal
         work.progress.begin("writing the model")
         sign, notes = write_model(out, model)
         variables, constraints = model.nvariables(), model.nconstraints()

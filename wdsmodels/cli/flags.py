@@ -68,6 +68,10 @@ class SolverFlags:
         float | None,
         Option(metavar="FACTOR", help="sa: on the temperature, at each level. [default: the paper's table]"),
     ] = None
+    evaluations: Annotated[
+        int | None,
+        Option(metavar="N", help="For each run of a heuristic, in place of a time limit: the same on any machine."),
+    ] = None
 
 
 @dataclass

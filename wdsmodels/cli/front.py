@@ -65,6 +65,7 @@ def front(
     from wdsmodels.evaluation.sizing import TRIAL_OPTIONS, parse_targets, wants_trials
     from wdsmodels.evaluation.trials import Trials
     from wdsmodels.methods import fronts
+    from wdsmodels.methods.hypervolumes import hypervolumes
     from wdsmodels.methods.registry import EXACT, find_problem
     from wdsmodels.methods.settings import Settings
     from wdsmodels.reporting.placement_views import front_summary, front_views, hypervolume_table
@@ -87,22 +88,24 @@ def front(
         for method in exact_first:
             if work.results and work.watch.interrupt.is_set():
                 break
-            results = list(fronts.trace(points, settings.using(method), work.watch, work.progress.begin))
+            results = fronts.trace(points, settings.using(method), work.watch, work.progress.begin)
             if sweep_weights is None and EXACT in traced:
-                results = fronts.beside_exact(traced[EXACT], results)
+                traced[EXACT], results = fronts.beside_exact(traced[EXACT], results)
             traced[results[0].method] = results
-            work.results += results
+            work.results[:] = [result for own in traced.values() for result in own]
+        for results in traced.values():
             knee = fronts.knee(results) if sweep_weights is None else None
             work.is_front, work.knee = True, work.more.setdefault("knee", knee)
-            if len(traced) == 1:
+            if not work.summary:
                 work.summary.append(
                     front_summary(results, None if goals else knee, work.units, sweep_weights is not None)
                 )
-            work.views += front_views(list(points), results, None if goals else knee, work.units)
+            labels = list(points) if sweep_weights else [f"k = {fronts.count_of(each)}" for each in results]
+            work.views += front_views(labels, results, None if goals else knee, work.units)
         if tried:
             _add_trials(work, tried, goals, traced)
-        if entry.problem.may_leave_count_free:
-            work.more["hypervolume"] = fronts.hypervolumes(traced)
+        if sweep_weights is None and (entry.problem.may_leave_count_free or len(traced) > 1):
+            work.more["hypervolume"] = hypervolumes(traced, len(points))
             work.views.append(hypervolume_table(work.more["hypervolume"]))
 
 

@@ -11,7 +11,7 @@ from wdsmodels.cli.flags import OutputFlags, given_paths
 from wdsmodels.errors import InputError, SolverError
 from wdsmodels.messages import Notice, printable
 from wdsmodels.network.model import Network, require_hydraulics
-from wdsmodels.reporting.report import FIELD_SHEET, LAYOUT_FILES, TABLES, Report
+from wdsmodels.reporting.report import FIELD_SHEET, LAYOUT_FILES, PAPER_FILES, TABLES, Report
 from wdsmodels.reporting.terminal import console
 from wdsmodels.tables.writing import check_folder
 
@@ -45,7 +45,12 @@ def stays_si(units: str, subject: str) -> list[str]:
 def file_names(tag_inp: bool) -> list[str]:
     """Every one that `--out` may write or remove."""
     endings = (".json", ".csv", ".html", ".png", ".geojson", "-sensors.geojson", *(f"-{name}.csv" for name in TABLES))
-    return [FIELD_SHEET, LAYOUT_FILES, *(f"results{ending}" for ending in (*endings, *[".inp"] * tag_inp))]
+    return [
+        FIELD_SHEET,
+        LAYOUT_FILES,
+        *PAPER_FILES,
+        *(f"results{ending}" for ending in (*endings, *[".inp"] * tag_inp)),
+    ]
 
 
 def deliver(

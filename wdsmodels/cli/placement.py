@@ -56,7 +56,11 @@ def compare(
     problems: Problems = None,
     methods: Annotated[
         list[str] | None,
-        Option("--method", metavar="NAME", help="Only these; your own as module:function. Repeat for several."),
+        Option(
+            "--method",
+            metavar="NAME",
+            help="Only these; your own as module:function, or a pymoo algorithm. Repeat for several.",
+        ),
     ] = None,
     seeds: Annotated[int, Option(metavar="N", help="Runs of each heuristic that draws random numbers.")] = 10,
     workers: Workers = None,
@@ -65,13 +69,10 @@ def compare(
     output: OutputFlags,
 ) -> None:
     """Show how far each heuristic lands from the optimum."""
-    from dataclasses import asdict
-
     from wdsmodels.cli.job import job
-    from wdsmodels.methods.comparison import compare_methods, standings
+    from wdsmodels.methods.comparison import compare_methods
     from wdsmodels.methods.settings import Settings
-    from wdsmodels.reporting.placement_views import report_comparison
-    from wdsmodels.tables.listing import Listing
+    from wdsmodels.reporting.comparison_views import report_comparison
 
     with job(instance, output) as work:
         settings = Settings(**vars(how))
@@ -80,7 +81,5 @@ def compare(
             built, methods, settings, seeds, workers, work.watch, work.progress.begin
         )
         work.warnings += failures
-        work.more["comparison"] = [asdict(standing) for standing in standings(work.results)]
-        work.tables["comparison"] = Listing.of_records(work.more["comparison"])
         work.built, work.status = built, what.get("status")
-        report_comparison(work)
+        report_comparison(work, with_files=output.out is not None)

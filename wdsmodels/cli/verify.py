@@ -9,9 +9,15 @@ from wdsmodels.cli.flags import AsJson, OutputFlags, Units
 
 
 def verify(
-    file: Annotated[Path, Argument(help="A result file, an --out folder, or a table of best known values.")],
+    file: Annotated[
+        Path, Argument(help="A result file, an --out folder, a benchmark's, or a table of best known values.")
+    ],
     instance: Annotated[
         str | None, Option(metavar="NAME|FILE", help="The network. [default: the one that the file names]")
+    ] = None,
+    problems: Annotated[
+        list[str] | None,
+        Option("--problem", metavar="MODULE:CLASS", help="Your own, for the results of that. Repeat for several."),
     ] = None,
     time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For each bound. [default: 60]")] = None,
     as_json: AsJson = False,
@@ -28,10 +34,11 @@ def verify(
     from wdsmodels.reporting.report import Report
 
     with showing_progress() as progress:
-        checked = verify_claims(read_claims(file), instance, time_limit, announce=progress.begin)
+        claims, warnings = read_claims(file)
+        checked = verify_claims(claims, instance, problems or (), time_limit, announce=progress.begin)
     more = {"ok": checked.ok, "verification": [asdict(finding) for finding in checked.findings]}
     report = Report(summary=[verification_summary(checked)], views=list(verification_views(checked)), more=more)
-    report.warnings += stays_si(units, "What verify quotes of a result file")
+    report.warnings += warnings + stays_si(units, "What verify quotes of a result file")
     deliver(report, OutputFlags(as_json=as_json))
     if not checked.ok:
         raise Exit(1)

@@ -59,6 +59,13 @@ def png(figure: Figure, dpi: int = 130) -> bytes:
     return data.getvalue()
 
 
+def pdf(figure: Figure) -> bytes:
+    data = io.BytesIO()
+    with quiet_about_glyphs(), rc_context({"pdf.fonttype": 42}):  # journals refuse the default, Type 3
+        figure.savefig(data, format="pdf", metadata={"Creator": None, "Producer": None, "CreationDate": None})
+    return data.getvalue()
+
+
 def svg(figure: Figure) -> bytes:
     data = io.BytesIO()
     with quiet_about_glyphs(), rc_context({"svg.hashsalt": "wdsmodels"}):  # so that a run repeats

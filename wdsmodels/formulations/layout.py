@@ -12,10 +12,11 @@ from wdsmodels.problems.rules import Rules
 from wdsmodels.problems.sites import Sites
 
 
-def sensor_model(name: str, sites: Sites, every_pair: bool = True) -> pyo.ConcreteModel:
+def sensor_model(name: str, sites: Sites, every_pair: bool = True, every_site: bool = False) -> pyo.ConcreteModel:
     """A model with `placed[site]`, by the user's IDs: the existing sensors, and those allowed anew.
 
     Without `every_pair`, it has only the cliques of a spacing that are known, and the caller adds the others.
+    With `every_site`, `placed` has those that may take no sensor too, fixed at 0.
     """
     cost = {sites.ids[site]: float(sites.cost[site]) for site in sites.candidates}
 
@@ -23,7 +24,10 @@ def sensor_model(name: str, sites: Sites, every_pair: bool = True) -> pyo.Concre
     m.existing = pyo.Set(initialize=[sites.ids[site] for site in sites.existing])
     m.candidates = pyo.Set(initialize=list(cost))
     m.sites = pyo.Set(initialize=[*m.existing, *m.candidates])
-    m.placed = pyo.Var(m.sites, domain=pyo.Binary)
+    m.placed = pyo.Var(sites.ids if every_site else m.sites, domain=pyo.Binary)
+    for site in m.placed:
+        if site not in m.sites:
+            m.placed[site].fix(0)
 
     @m.Constraint(m.existing)
     def stays(m, site):

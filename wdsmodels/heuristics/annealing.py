@@ -33,6 +33,7 @@ def annealing(problem: SensorProblem, search: Search, cooling: float | None = No
         for _ in range(schedule.effort):
             if search.stopped:
                 return
+            schedule.keep_up_with(search.share_spent)
             if problem.sites.count is None:
                 walk.respend(schedule.temperature)
             accepted += walk.run(schedule.temperature)
@@ -57,8 +58,9 @@ class _Walk:
         counters = np.array([self._layout[0], self._layout[0], 0, 0, search.rng.integers(1, MODULUS)])
         batch = _FIRST_BATCH
         while len(wanted := _walk(*self._neighbours, merit, jumps, temperature, self.moves, batch, counters)):
-            merit[wanted] = problem.sign * problem.score_additions(others, wanted)
-            search.evaluations += len(wanted)
+            if len(wanted := wanted[: search.evaluations_left]):
+                merit[wanted] = problem.sign * problem.score_additions(others, wanted)
+                search.evaluations += len(wanted)
             batch = min(2 * batch, _LARGEST_BATCH)
             if search.stopped:
                 break

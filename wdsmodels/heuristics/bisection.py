@@ -106,7 +106,7 @@ def _spectral_split(community: _Community, search: Search) -> Iterator[Floats]:
     side = np.where(leading < 0, -1.0, 1.0)
     if abs(side.sum()) == size:  # nothing gains, but a fixed count may need a split all the same
         side[degree.argmin()] *= -1
-    search.evaluations += 1
+    search.evaluations += min(search.evaluations_left, 1)
     yield side
 
 
@@ -119,7 +119,8 @@ def _fine_tuning(community: _Community, search: Search, side: Floats) -> Iterato
     """Kernighan-Lin passes until one gains nothing. Yields the split halfway through each, and at its end."""
     indptr, indices = row_lists(community.adjacency)
     while not search.stopped:
-        moves, tried = _kernighan_lin_pass(indptr, indices, community.degree, community.edges, side.copy())
+        allowed = search.evaluations_left
+        moves, tried = _kernighan_lin_pass(indptr, indices, community.degree, community.edges, side.copy(), allowed)
         search.evaluations += tried
         if not len(moves):
             return
@@ -146,7 +147,7 @@ def _evolve(community: _Community, search: Search, best: Floats, individuals: in
     rng, size = search.rng, len(best)
     population = np.vstack((best, rng.choice([-1.0, 1.0], (individuals - 1, size))))
     crossed = round(_CROSSOVER * (individuals - 1))
-    for _ in range(0 if search.stopped else generations):
+    for _ in range(0 if search.stopped else min(generations, search.evaluations_left // individuals)):
         losses = -community.gains(population)
         search.evaluations += individuals
         parents = population[stochastic_uniform(losses, individuals - 1 + crossed, rng)]
@@ -163,8 +164,10 @@ def _is_two_regions(community: _Community, side: Floats) -> bool:
 
 
 @kernel
-def _kernighan_lin_pass(indptr: Ints, indices: Ints, degree: Floats, edges: int, side: Floats) -> tuple[Ints, int]:
-    """Move the best boundary node, gain or lose, until each has moved once.
+def _kernighan_lin_pass(
+    indptr: Ints, indices: Ints, degree: Floats, edges: int, side: Floats, allowed: int
+) -> tuple[Ints, int]:
+    """Move the best boundary node, gain or lose, until each has moved once or the `allowed` moves were weighed.
 
     Returns the moves that lead to the best split on the way, and how many moves were weighed.
     """
@@ -178,7 +181,7 @@ def _kernighan_lin_pass(indptr: Ints, indices: Ints, degree: Floats, edges: int,
     listed = across > 0
     surplus, balance = (side * degree).sum(), side.sum()
     moves, total, most, kept, tried = [0][:0], 0.0, _GAIN, 0, 0
-    while boundary:
+    while boundary and tried + len(boundary) <= allowed:
         best, best_gain = -1, -np.inf
         for place, node in enumerate(boundary):
             gain = 2 * across[node] - inner[node] + degree[node] * (side[node] * surplus - degree[node]) / (2 * edges)

@@ -10,6 +10,11 @@ from wdsmodels.problems.search import Search
 Config.warnings["not_compiled"] = False  # it would print to stdout
 
 
+def generations_for(search: Search, population: int, usual: int) -> int:
+    """The usual number; or under a budget, enough to spend it although half of the children be duplicates."""
+    return usual if search.max_evaluations is None else 2 * search.max_evaluations // population + 1
+
+
 def evolve(algorithm: Any, problem: Any, search: Search, generations: int) -> None:
     algorithm.mating.n_max_iterations = 1  # a duplicate child is dropped, not bred again
     algorithm.setup(problem, termination=("n_gen", generations), seed=search.seed)

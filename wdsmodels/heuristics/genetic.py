@@ -14,7 +14,7 @@ from pymoo.core.selection import Selection
 from pymoo.operators.crossover.ux import UniformCrossover
 
 from wdsmodels.arrays import Floats, Ints
-from wdsmodels.heuristics.evolution import SameGenes, evolve
+from wdsmodels.heuristics.evolution import SameGenes, evolve, generations_for
 from wdsmodels.heuristics.sampling import fill_at_random, in_order_of
 from wdsmodels.heuristics.selection import stochastic_uniform
 from wdsmodels.problems.search import Search
@@ -28,7 +28,7 @@ _CROSSOVER = 0.8  # MATLAB's default, which the paper keeps
 def genetic(
     problem: SensorProblem, search: Search, population: int = POPULATION, generations: int | None = None
 ) -> None:
-    generations = generations or GENERATIONS
+    generations = generations or generations_for(search, population, GENERATIONS)
     sites, required = problem.sites, problem.required_start()
     if sites.most in (0, len(sites.candidates)) and sites.count is not None:
         search.offer(sites.candidates[: sites.most])  # the only layout
@@ -41,7 +41,7 @@ def genetic(
         sampling=np.array([np.resize(genes, sites.most) for genes in first]),
         selection=StochasticUniform(),
         crossover=UniformCrossover(prob=_CROSSOVER),
-        mutation=_ShrinkingGaussian(generations),
+        mutation=_ShrinkingGaussian(generations, search),
         repair=_DistinctSites(),
         eliminate_duplicates=SameGenes(),
     )
@@ -57,7 +57,7 @@ class _Layouts(Problem):
         problem, search = self._problem, self._search
         layouts = [self._affordable(layout) for layout in problem.sites.candidates[population.astype(np.int64)]]
         losses = [np.inf] * len(layouts)
-        for place, layout in enumerate(layouts):
+        for place, layout in enumerate(layouts[: search.evaluations_left]):
             if len(layout) >= problem.sites.fewest:
                 losses[place] = -problem.sign * problem.objective(layout)
             search.evaluations += 1
@@ -89,15 +89,19 @@ class StochasticUniform(Selection):
 
 
 class _ShrinkingGaussian(Mutation):
-    """Scale 1 and shrink 1: the deviation starts at the whole range, and falls evenly to nothing."""
+    """Scale 1 and shrink 1: the deviation starts at the whole range, and falls evenly to nothing.
 
-    def __init__(self, generations: int) -> None:
+    It follows the generations or the evaluations, whichever run out faster.
+    """
+
+    def __init__(self, generations: int, search: Search) -> None:
         super().__init__()
-        self._generations = generations
+        self._generations, self._search = generations, search
 
     def _do(self, problem: Any, genes: Floats, *, random_state: Any, algorithm: Any, **_: Any) -> Floats:
         size = problem.xu[0] + 1
-        deviation = max(size * (1 - algorithm.n_gen / self._generations), 1)
+        progress = max(algorithm.n_gen / self._generations, self._search.share_spent)
+        deviation = max(size * (1 - progress), 1)
         steps = np.round(random_state.normal(0, deviation, genes.shape))
         return (genes + steps * (random_state.random(genes.shape) < 1 / problem.n_var)) % size
 

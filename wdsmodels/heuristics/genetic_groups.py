@@ -13,7 +13,7 @@ from pymoo.operators.crossover.ux import UniformCrossover
 
 from wdsmodels.arrays import Floats
 from wdsmodels.heuristics import genetic
-from wdsmodels.heuristics.evolution import SameGenes, evolve
+from wdsmodels.heuristics.evolution import SameGenes, evolve, generations_for
 from wdsmodels.problems.grouping import Grouping
 from wdsmodels.problems.search import Search
 
@@ -29,7 +29,8 @@ def genetic_groups(
         mutation=_SwapKeys(),
         eliminate_duplicates=SameGenes(),
     )
-    evolve(algorithm, _Keys(problem, search), search, generations or genetic.GENERATIONS)
+    generations = generations or generations_for(search, population, genetic.GENERATIONS)
+    evolve(algorithm, _Keys(problem, search), search, generations)
 
 
 class _Keys(Problem):
@@ -41,8 +42,10 @@ class _Keys(Problem):
 
     def _evaluate(self, keys: Floats, out: dict[str, Any], *_: Any, **__: Any) -> None:
         labels = keys.argsort(axis=1).argsort(axis=1) * self._problem.groups // self.n_var
-        out["F"] = np.array([self._problem.objective(each) for each in labels])
-        self._search.evaluations += len(labels)
+        scored = labels[: self._search.evaluations_left]
+        out["F"] = np.full(len(labels), np.inf)
+        out["F"][: len(scored)] = [self._problem.objective(each) for each in scored]
+        self._search.evaluations += len(scored)
         self._search.offer(labels[out["F"].argmin()])
 
 

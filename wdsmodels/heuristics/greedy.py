@@ -38,8 +38,11 @@ def complete(problem: SensorProblem, search: Search, layout: Ints, per_cost: boo
     """Fill a partial layout with the site that gains most, or most for its cost, each time."""
     sites = problem.sites
     while len(options := sites.additions(layout)):
+        if not search.evaluations_left:  # an answer is owed, but not a good one
+            layout = np.append(layout, options[len(layout) * len(options) // sites.most])
+            continue
         if search.stopped:
-            options = options[:: len(options) // 20 + 1]  # an answer is owed, but not a good one
+            options = options[:: len(options) // 20 + 1]
         merit = merits(problem, search, layout, options)
         if sites.count is None:
             now = problem.sign * problem.objective(layout) if len(problem.sensors(layout)) else -np.inf
@@ -79,8 +82,10 @@ def merits(problem: SensorProblem, search: Search, layout: Ints, options: Ints) 
     """
     merit = np.full(len(options), -np.inf)
     for start in range(0, len(options), _BATCH):
-        batch = options[start : start + _BATCH]
-        merit[start : start + _BATCH] = problem.sign * problem.score_additions(layout, batch)
+        batch = options[start : start + min(_BATCH, search.evaluations_left)]
+        if not len(batch):
+            break
+        merit[start : start + len(batch)] = problem.sign * problem.score_additions(layout, batch)
         search.evaluations += len(batch)
         if search.stopped:
             break

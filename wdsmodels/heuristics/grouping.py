@@ -9,6 +9,9 @@ from wdsmodels.heuristics.cooling import Cooling
 from wdsmodels.problems.grouping import Grouping
 from wdsmodels.problems.search import Search
 
+_MOST_MOVES = 500_000  # in a level, for the memory that their draws take
+_FEWEST_LEVELS = 50  # that a budget of evaluations is cut into
+
 
 def cluster(problem: Grouping, search: Search) -> None:
     """Average linkage with the correlation as the distance (eq. 10), and then the paper's rebalancing.
@@ -34,8 +37,7 @@ def cluster(problem: Grouping, search: Search) -> None:
         ]
         _, index, group = min(moves)
         labels[pieces[index]] = group
-        search.evaluations += len(moves)
-    search.evaluations += 1
+    search.evaluations += 1  # it weighs correlations, and scores no split but its answer
     search.offer(labels)
 
 
@@ -48,18 +50,28 @@ def _clustered(correlation: Floats, groups: int) -> Ints:
 
 
 def random_groups(problem: Grouping, search: Search) -> None:
-    """One draw, as the paper's baseline is."""
+    """One draw, as the paper's baseline is; or the best of as many as a budget allows."""
+    _draw(problem, search)
+    while search.max_evaluations and not search.stopped:
+        _draw(problem, search)
+
+
+def _draw(problem: Grouping, search: Search) -> None:
     search.evaluations += 1
     search.offer(problem.dealt(search.rng.permutation(len(problem.ids))))
 
 
 def anneal_groups(problem: Grouping, search: Search, cooling: float | None = None) -> None:
     """Sousa's schedule, with the number of pairs for that of pipes. A move swaps two sensors' groups."""
-    random_groups(problem, search)
+    _draw(problem, search)
     labels, schedule = search.best.copy(), Cooling(search.objective or 1.0, cooling)
     pairs = len(labels) * (len(labels) - 1) // 2 + 1
+    longest_level = _MOST_MOVES
+    if search.max_evaluations:
+        longest_level = min(search.max_evaluations // _FEWEST_LEVELS + 1, _MOST_MOVES)
     while not schedule.frozen and not search.stopped:
-        moves = min(schedule.effort * pairs, 500_000)
+        schedule.keep_up_with(search.share_spent)
+        moves = min(schedule.effort * pairs, longest_level, search.evaluations_left)
         sensors = search.rng.integers(len(labels), size=(moves, 2))
         allowances = search.rng.exponential(schedule.temperature, moves)
         best, accepted = _swap(problem.correlation, labels, problem.groups, sensors, allowances)

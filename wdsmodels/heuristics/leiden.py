@@ -90,7 +90,8 @@ def _iterate(graph: WeightedGraph, search: Search, labels: Ints, hold_count: boo
         vacant = np.argsort(members > 0, kind="stable")  # a stack, with the free labels at its bottom
         communities = sum_by(labels, graph.weight, size), members, vacant, int(np.count_nonzero(members))
         scratch = np.zeros(size), np.ones(size, dtype=bool)
-        gain, tried = _move_nodes(*arrays, labels, *communities, search.rng.permutation(size), hold_count, *scratch)
+        queue, allowed = search.rng.permutation(size), search.evaluations_left
+        gain, tried = _move_nodes(*arrays, labels, *communities, queue, allowed, hold_count, *scratch)
         total += gain
         search.evaluations += tried
         draws = search.rng.random(len(arrays[1]))
@@ -132,6 +133,7 @@ def _move_nodes(
     vacant: Ints,
     in_use: int,
     queue: Ints,
+    allowed: int,
     hold_count: bool,
     tie: Floats,
     waiting: Mask,
@@ -139,7 +141,7 @@ def _move_nodes(
     """Give each node its best community, and look again at the neighbours of one that moves."""
     size = len(labels)
     head, tail, total = 0, size, 0.0
-    while head < tail:
+    while head < tail and head < allowed:
         node = queue[head % size]
         head += 1
         waiting[node] = False

@@ -15,7 +15,7 @@ from pymoo.operators.selection.rnd import RandomSelection
 
 from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.compiled import kernel
-from wdsmodels.heuristics.evolution import SameGenes, evolve
+from wdsmodels.heuristics.evolution import SameGenes, evolve, generations_for
 from wdsmodels.heuristics.neighbours import adjacent_sites
 from wdsmodels.heuristics.toggling import to_count
 from wdsmodels.problems.districts import Districts
@@ -33,7 +33,8 @@ class _Front(dict[int, Ints]):
 def moga(problem: Districts, search: Search, population: int = POPULATION, generations: int | None = None) -> None:
     """One run finds a layout for every count, so along a front it is made once."""
     if not (found := search.carried_over(_Front)):
-        generations = generations or min(200 + 20 * len(problem.sites.candidates), MOST_GENERATIONS)
+        usual = min(200 + 20 * len(problem.sites.candidates), MOST_GENERATIONS)
+        generations = generations or generations_for(search, population, usual)
         found.update(_best_by_count(problem, search, population, generations))
     if (count := problem.sites.count) is not None:
         # Past its own peak a front is dominated, and the layouts seen there are poor: grow the best smaller one too.
@@ -79,9 +80,11 @@ class _Selections(Problem):
 
     def note(self, population: Mask) -> Floats:
         """Both objectives, to be minimised. Keeps the best selection of each count."""
-        scores, counts = score_each(self._problem.index, population | self._existing), population.sum(axis=1)
-        self._search.evaluations += len(scores)
-        for selection, value, count in zip(population, scores.tolist(), counts.tolist(), strict=True):
+        scored, counts = population[: self._search.evaluations_left], population.sum(axis=1)
+        scores = np.zeros(len(population))  # as of no device, for those that the budget leaves out
+        scores[: len(scored)] = score_each(self._problem.index, scored | self._existing)
+        self._search.evaluations += len(scored)
+        for selection, value, count in zip(scored, scores.tolist(), counts.tolist(), strict=False):
             if count not in self.best or value > self.best[count][0]:
                 self.best[count] = value, np.flatnonzero(selection)
                 if value > self._search.objective:

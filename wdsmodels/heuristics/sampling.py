@@ -12,7 +12,7 @@ _DRAWS = 25_000  # as many as the GA evaluates
 def random_search(problem: SensorProblem, search: Search) -> None:
     """The best of many uniform draws."""
     required = problem.required_start()
-    while search.evaluations < _DRAWS and (search.evaluations == 0 or not search.stopped):
+    while search.evaluations < (search.max_evaluations or _DRAWS) and (search.evaluations == 0 or not search.stopped):
         layout = fill_at_random(problem, required, search.rng)
         search.evaluations += 1
         if problem.sign * problem.objective(layout) > problem.sign * search.objective:

@@ -2,8 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pkgutil import resolve_name
 from typing import Any
+
+from wdsmodels.problems.base import Problem
+from wdsmodels.problems.search import Search
 
 
 @dataclass(frozen=True)
@@ -20,10 +24,19 @@ class Heuristic:
 def _late(function: str) -> Callable[..., object]:
     """Imported when it runs, since pymoo takes long to load."""
 
-    def run(*arguments: Any, **settings: Any) -> object:
-        return resolve_name(f"wdsmodels.heuristics.{function}")(*arguments, **settings)
+    def run(problem: Problem, search: Search, **settings: Any) -> object:
+        with search.paused():
+            heuristic = resolve_name(f"wdsmodels.heuristics.{function}")
+        return heuristic(problem, search, **settings)
 
     return run
+
+
+def of_pymoo(name: str, algorithm: Any) -> Heuristic:
+    """One with several objectives takes the count as its second."""
+    is_of_fronts = any(kind.__module__.startswith("pymoo.algorithms.moo.") for kind in type(algorithm).__mro__)
+    run = partial(_late("random_keys:run_algorithm"), algorithm=algorithm, objectives=1 + is_of_fronts)
+    return Heuristic(name, run, whole_front=is_of_fronts, is_users=True)
 
 
 _EVOLUTION = ("population", "generations")

@@ -4,14 +4,17 @@ import csv
 import io
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from types import UnionType
 from typing import Any, get_origin
 
 from wdsmodels.errors import InputError
+from wdsmodels.messages import joined
 from wdsmodels.methods.result import RESULTS_FILE, SCHEMA
+from wdsmodels.methods.store import NO_PROOF, RUNS_FILE, Record, Store
+from wdsmodels.network.catalogue import resolve
 from wdsmodels.tables.text import decode, read_bytes
 
 BEST_KNOWN_SCHEMA = 2  # 1 had no solutions, and left options at their defaults unsaid
@@ -55,12 +58,18 @@ class Claim:
         return cls(**given)
 
 
-def read_claims(path: Path) -> list[Claim]:
-    path = path / RESULTS_FILE if path.is_dir() else path
+def read_claims(path: Path) -> tuple[list[Claim], list[str]]:
+    """And a warning of the damaged lines of a benchmark's runs, which are passed over."""
+    if path.is_dir():
+        is_of_a_benchmark = (path / RUNS_FILE).exists() and not (path / RESULTS_FILE).exists()
+        path /= RUNS_FILE if is_of_a_benchmark else RESULTS_FILE
+    store = Store(path.parent, path.name)
     text = decode(read_bytes(path))[0]
     try:
         if path.suffix.lower() == ".csv":
             claims = [_of_row(row) for row in best_known_rows(text, path)]
+        elif path.suffix.lower() == ".jsonl":
+            claims = _of_runs(store.read().values())
         else:
             document = json.loads(text)
             if document.get("schema", SCHEMA) > SCHEMA:
@@ -74,8 +83,25 @@ def read_claims(path: Path) -> list[Claim]:
     except (KeyError, TypeError, AttributeError, RecursionError, csv.Error):
         raise InputError(f"{path} is not a result file. docs/proofs.md shows the least that one holds.") from None
     if not claims:
-        raise InputError(f"{path} holds no result to check.")
-    return claims
+        raise InputError(joined([f"{path} holds no result to check.", *store.warnings]))
+    return claims, store.warnings
+
+
+def _of_runs(records: Iterable[Record]) -> list[Claim]:
+    """Those of one case together, so that its problem is built once."""
+    claims = []
+    for record in records:
+        job, outcome = record["job"], record["outcome"]
+        if job["kind"] == "run" and NO_PROOF not in outcome:
+            case = {"instance": resolve(job["instance"]), "options": outcome.get("explicit_options", job["options"])}
+            claims.append(Claim.of(_given(outcome) | case | _of_first_release(outcome, case["options"])))
+    return sorted(claims, key=lambda claim: (claim.instance, claim.problem, json.dumps(claim.options)))
+
+
+def _of_first_release(outcome: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
+    """It kept of a partition only its size, and of grouping's sensors only their number."""
+    is_decided = outcome["solution"].keys() & {"sensors", "cuts", "communities", "groups"}
+    return {} if is_decided and not isinstance(options.get("sensors"), int) else {"solution": {}}
 
 
 def best_known_rows(text: str, path: Path) -> list[dict[str, str]]:

@@ -1,38 +1,21 @@
 """Every heuristic beside the exact method."""
 
-import statistics
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from itertools import groupby
+from dataclasses import replace
 from typing import NamedTuple
 
 from wdsmodels.errors import InputError, SolverError, message_of
 from wdsmodels.heuristics.traits import Heuristic
 from wdsmodels.limits import check_counts
 from wdsmodels.messages import Notice, restated
+from wdsmodels.methods.races import Race, with_one_bound
 from wdsmodels.methods.registry import EXACT, Method, find_problem, obstacle
-from wdsmodels.methods.result import Result, Results, Status
+from wdsmodels.methods.result import GAP_TO_BEST, Result, Results
 from wdsmodels.methods.running import Watch, check_rules, run, with_advice
 from wdsmodels.methods.settings import Settings
 from wdsmodels.methods.workers import run_all
 from wdsmodels.problems.base import Problem
-from wdsmodels.problems.search import OPTIMAL_GAP, relative_gap
-
-
-@dataclass(frozen=True)
-class Standing:
-    """One method's runs on one problem. Gaps are against the exact bound."""
-
-    problem: str
-    method: str
-    runs: int
-    best_objective: float
-    best_gap: float | None
-    median_gap: float | None
-    worst_gap: float | None
-    hits: int | None  # runs that reached the optimum; None where that is not proved
-    median_seconds: float
 
 
 class _Run(NamedTuple):
@@ -88,9 +71,8 @@ def compare_methods(
         for each, outcome in [(_Run(index, EXACT, exact), proof), *own]:
             if isinstance(outcome, Exception):
                 failed.setdefault((each.method, message_of(outcome)), []).append(each.settings.seed)
-            else:
-                outcome = replace(outcome, network=problem.network)
-                results.append(against(proof, outcome) if isinstance(proof, Result) else outcome)
+        if done := [each for each in (proof, *(outcome for _, outcome in own)) if isinstance(each, Result)]:
+            results += _measured([replace(each, network=problem.network) for each in done])
         failures += [_failure(problem.name, method, cause, own_seeds) for (method, cause), own_seeds in failed.items()]
     if skipped := len(problems) + len(runs) - len(proofs) - len(outcomes):
         failures.append(Notice("runs-not-started", "Interrupted with {count} runs not started.", count=skipped))
@@ -129,30 +111,12 @@ def _rivals(problem: Problem, methods: Sequence[Method] | None) -> dict[Method, 
     return rivals
 
 
-def against(exact: Result, result: Result) -> Result:
-    """With the exact method's bound. The status stays: a heuristic has proved nothing."""
-    if result is exact or exact.bound is None:
-        return result
-    gap = relative_gap(result.objective, exact.bound)
-    if (result.objective > exact.bound) == (result.sense == "max") and (gap or 0) > OPTIMAL_GAP:
-        raise SolverError(f"{result.method} scores beyond the bound on {result.problem}, so that bound is wrong.")
-    return replace(result, bound=exact.bound, gap=gap, proved_by=exact.proved_by)
-
-
-def standings(results: Sequence[Result]) -> list[Standing]:
-    optimum = {each.problem: each.objective for each in results if each.status == Status.OPTIMAL}
-    rows = []
-    for (problem, method), group in groupby(results, key=lambda each: (each.problem, each.method)):
-        runs = list(group)
-        gaps = [each.gap for each in runs if each.gap is not None]
-        best, median, worst = (min(gaps), statistics.median(gaps), max(gaps)) if len(gaps) == len(runs) else (None,) * 3
-        hits = None
-        if problem in optimum:
-            hits = sum(abs(each.objective - optimum[problem]) <= OPTIMAL_GAP * abs(optimum[problem]) for each in runs)
-        objective = (max if runs[0].sense == "max" else min)(each.objective for each in runs)
-        seconds = statistics.median(each.seconds for each in runs)
-        rows.append(Standing(problem, method, len(runs), objective, best, median, worst, hits, seconds))
-    return rows
+def _measured(results: Sequence[Result]) -> list[Result]:
+    """The runs on one problem, with the exact bound; or where there is none, with their gaps to the best found."""
+    race = Race("", with_one_bound(results))
+    if race.gap_to != "best found":
+        return list(race.results)
+    return [replace(each, details={GAP_TO_BEST: race.gap_of(each)}) for each in race.results]
 
 
 def _run_one(shared: tuple[Sequence[Problem], Sequence[_Run]], number: int, stop: threading.Event) -> Result:

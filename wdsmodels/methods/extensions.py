@@ -8,12 +8,21 @@ from pathlib import Path
 from typing import Any
 
 from wdsmodels.errors import ExtensionError, InputError
-from wdsmodels.heuristics.traits import Heuristic
+from wdsmodels.heuristics.traits import Heuristic, of_pymoo
 from wdsmodels.messages import Message
 
 
 def is_import_path(name: object) -> bool:
     return isinstance(name, str) and (":" in name or "." in name)
+
+
+def is_users(method: object) -> bool:
+    return callable(method) or is_import_path(method) or _is_of_pymoo(type(method))
+
+
+def _is_of_pymoo(kind: type) -> bool:
+    """Without importing it, which takes long."""
+    return any((base.__module__, base.__name__) == ("pymoo.core.algorithm", "Algorithm") for base in kind.__mro__)
 
 
 def imported(path: str) -> Any:
@@ -29,13 +38,27 @@ def imported(path: str) -> Any:
 
 
 def users_heuristic(method: Any) -> Heuristic:
-    """A function says that it draws no random numbers by having `seeded = False`."""
+    """A function says that it draws no random numbers by having `seeded = False`.
+
+    With `whole_front = True`, one run of it serves every count.
+    """
     function = imported(method) if isinstance(method, str) else method
+    if isinstance(function, type) and _is_of_pymoo(function):
+        try:
+            function = function()
+        except TypeError as failure:
+            raise InputError(
+                f"{method} needs settings, so make the algorithm in a module of your own: {failure}."
+            ) from None
+    if _is_of_pymoo(type(function)):
+        return of_pymoo(_name_of(function), function)
     if not callable(function) or isinstance(function, type):
         raise InputError(f"{method} is not a function of a problem and a search.")
     if (name := _name_of(function)) == "milp":
         raise InputError("The name milp is that of the exact method. Give your heuristic another.")
-    return Heuristic(name, function, getattr(function, "seeded", True), is_users=True)
+    traits = function.func if isinstance(function, functools.partial) else function
+    whole_front = getattr(function, "whole_front", getattr(traits, "whole_front", False))
+    return Heuristic(name, function, getattr(function, "seeded", True), whole_front=whole_front, is_users=True)
 
 
 def _name_of(function: Any) -> str:

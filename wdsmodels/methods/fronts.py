@@ -3,19 +3,20 @@
 import contextlib
 import itertools
 import operator
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from wdsmodels.errors import CountError, InputError
+from wdsmodels.exact.sites.own_model import DISAGREES
 from wdsmodels.limits import MOST_POINTS
-from wdsmodels.messages import Notice
-from wdsmodels.methods.comparison import against
-from wdsmodels.methods.registry import EXACT, find_problem
+from wdsmodels.messages import Notice, code_of
+from wdsmodels.methods.races import against, unless_refuted, unproved
+from wdsmodels.methods.registry import find_problem
 from wdsmodels.methods.result import Result, solution_of
-from wdsmodels.methods.running import Watch, check_rules, run
+from wdsmodels.methods.running import Watch, check_rules, run, run_users
 from wdsmodels.methods.settings import Settings
 from wdsmodels.problems.base import Problem
 from wdsmodels.problems.search import Search, checked_time_limit
@@ -51,33 +52,18 @@ def counts_to_the_peak(problem: Problem, settings: Settings, watch: Watch) -> li
     return np.unique(np.linspace(1, peak, min(peak, _MOST_DEFAULT_POINTS)).round().astype(int)).tolist()
 
 
-def hypervolumes(traced: Mapping[str, Sequence[Result]]) -> list[dict[str, Any]]:
-    """Each method's, and its share of the exact front's and of the bounds', where those are whole."""
-    exact = traced.get(EXACT, ())
-    rows = []
-    for method, results in traced.items():
-        own = _hypervolume(results)
-        whole = _hypervolume(exact) if len(exact) == len(results) else 0
-        bounded = _hypervolume(exact, of_bounds=True) if whole and all(each.bound is not None for each in exact) else 0
-        shares = {
-            "share_of_exact": own / whole if whole else None,
-            "share_of_bounds": own / bounded if bounded else None,
-        }
-        rows.append({"method": method, "hypervolume": own} | shares)
-    return rows
-
-
-def _hypervolume(results: Sequence[Result], of_bounds: bool = False) -> float:
-    """The area between an index's front and 0, from no devices to one more than the largest count."""
-    counts = np.array([count_of(result) for result in results])
-    values = np.array([result.bound if of_bounds else result.objective for result in results], dtype=float)
-    return float(np.maximum.accumulate(np.maximum(values, 0)) @ np.diff(counts, append=counts[-1] + 1))
-
-
-def beside_exact(exact: Sequence[Result], results: Sequence[Result]) -> list[Result]:
-    """Another method's front, with the exact bound at each point that has one."""
+def beside_exact(exact: Sequence[Result], results: Sequence[Result]) -> tuple[list[Result], list[Result]]:
+    """The exact front, unless the other refutes it; and the other, with the exact bound at each point that has one."""
+    rivals = {count_of(result): [result] for result in results}
+    exact = _proved_only_together([unless_refuted(each, rivals.get(count_of(each), ())) for each in exact])
     proofs = {count_of(result): result for result in exact}
-    return [against(proofs[count_of(each)], each) if count_of(each) in proofs else each for each in results]
+    return exact, [against(proofs[count_of(each)], each) if count_of(each) in proofs else each for each in results]
+
+
+def _proved_only_together(results: list[Result]) -> list[Result]:
+    """A user's model that disagrees with its objective at one count proves nothing at the others."""
+    disagrees = any(code_of(warning) == DISAGREES for result in results for warning in result.warnings)
+    return list(map(unproved, results)) if disagrees else results
 
 
 def by_count(problem: Problem, counts: Sequence[int]) -> tuple[Points, list[str]]:
@@ -113,14 +99,19 @@ def by_weight(problem: Problem, steps: int) -> Points:
 
 def trace(
     points: Points, settings: Settings, watch: Watch, announce: Callable[[str], None] = lambda _: None
-) -> Iterator[Result]:
+) -> list[Result]:
     """A result for each point, until Ctrl-C.
 
     The data is built once. The exact method also starts from the last solution and from what it learned on
     the way to it; a heuristic gets no such help, so that its front is its own.
     """
-    heuristic = find_problem(type(next(iter(points.values())))).heuristic(settings.method)
+    problems = list(points.values())
+    entry = find_problem(type(problems[0]))
+    heuristic = entry.heuristic(settings.method)
     one_run = heuristic is not None and heuristic.whole_front
+    if heuristic and one_run and heuristic.is_users and len({each.fixed_count for each in problems}) == len(problems):
+        announce(f"{problems[0].name}, the whole front")
+        return run_users(problems, heuristic, settings.resolved_for(entry), watch)
     last: Search | None = None
 
     def prepare(search: Search) -> None:
@@ -129,13 +120,15 @@ def trace(
             search.follow(last)
         last = search
 
-    if settings.time_limit is None and not one_run:
+    if settings.time_limit is None and not one_run and not (heuristic and settings.evaluations):
         settings = replace(settings, time_limit=SECONDS_A_POINT)
-    for position, (label, problem) in enumerate(points.items()):
-        if position and watch.interrupt.is_set():
-            return
+    results: list[Result] = []
+    for label, problem in points.items():
+        if results and watch.interrupt.is_set():
+            break
         announce(f"{problem.name}, {label}")
-        yield run(problem, settings, watch, prepare)
+        results.append(run(problem, settings, watch, prepare))
+    return _proved_only_together(results)
 
 
 def count_of(result: Result) -> int:

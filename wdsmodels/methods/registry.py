@@ -8,10 +8,10 @@ from typing import Any, Protocol
 from wdsmodels.errors import InputError, unknown
 from wdsmodels.exact.design import branching, inference
 from wdsmodels.exact.partitions import districts, grouping, modularity
-from wdsmodels.exact.sites import coverage, dispersion, entropy, enumeration, pcenter
+from wdsmodels.exact.sites import coverage, dispersion, entropy, enumeration, own_model, pcenter
 from wdsmodels.heuristics.traits import FOR_COMMUNITIES, FOR_DISTRICTS, FOR_GROUPS, FOR_SENSORS, Heuristic
 from wdsmodels.messages import Message
-from wdsmodels.methods.extensions import imported, is_import_path, users_heuristic
+from wdsmodels.methods.extensions import imported, is_import_path, is_users, users_heuristic
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem
 from wdsmodels.problems.calibration import Calibration
@@ -28,10 +28,16 @@ from wdsmodels.problems.search import Search
 from wdsmodels.problems.sensors import SensorProblem
 from wdsmodels.problems.words import ALIASES, problem_list
 
-Method = str | Callable[[Any, Search], object]  # a name of ours, an import path, or a user's function
+
+class PymooAlgorithm(Protocol):
+    def setup(self, problem: Any, **settings: Any) -> Any: ...
+
+
+Method = str | Callable[[Any, Search], object] | PymooAlgorithm  # a string is a name of ours, or an import path
 ProblemKind = str | type[Problem]  # a name of ours, an import path, or a user's class
 
 EXACT = "milp"
+_METHODS = "a name, a function of a problem and a search, or a pymoo algorithm"
 _EXACT_NAMES = (EXACT, "exact", "minlp")
 
 
@@ -52,21 +58,21 @@ class Entry:
     problem: type[Problem]
     exact: ExactMethods
     heuristics: Sequence[Heuristic] = FOR_SENSORS
-    linear: bool = True  # whether the textbook model is
+    linear: bool | None = True  # whether the textbook model is; None for a user's, which is then the default
 
     @property
     def method_names(self) -> list[str]:
         return [EXACT, *(heuristic.name for heuristic in self.heuristics)]
 
     def fits(self, method: Method) -> bool:
-        return callable(method) or is_import_path(method) or str(method).lower() in (*_EXACT_NAMES, *self.method_names)
+        return is_users(method) or str(method).lower() in (*_EXACT_NAMES, *self.method_names)
 
     def heuristic(self, method: Method) -> Heuristic | None:
         """None for the exact method."""
-        if callable(method) or is_import_path(method):
+        if is_users(method):
             return users_heuristic(method)
         if not isinstance(method, str):
-            raise InputError(f"A method is a name, or a function of a problem and a search, not {method!r}.")
+            raise InputError(f"A method is {_METHODS}, not {method!r}.")
         if self.fits(method):
             return next((each for each in self.heuristics if each.name == method.lower()), None)
         if any(other.fits(method) for other in REGISTRY.values()):
@@ -109,7 +115,7 @@ def find_problem(kind: ProblemKind) -> Entry:
 
 
 def _of_class(kind: Any) -> Entry:
-    """Our exact methods hold for our objectives alone, so a class with another is enumerated."""
+    """Our exact methods hold for our objectives alone, so a class with another needs a model, or is enumerated."""
     ours = REGISTRY.get(getattr(kind, "name", ""))
     if ours and kind.objective.__module__ == ours.problem.objective.__module__:
         return ours
@@ -119,7 +125,8 @@ def _of_class(kind: Any) -> Entry:
         raise InputError(f"The name {kind.name} is taken by a problem of wdsmodels. Give {kind.__name__} another.")
     if kind.sense not in ("min", "max"):
         raise InputError(f"The sense of {kind.name} must be 'min' or 'max', not {kind.sense!r}.")
-    return Entry(kind, enumeration)
+    has_a_model = kind.formulate is not SensorProblem.formulate
+    return Entry(kind, own_model, linear=None) if has_a_model else Entry(kind, enumeration)
 
 
 def obstacle(problem: Problem, heuristic: Heuristic) -> str | None:

@@ -2,15 +2,19 @@
 
 import contextlib
 import json
+import math
 import os
 import platform
 from base64 import b64encode
-from dataclasses import asdict, dataclass, field, fields, replace
+from collections.abc import Mapping
+from dataclasses import MISSING, asdict, dataclass, field, fields, replace
 from enum import StrEnum
 from functools import cache
 from importlib.metadata import version
+from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from types import UnionType
+from typing import TYPE_CHECKING, Any, get_args, get_origin
 
 from wdsmodels import __version__
 from wdsmodels.drawing.layers import Atlas, Layer
@@ -40,6 +44,7 @@ if TYPE_CHECKING:
 
 SCHEMA = 1
 RESULTS_FILE = "results.json"
+GAP_TO_BEST = "gap_to_best_found"  # in the details of a comparison's run, where the problem has no bound
 _SUMMARY = ("problem", "method", "seed", "status", "sense", "objective", "bound", "gap", "seconds")
 _FIRST_KINDS: dict[str, type[Solution]] = {
     "coverage": CoveringLayout,
@@ -95,9 +100,10 @@ class Result:
     solution_kind: str = field(default="", repr=False)
     proved_by: str | None = field(default=None, repr=False)  # what gave the bound
     certificate: dict[str, Any] | None = field(default=None, repr=False)  # from which `verify` can check it
-    stopped_by: str | None = None  # "time-limit" or "interrupt", if either cut the run short
+    stopped_by: str | None = None  # "time-limit", "evaluations" or "interrupt", if one cut the run short
     evaluations: int | None = field(default=None, repr=False)  # by a heuristic
     history: list[list[float]] = field(default_factory=list, repr=False)  # [seconds, best objective]
+    history_evaluations: list[int] = field(default_factory=list, repr=False)  # by a heuristic, at each of those
     details: dict[str, Any] = field(default_factory=dict, repr=False)  # what a command adds of its own
     instance: str | None = None
     input_sha256: str | None = field(default=None, repr=False)
@@ -182,17 +188,50 @@ class Result:
         Args:
             stored: One of the `results` of a JSON document.
         """
-        known = {each.name: stored[each.name] for each in fields(cls) if each.name in stored}
+        needed = [each.name for each in fields(cls) if each.default is each.default_factory is MISSING]
+        known = {each.name: stored[each.name] for each in fields(cls) if each.name in stored or each.name in needed}
+        _require_types(known)
         known["status"] = Status(stored["status"])
         known["warnings"] = [as_notice(text) for text in stored.get("warnings") or ()]
         return cls(**known)
+
+
+def _require_types(stored: Mapping[str, Any]) -> None:
+    """Raises TypeError, so that a damaged result is refused where it is read and not where it is used."""
+    for name, value in stored.items():
+        if not _is_of(value, _STORED_TYPES.get(name, Any)):
+            raise TypeError(f"'{name}' cannot be {value!r:.40}")
+    if stored.get("solution_kind", "") not in ("", *SOLUTION_TYPES) or stored["sense"] not in ("min", "max"):
+        raise TypeError("its sense or its kind of solution is unknown")
+    if not all(len(step) == 2 for step in stored.get("history", ())):
+        raise TypeError("a step of its history is not a time and an objective")
+    for name in ("sensors", "existing", "cuts"):
+        if not _is_of(stored["solution"].get(name, []), list[str]):
+            raise TypeError(f"its {name} are not a list of IDs")
+
+
+def _is_of(value: Any, kind: Any) -> bool:
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is UnionType:
+        return any(_is_of(value, part) for part in parts)
+    if origin is list:
+        return isinstance(value, list | tuple) and all(_is_of(each, parts[0]) for each in value)
+    if kind is float:
+        return isinstance(value, Real) and not math.isnan(value)
+    return kind is Any or isinstance(value, origin or kind)
+
+
+_STORED_TYPES = {each.name: each.type for each in fields(Result) if each.name not in ("status", "warnings", "network")}
 
 
 class Results(list[Result]):
     """A list that can show itself as a table."""
 
     def to_frame(self) -> "DataFrame":
-        """A row for each result, with its objective, bound, gap (a fraction) and seconds."""
+        """A row for each result, with its objective, bound, gap (a fraction) and seconds.
+
+        Under a budget it has the `evaluations` too; and for a problem with no bound, the `gap_to_best_found`.
+        """
         return self.listing().to_frame()
 
     def listing(self) -> Listing:
@@ -200,7 +239,13 @@ class Results(list[Result]):
             (*(getattr(each, name) for name in _SUMMARY), each.options.get("k"), each.details.get("layout"))
             for each in self
         ]
-        return Listing((*_SUMMARY, "k", "layout"), rows)
+        columns: dict[str, list[Any]] = {}
+        if any("evaluations" in each.options for each in self):
+            columns["evaluations"] = [each.evaluations for each in self]
+        if any(GAP_TO_BEST in each.details for each in self):
+            columns[GAP_TO_BEST] = [each.details.get(GAP_TO_BEST) for each in self]
+        rows = [(*row, *more) for row, *more in zip(rows, *columns.values(), strict=True)]
+        return Listing((*_SUMMARY, "k", "layout", *columns), rows)
 
 
 def solution_of(result: Result) -> Solution:
@@ -301,10 +346,21 @@ def read_results(path: str | os.PathLike[str]) -> Results:
         content = json.loads(text)
         if content["schema"] <= SCHEMA:
             notices = {each["text"]: Notice.from_dict(each) for each in content.get("notices", ())}
-            return Results(_with_notices(Result.from_dict(stored), notices) for stored in content["results"])
-    except (ValueError, KeyError, TypeError, RecursionError):
+            return Results(_with_notices(_whole(stored, path), notices) for stored in content["results"])
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{path} is not a result file of wdsmodels.") from None
     raise InputError(f"{path} has schema {content['schema']}, from a later wdsmodels. Upgrade to read it.")
+
+
+def _whole(stored: dict[str, Any], path: Path) -> Result:
+    try:
+        return Result.from_dict(stored)
+    except KeyError as name:
+        raise InputError(f"{path} is not a result file of wdsmodels: a result has no {name}.") from None
+    except (TypeError, ValueError) as damage:
+        raise InputError(f"{path} is not a result file of wdsmodels: {damage}.") from None
 
 
 def _with_notices(result: Result, notices: dict[str, Notice]) -> Result:

@@ -4,17 +4,21 @@ import math
 import os
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, cast
 
+import pyomo.environ as pyo
+
 from wdsmodels.errors import ExtensionError, InputError, SolverError
-from wdsmodels.exact.engines.interrupts import Abandoned
-from wdsmodels.exact.engines.solvers import HIGHS
+from wdsmodels.exact.engines.solvers import BY_MODEL, HIGHS
 from wdsmodels.exact.sites.conflicts import with_fallback
+from wdsmodels.heuristics.traits import Heuristic
 from wdsmodels.messages import Message, Notice, joined, option
 from wdsmodels.methods.extensions import blamed, imported
+from wdsmodels.methods.overheads import gather_data, off_the_clock
 from wdsmodels.methods.registry import EXACT, REGISTRY, Entry, find_problem, obstacle
 from wdsmodels.methods.result import Result, Status, versions
 from wdsmodels.methods.settings import Settings
@@ -30,7 +34,8 @@ from wdsmodels.problems.options import (
     StateOptions,
     declared,
 )
-from wdsmodels.problems.search import OPTIMAL_GAP, Clock, Search
+from wdsmodels.problems.refereeing import RefereedSearch
+from wdsmodels.problems.search import OPTIMAL_GAP, OUT_OF_EVALUATIONS, Abandoned, Clock, Search
 from wdsmodels.signals import with_no_answer_yet
 from wdsmodels.tables.sources import SeveralSources
 
@@ -137,24 +142,16 @@ def run(
     """`prepare` may give the search what is known already. `spent` seconds count towards the time limit."""
     entry = find_problem(type(problem))
     settings, heuristic = settings.resolved_for(entry), entry.heuristic(settings.method)
-    if heuristic and (need := obstacle(problem, heuristic)):
-        raise InputError(f"On this problem, {heuristic.name} needs {need}.")
-    assert settings.time_limit is not None
     check_rules(problem)
-    search = Search(
-        problem,
-        settings.seed or 0,
-        watch.on_change,
-        time_limit=settings.time_limit,
-        target_gap=settings.gap or 0.0,
-        started=time.perf_counter() - spent,
-        interrupt=watch.interrupt,
-    )
+    if heuristic and heuristic.is_users:
+        return run_users([problem], heuristic, settings, watch, spent)[0]
+    if heuristic:
+        _get_ready(problem, heuristic)
+    search = Search(problem, **_limits(settings, watch, spent))
     if prepare:
         prepare(search)
-    name, is_users = (heuristic.name, heuristic.is_users) if heuristic else (EXACT, False)
-    subject = f"{name} on {problem.name}"
-    try:
+    name = heuristic.name if heuristic else EXACT
+    with _attempting(name, search, is_users=False):
         if heuristic:
             heuristic.run(problem, search, **settings.tuning(heuristic))
         elif settings.formulation == "textbook":
@@ -163,44 +160,107 @@ def run(
         else:
             search.prover = entry.exact.PROOF
             entry.exact.solve_scalable(problem, search)
-    except Abandoned:
-        pass
+    if search.solution is None:
+        failure = f"{name} found no solution of {problem.name} with a finite objective."
+        raise SolverError(joined([failure, *search.warnings]))
+    return _result(name, settings, search)
+
+
+def run_users(
+    points: Sequence[Problem], heuristic: Heuristic, settings: Settings, watch: Watch, spent: float = 0.0
+) -> list[Result]:
+    """One run of a user's method. One of a whole front may get several points, and has a result for those it met."""
+    for problem in points:
+        _get_ready(problem, heuristic)
+    search = RefereedSearch(
+        points[-1], front=points if heuristic.whole_front else (), **_limits(settings, watch, spent)
+    )
+    with _attempting(heuristic.name, search, is_users=True):
+        heuristic.run(search.problem, search)
+    subject = f"{heuristic.name} on {search.problem.name}"
+    warnings = [*search.warnings, *_about_conduct(subject, search)]
+    records = [record for record in search.records if record.solution is not None]
+    if not records:
+        advice = "It must call search.offer() with a feasible solution whose objective is finite."
+        raise ExtensionError(joined([*(warnings or [Message("{run} gave no solution.", run=subject)]), advice]))
+    if missed := [record.problem.fixed_count for record in search.records if record.solution is None]:
+        warnings.append(
+            Notice("counts-not-met", "{run} gave no solution for k = {counts}.", run=subject, counts=missed)
+        )
+    records[0].warnings = warnings
+    return [_result(heuristic.name, settings, record) for record in records]
+
+
+def textbook_model(problem: Problem) -> pyo.ConcreteModel:
+    with _blaming(f"The model of {problem.name}", problem, is_users=False):
+        return find_problem(type(problem)).exact.textbook_model(problem)
+
+
+def _get_ready(problem: Problem, heuristic: Heuristic) -> None:
+    if need := obstacle(problem, heuristic):
+        raise InputError(f"On this problem, {heuristic.name} needs {need}.")
+    gather_data(problem)
+
+
+def _limits(settings: Settings, watch: Watch, spent: float) -> dict[str, Any]:
+    """A search's arguments. Its clock starts now."""
+    return {
+        "seed": settings.seed or 0,
+        "on_change": watch.on_change,
+        "time_limit": settings.time_limit,
+        "max_evaluations": settings.evaluations,
+        "target_gap": settings.gap or 0.0,
+        "started": time.perf_counter() - spent,
+        "interrupt": watch.interrupt,
+    }
+
+
+@contextmanager
+def _attempting(method: str, search: Search, is_users: bool) -> Iterator[None]:
+    subject = f"{method} on {search.problem.name}"
+    with _blaming(subject, search.problem, is_users), suppress(Abandoned), off_the_clock(search):
+        yield
+
+
+@contextmanager
+def _blaming(subject: str, problem: Problem, is_users: bool) -> Iterator[None]:
+    """A failure of a user's method or problem is their input's, and is named with their own line."""
+    try:
+        yield
     except (Exception, SystemExit) as failure:
         if is_users or (problem.name not in REGISTRY and not isinstance(failure, InputError)):
             raise blamed(subject, failure) from failure
         raise
-    if is_users:
-        _check_conduct(subject, search)
-    if search.solution is None:
-        raise SolverError(f"{name} found no solution of {problem.name} with a finite objective.")
-    return _result(name, settings, search)
 
 
-def _check_conduct(subject: str, search: Search) -> None:
-    """Of a user's heuristic: it proves nothing, and is told of what it offered in vain."""
-    search.bound, search.certificate, search.evaluations = None, None, search.evaluations or search.offers
+def _about_conduct(subject: str, search: Search) -> Iterator[Notice]:
+    """Of a user's heuristic: what it offered in vain, and that it proves nothing."""
     if search.refusals:
-        warning = Notice(
+        yield Notice(
             "infeasible-offers",
             "{run} offered {count:# infeasible solution}, such as one where {reason}.",
             run=subject,
             count=search.refusals.total(),
             reason=search.refusals.most_common(1)[0][0],
         )
-        search.warnings.append(warning)
-    if search.solution is None:
-        advice = "It must call search.offer() with a feasible solution whose objective is finite."
-        causes = search.warnings or [Message("{run} gave no solution.", run=subject)]
-        raise ExtensionError(joined([*causes, advice]))
+    if search.bound is not None:
+        template = (
+            "{run} claimed a bound, which nothing can check, so it is not reported. For a proof, give the problem a "
+            "model with `formulate`."
+        )
+        yield Notice("bound-not-taken", template, run=subject)
 
 
 def _result(method: str, settings: Settings, search: Search) -> Result:
     problem, network, gap = search.problem, search.problem.network, search.gap
     proved = gap is not None and gap <= OPTIMAL_GAP
     warnings = [*(network.warnings if network else ()), *problem.warnings, *search.warnings]
-    if stopped_by := None if proved else search.stopped_by:
+    stopped_by = None if proved else search.stopped_by
+    if stopped_by not in (None, OUT_OF_EVALUATIONS):
         warnings.append(cut_short(f"{method} on {problem.name}", search))
     how = {name: value for name, value in vars(settings).items() if name not in ("method", "seed")}
+    if settings.solver == BY_MODEL:
+        how["solver"] = search.solver
     recorded = {name: _storable(value) for name, value in (problem.resolved_options | how).items()}
     return Result(
         problem=problem.name,
@@ -219,6 +279,7 @@ def _result(method: str, settings: Settings, search: Search) -> Result:
         stopped_by=stopped_by,
         evaluations=None if settings.method == EXACT else search.evaluations,
         history=[list(step) for step in search.history],
+        history_evaluations=[] if settings.method == EXACT else search.history_evaluations,
         instance=network.name if network else None,
         input_sha256=network.sha256 if network else None,
         options={name: value for name, value in recorded.items() if value is not None},

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal, Unpack
+from typing import Any, Literal, Unpack, cast
 
 import pyomo.environ as pyo
 
 from wdsmodels.errors import InputError
 from wdsmodels.exact.engines.interrupts import stopping_on_ctrl_c
 from wdsmodels.methods.comparison import compare_methods
+from wdsmodels.methods.extensions import is_users
 from wdsmodels.methods.fronts import at_largest_count, by_count, checked_counts, trace
 from wdsmodels.methods.registry import EXACT, REGISTRY, Entry, Method, ProblemKind, find_problem
 from wdsmodels.methods.result import Result, Results
-from wdsmodels.methods.running import Watch, build, check_rules, run, unused_options, with_advice
+from wdsmodels.methods.running import Watch, build, check_rules, run, textbook_model, unused_options, with_advice
 from wdsmodels.methods.settings import Settings
 from wdsmodels.network.loading import NetworkSource, load
 from wdsmodels.problems.base import Problem
@@ -32,6 +33,7 @@ def solve(
     population: int | None = None,
     generations: int | None = None,
     cooling: float | None = None,
+    evaluations: int | None = None,
     **options: Unpack[Options],
 ) -> Result:
     """Solve a problem. At the time limit or on Ctrl-C, the best solution so far is returned with its bound.
@@ -39,9 +41,10 @@ def solve(
     Args:
         network: Anything that `load` takes; or a problem that is built already, with no `problem` and no `options`.
         problem: A name such as "coverage", or your own subclass of `SensorProblem`.
-        method: "milp" (the exact method of any problem), a heuristic's name, or your own function of a problem and
-            a `Search`.
-        formulation: "scalable" (the default), or "textbook" for the one model that `formulate` gives.
+        method: "milp" (the exact method of any problem), a heuristic's name, your own function of a problem and a
+            `Search`, or a pymoo algorithm.
+        formulation: "scalable" (the default), or "textbook" for the one model that `formulate` gives. A problem of
+            your own is solved by its model if it has one, and with "scalable" by enumeration.
         solver: Any Pyomo solver, for the textbook model.
         time_limit: In seconds, building included: 300; 50 for localisation and calibration; 10 for a heuristic
             of your own.
@@ -50,6 +53,8 @@ def solve(
         population: The individuals of "ga" and "moga". The paper's unless given.
         generations: Of "ga" and "moga". The paper's unless given.
         cooling: The factor on the temperature of "sa" from one level to the next, in place of the paper's table.
+        evaluations: The most solutions that a heuristic may score. It then has no time limit unless one is given, so
+            its result is the same on any machine.
         **options: What to solve, as `build_problem` lists them.
 
     Example:
@@ -58,7 +63,8 @@ def solve(
         ('optimal', 1.358, 10)
     """
     entry, watch = _entry(network, problem), Watch()
-    settings = Settings(method, formulation, solver, time_limit, gap, seed, population, generations, cooling)
+    tuning = population, generations, cooling, evaluations
+    settings = Settings(method, formulation, solver, time_limit, gap, seed, *tuning)
     unused = settings.unused([entry.heuristic(method)])
     with stopping_on_ctrl_c(watch.interrupt):
         built = _built(network, entry, options)
@@ -73,11 +79,13 @@ def compare(
     methods: Sequence[Method] | None = None,
     seeds: int = 10,
     workers: int | None = None,
+    solver: str | None = None,
     time_limit: float | None = None,
     seed: int | None = None,
     population: int | None = None,
     generations: int | None = None,
     cooling: float | None = None,
+    evaluations: int | None = None,
     **options: Unpack[Options],
 ) -> Results:
     """The exact result, then one for each run of each heuristic, with its gap against the exact bound.
@@ -87,14 +95,16 @@ def compare(
     Args:
         network: As for `solve`.
         problem: As for `solve`.
-        methods: The heuristics, by name or as your own functions. All of ours that fit, unless given.
+        methods: The heuristics, as for `solve`. All of ours that fit, unless given.
         seeds: The number of runs of each heuristic that draws random numbers.
         workers: The number of processes: one for each core, unless given.
+        solver: As for `solve`.
         time_limit: In seconds, for each run, with the defaults of `solve`.
         seed: The first of the seeds.
         population: As for `solve`.
         generations: As for `solve`.
         cooling: As for `solve`.
+        evaluations: As for `solve`: the same budget for each run of each heuristic.
         **options: What to solve, as `build_problem` lists them.
 
     Example:
@@ -103,11 +113,9 @@ def compare(
         ['milp', 'greedy', 'sa', 'sa']
     """
     entry, watch = _entry(network, problem), Watch()
-    settings = Settings(
-        time_limit=time_limit, seed=seed, population=population, generations=generations, cooling=cooling
-    )
-    if isinstance(methods, str) or callable(methods):
-        methods = [methods]
+    settings = Settings(EXACT, None, solver, time_limit, None, seed, population, generations, cooling, evaluations)
+    if isinstance(methods, str) or is_users(methods):
+        methods = [cast(Method, methods)]
     with stopping_on_ctrl_c(watch.interrupt):
         return _warned(*compare_methods([_built(network, entry, options)], methods, settings, seeds, workers, watch))
 
@@ -118,12 +126,14 @@ def front(
     method: Method = EXACT,
     *,
     k: Iterable[int],
+    solver: str | None = None,
     time_limit: float | None = None,
     gap: float | None = None,
     seed: int | None = None,
     population: int | None = None,
     generations: int | None = None,
     cooling: float | None = None,
+    evaluations: int | None = None,
     **options: Unpack[FrontOptions],
 ) -> Results:
     """A result for each count, in rising order. The list has `to_frame()`.
@@ -133,12 +143,14 @@ def front(
         problem: As for `solve`.
         method: As for `solve`.
         k: The counts: of new sensors, or of communities or groups. Those that cannot be met get a warning.
+        solver: As for `solve`.
         time_limit: In seconds, for each count: 10.
         gap: As for `solve`.
         seed: As for `solve`.
         population: As for `solve`.
         generations: As for `solve`.
         cooling: As for `solve`.
+        evaluations: As for `solve`. It is for each run: of one count, or of a method's whole front.
         **options: What to solve, as `build_problem` lists them.
 
     Example:
@@ -146,7 +158,7 @@ def front(
         [0.313, 0.387]
     """
     entry, watch, counts = _entry(network, problem), Watch(), checked_counts(k)
-    settings = Settings(method, None, None, time_limit, gap, seed, population, generations, cooling)
+    settings = Settings(method, None, solver, time_limit, gap, seed, population, generations, cooling, evaluations)
     unused, given = settings.unused([entry.heuristic(method)]), checked_options(options)
     with stopping_on_ctrl_c(watch.interrupt):
         if isinstance(network, Problem):
@@ -155,7 +167,7 @@ def front(
             loaded = load(network)
             built = at_largest_count(counts, lambda count: build(loaded, entry, given | {"k": count}))
         points, left_out = by_count(built, counts)
-        return _warned(list(trace(points, settings, watch)), [*unused_options(given, [entry]), *unused, *left_out])
+        return _warned(trace(points, settings, watch), [*unused_options(given, [entry]), *unused, *left_out])
 
 
 def formulate(
@@ -165,7 +177,7 @@ def formulate(
 
     Args:
         network: As for `solve`.
-        problem: A name such as "coverage".
+        problem: A name such as "coverage", or your own subclass of `SensorProblem` that defines `formulate`.
         **options: What to solve, as `build_problem` lists them.
 
     Example:
@@ -175,7 +187,7 @@ def formulate(
     """
     entry = _entry(network, problem)
     check_rules(built := _built(network, entry, options))
-    return entry.exact.textbook_model(built)
+    return textbook_model(built)
 
 
 def build_problem(network: NetworkSource, problem: ProblemKind, **options: Unpack[Options]) -> Any:

@@ -4,8 +4,8 @@ import contextlib
 import json
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from wdsmodels.errors import CountError, InputError, unknown
 from wdsmodels.messages import Message, as_sentence, joined
 from wdsmodels.methods.certificates import CHECKS
 from wdsmodels.methods.claims import Claim, read_claims
-from wdsmodels.methods.registry import REGISTRY, find_problem
+from wdsmodels.methods.registry import REGISTRY, Entry, ProblemKind, find_problem
 from wdsmodels.methods.result import Result
 from wdsmodels.methods.running import build, check_rules
 from wdsmodels.methods.settings import Settings
@@ -46,6 +46,7 @@ class Finding:
 @dataclass(frozen=True)
 class Verification:
     findings: list[Finding]
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def ok(self) -> bool:
@@ -60,6 +61,7 @@ def verify(
     results: FilePath | Result | Iterable[Result],
     network: NetworkSource | Problem | None = None,
     *,
+    problem: ProblemKind | None = None,
     time_limit: float | None = None,
 ) -> Verification:
     """Check that each solution is feasible and has its objective, and each bound that has a certificate.
@@ -68,10 +70,11 @@ def verify(
     `bound_holds` (None if not checked), `faults` and `notes`. A damaged file or another network is an `InputError`.
 
     Args:
-        results: A result file of ours or of another program, an `--out` folder, a table of best known values, or
-            results themselves.
-        network: Anything that `load` takes; by default the one that each result names. For a problem of your own,
-            or one from a matrix, the problem itself.
+        results: A result file of ours or of another program, an `--out` folder, a benchmark's folder, a table of best
+            known values, or results themselves.
+        network: Anything that `load` takes; by default the one that each result names. Or the built problem, as one
+            from a matrix must be given.
+        problem: Your own subclass of `SensorProblem`, for the results of that. No code that a file names is run.
         time_limit: In seconds, for each bound: 60.
 
     Example:
@@ -79,27 +82,31 @@ def verify(
         >>> checked.ok, checked.findings[0].bound_holds
         (True, True)
     """
+    own = [] if problem is None else [problem]
     if isinstance(results, str | os.PathLike):
-        return verify_claims(read_claims(Path(results)), network, time_limit)
+        claims, warnings = read_claims(Path(results))
+        return replace(verify_claims(claims, network, own, time_limit), warnings=warnings)
     given = [results] if isinstance(results, Result) else list(results)
     at_hand = {result.instance: result.network for result in given if result.network}
     claims = [Claim.of(result.to_dict()) for result in given]
-    return verify_claims(claims, network, time_limit, lambda name: at_hand.get(name) or load(name))
+    return verify_claims(claims, network, own, time_limit, lambda name: at_hand.get(name) or load(name))
 
 
 def verify_claims(
     claims: list[Claim],
     network: NetworkSource | Problem | None,
+    own_problems: Sequence[ProblemKind],
     time_limit: float | None,
     find: Callable[[str], Network] = load,
     announce: Callable[[str], None] = lambda _: None,
 ) -> Verification:
     seconds, named = checked_time_limit(time_limit, _SECONDS_A_BOUND), cache(find)
+    entries = REGISTRY | {entry.problem.name: entry for entry in map(find_problem, own_problems)}
     given = network if network is None or isinstance(network, Problem) else load(network)
 
     @lru_cache(maxsize=1)
     def built(source: Network, name: str, options: str) -> Problem:
-        problem = build(source, REGISTRY[name], checked_options(_revived(json.loads(options), source)))
+        problem = build(source, entries[name], checked_options(_revived(json.loads(options), source)))
         with contextlib.suppress(CountError):  # where no layout keeps the rules, the solution will say which it breaks
             check_rules(problem, advise=False)
         return problem
@@ -114,10 +121,10 @@ def verify_claims(
             findings.append(_unchecked(claim, "It holds no solution."))
         elif isinstance(source, Problem) and source.name == claim.problem:
             findings.append(_checked(claim, source, seconds, notes))
-        elif isinstance(source, Problem) or not (name := _ours(claim.problem)):
+        elif isinstance(source, Problem) or not (name := _known_name(claim.problem, entries)):
             findings.append(_unchecked(claim, _why_not_ours(claim)))
         else:
-            options = _options_of(claim, name, notes)
+            options = _options_of(claim, entries[name], notes)
             problem = built(source, name, json.dumps(options))
             _require_known_options(claim, problem)
             findings.append(_checked(claim, problem, seconds, notes))
@@ -125,7 +132,7 @@ def verify_claims(
     for (*_, sign), places in cases.items():
         _refute(claims, findings, places, sign)
     if all(finding.feasible is None for finding in findings):
-        raise InputError(" ".join(["Nothing here can be checked.", *(findings[0].notes if findings else ())]))
+        raise InputError(joined(["Nothing here can be checked.", *(findings[0].notes if findings else ())]))
     return Verification(findings)
 
 
@@ -148,8 +155,10 @@ def _same_network(claim: Claim, network: Network | None) -> list[str]:
     return ["It has no hash, so the network is taken on trust."] if network and not claim.input_sha256 else []
 
 
-def _ours(name: str) -> str | None:
+def _known_name(name: str, entries: Container[str]) -> str | None:
     """Never an import path: checking a stranger's file must not run anyone's code."""
+    if name in entries:
+        return name
     try:
         return None if ":" in name or "." in name else find_problem(name).problem.name
     except InputError:
@@ -159,8 +168,8 @@ def _ours(name: str) -> str | None:
 def _why_not_ours(claim: Claim) -> str:
     if claim.method == "given" or claim.problem == "leak-location":
         return f"{claim.problem} is not a problem of placement, and only those are checked."
-    advice = "For a problem of your own, call wdsmodels.verify(results, problem) in Python."
-    return str(unknown("problem", claim.problem, REGISTRY, advice))
+    advice = Message("For a problem of your own, give its class with {--problem}.")
+    return unknown("problem", claim.problem, REGISTRY, advice).message
 
 
 def _require_known_options(claim: Claim, problem: Problem) -> None:
@@ -183,8 +192,8 @@ def _refute(claims: list[Claim], findings: list[Finding], places: list[int], sig
             findings[place] = replace(finding, bound_holds=False, faults=[*finding.faults, fault])
 
 
-def _options_of(claim: Claim, name: str, notes: list[str]) -> dict[str, Any]:
-    taken = declared(*REGISTRY[name].problem.takes)
+def _options_of(claim: Claim, entry: Entry, notes: list[str]) -> dict[str, Any]:
+    taken = declared(*entry.problem.takes)
     options = {option: value for option, value in claim.options.items() if option in taken and value is not None}
     if claim.method == "given":  # a scorecard's layout may stand anywhere
         options = {option: value for option, value in options.items() if option not in declared(SiteOptions)}
@@ -193,7 +202,7 @@ def _options_of(claim: Claim, name: str, notes: list[str]) -> dict[str, Any]:
         raise InputError("The result gives its constraints as code, which is not run. Give them as rows.")
     if "existing" in taken and "existing" not in options and claim.solution.get("existing"):
         options["existing"] = claim.solution["existing"]
-    counted = "k" in taken and not REGISTRY[name].problem.may_leave_count_free
+    counted = "k" in taken and not entry.problem.may_leave_count_free
     if counted and not {"k", "budget"} & options.keys() and isinstance(claim.solution.get("sensors"), list):
         options["k"] = len(claim.solution["sensors"]) - len(claim.solution.get("existing", ()))
         notes += [] if claim.method == "given" else [f"It gives no k, so that is taken as {options['k']}."]

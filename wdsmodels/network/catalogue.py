@@ -1,5 +1,6 @@
 """The named networks. Other people's files are found in the packages that ship them."""
 
+import os
 import tomllib
 from dataclasses import dataclass
 from functools import cache
@@ -11,6 +12,7 @@ from wdsmodels.errors import InputError
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the folder inside the package; a checkout has it alongside.
 INSTANCES = _PACKAGE / "_instances" if (_PACKAGE / "_instances").is_dir() else _PACKAGE.parent / "instances"
+OUTSIDE = "data:"  # in a suite, it marks a path in the folder of outside data
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,13 @@ class CatalogueEntry:
         if spec is None or spec.origin is None or not (path := Path(spec.origin).parent / self.file).is_file():
             raise InputError(f"{self.name} comes with the {self.package} package: pip install --upgrade {self.package}")
         return path
+
+
+def resolve(source: str) -> str:
+    """A suite's name for a file, as its path here."""
+    if not source.startswith(OUTSIDE):
+        return source
+    return str(Path(os.environ.get("WDSMODELS_TEST_DATA", "../shared/data"), source.removeprefix(OUTSIDE)))
 
 
 @cache

@@ -27,6 +27,7 @@ class Problem(ABC):
     rounding: ClassVar[float] = 0.0  # the objective's absolute error, where it is a difference of larger terms
     needs_hydraulics: ClassVar[bool] = True
     may_leave_count_free: ClassVar[bool] = False  # whether the objective, and not only k, limits the devices
+    wants_a_high_count: ClassVar[bool] = False  # whether a front trades the objective for more devices, not for fewer
     scores_quickly: ClassVar[bool] = True  # enough for a heuristic
     usual_time_limit: ClassVar[float] = DEFAULT_TIME_LIMIT  # seconds, unless the user gives one
 
@@ -82,6 +83,14 @@ class Problem(ABC):
 
     def with_weights(self, weights: Sequence[float]) -> Self:
         raise InputError(f"Only coverage-entropy has weights to sweep, not {self.name}.")
+
+    @property
+    @abstractmethod
+    def fixed_count(self) -> int | None:
+        """Of new sensors, communities or groups; None where the problem does not fix it."""
+
+    def count_in(self, solution: Ints) -> int:
+        return len(solution)
 
     @property
     def count_is_free(self) -> bool:

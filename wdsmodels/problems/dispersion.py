@@ -25,6 +25,7 @@ class Dispersion(SensorProblem):
 
     name = "dispersion"
     sense = "max"
+    wants_a_high_count = True
     takes = (SiteOptions, StateOptions)
 
     def __init__(self, metric: PathMetric, sites: Sites) -> None:

@@ -13,14 +13,14 @@ from wdsmodels.hydraulics.linearisation import Linearisation
 from wdsmodels.hydraulics.snapshot import snapshot
 from wdsmodels.messages import Message, Notice, counted
 from wdsmodels.network.model import Network
-from wdsmodels.problems.base import Problem
 from wdsmodels.problems.modularity import labels_of, numbered_from_one
 from wdsmodels.problems.options import GroupingOptions, Options, StateOptions, one_time, or_default
+from wdsmodels.problems.partitions import PartitionProblem
 from wdsmodels.problems.sites import junction_indices
 from wdsmodels.problems.solutions import Groups
 
 
-class Grouping(Problem):
+class Grouping(PartitionProblem):
     """Minimise the correlations within groups whose sizes differ by one at most. A solution is each sensor's group."""
 
     name = "grouping"
@@ -70,10 +70,22 @@ class Grouping(Problem):
         solution = as_indices(solution)
         return float(self.correlation.sum(where=solution[:, None] == solution) / 2)
 
+    @property
+    def fixed_count(self) -> int:
+        return self.groups
+
+    def _ties(self, labels: Ints, members: Ints, parts: Ints) -> Floats:
+        return (self.correlation[members] * (labels == parts[:, None])).sum(axis=1)
+
+    def _pair_values(self, members: Ints, others: Ints) -> Floats:
+        return self.correlation[members, others]
+
     def why_infeasible(self, solution: Ints) -> str | None:
-        if len(solution) != len(self.ids) or not 0 <= solution.min() <= solution.max() < self.groups:
+        labels = solution.tolist()  # which are few, so that Python is quicker than NumPy
+        if len(labels) != len(self.ids) or not 0 <= min(labels) <= max(labels) < self.groups:
             return f"it needs a group from 0 to {self.groups - 1} for each of the {len(self.ids)} sensors"
-        return "its groups differ in size by over 1" if np.ptp(np.bincount(solution, None, self.groups)) > 1 else None
+        sizes = [labels.count(group) for group in range(self.groups)]
+        return "its groups differ in size by over 1" if max(sizes) - min(sizes) > 1 else None
 
     def with_count(self, count: int) -> Self:
         other = type(self)(self.correlation, self.ids, count, self.period)

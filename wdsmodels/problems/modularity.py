@@ -3,19 +3,20 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from wdsmodels.arrays import Floats, Ints, as_indices
+from wdsmodels.arrays import Floats, Ints, as_indices, sum_by
 from wdsmodels.errors import CountError, InputError
-from wdsmodels.graphs import symmetric_adjacency
+from wdsmodels.graphs import row_lists, symmetric_adjacency
 from wdsmodels.hydraulics.linearisation import Linearisation
 from wdsmodels.hydraulics.snapshot import snapshot
 from wdsmodels.messages import counted
 from wdsmodels.network.model import Network
-from wdsmodels.problems.base import Problem, listed
+from wdsmodels.problems.base import listed
 from wdsmodels.problems.options import (
     CandidateOptions,
     CommunityOptions,
@@ -24,12 +25,13 @@ from wdsmodels.problems.options import (
     StateOptions,
     times,
 )
+from wdsmodels.problems.partitions import PartitionProblem
 from wdsmodels.problems.sites import allowed_sites
 from wdsmodels.problems.solutions import Communities
 from wdsmodels.tables.ids import indices_of
 
 
-class Modularity(Problem):
+class Modularity(PartitionProblem):
     """Maximise Newman's Q on the simple, unweighted graph. A solution is each node's community."""
 
     name = "modularity"
@@ -71,10 +73,39 @@ class Modularity(Problem):
         degrees = np.bincount(solution, self.degree)
         return float(4 * edges * inside - degrees @ degrees) / (4 * edges**2)
 
+    @property
+    def fixed_count(self) -> int | None:
+        return self.communities
+
+    def _ties(self, labels: Ints, members: Ints, parts: Ints) -> Floats:
+        """With m edges and the degrees d, b_ij = (A_ij − d_i d_j / 2m) / m."""
+        owners, neighbours = self._neighbours_of(members)
+        edges_into = sum_by(owners, labels[neighbours] == parts[owners], len(members))
+        degree = self.degree[members]
+        of_part = sum_by(labels, self.degree, parts.max(initial=0) + 1)[parts] - degree * (labels[members] == parts)
+        return (edges_into - degree * of_part / (2 * len(self.edges))) / len(self.edges)
+
+    def _pair_values(self, members: Ints, others: Ints) -> Floats:
+        owners, neighbours = self._neighbours_of(members)
+        are_joined = sum_by(owners, neighbours == others[owners], len(members))
+        return (are_joined - self.degree[members] * self.degree[others] / (2 * len(self.edges))) / len(self.edges)
+
+    def _neighbours_of(self, members: Ints) -> tuple[Ints, Ints]:
+        """End to end, each with its member's place in the list."""
+        starts, neighbours = self._neighbour_lists
+        degree = self.degree[members]
+        owners = np.arange(len(members)).repeat(degree)
+        first_of_owner = (degree.cumsum() - degree)[owners]
+        return owners, neighbours[starts[members][owners] + np.arange(len(owners)) - first_of_owner]
+
+    @cached_property
+    def _neighbour_lists(self) -> tuple[Ints, Ints]:
+        return row_lists(self.adjacency())
+
     def why_infeasible(self, solution: Ints) -> str | None:
         if len(solution) != len(self.ids) or not 0 <= solution.min() <= solution.max() <= 2 * len(self.ids):
             return f"it needs a label for each of the {len(self.ids)} nodes, counted from 0"
-        if self.communities not in (None, count := len(np.unique(solution))):
+        if self.communities is not None and (count := np.count_nonzero(np.bincount(solution))) != self.communities:
             return f"it has {count} communities, and needs {self.communities}"
         return None
 

@@ -89,12 +89,10 @@ class Rules:
         return warnings
 
     def why_broken(self, layout: Ints) -> str | None:
-        if len(broken := np.flatnonzero(self.matrix @ self.marks(layout) > self.limits + _SLACK)):
-            return self._rows[2][broken[0]]
-        if self.spacing and len(pairs := np.argwhere(self.spacing.among(layout))):
-            return (
-                f"{' and '.join(self.ids[site] for site in layout[pairs[0]])} are under {self.spacing.metres:g} m apart"
-            )
+        if len(self.limits) and (is_broken := self.matrix @ self.marks(layout) > self.limits + _SLACK).any():
+            return self._rows[2][is_broken.argmax()]
+        if self.spacing and (pair := self.spacing.first_close_pair(layout.tolist())):
+            return f"{self.ids[pair[0]]} and {self.ids[pair[1]]} are under {self.spacing.metres:g} m apart"
         return None
 
     def kept_by(self, layouts: Ints) -> Mask:

@@ -1,10 +1,12 @@
 """The running state of one method on one problem: best solution, bound and clock."""
 
 import math
+import sys
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, TypeVar
@@ -21,7 +23,12 @@ _TARGET_GAP = 2e-7  # inside OPTIMAL_GAP, so that rounding cannot cost a proof
 _NOISE = 1e-12  # relative: what a sum's rounding can come to
 # What gave a bound, where that took no method.
 SIMPLE_BOUND, ONLY_LAYOUT = "a simple bound, with no solver", "there being only one layout"
+OUT_OF_EVALUATIONS = "evaluations"  # as a result's `stopped_by`
 Kept = TypeVar("Kept")
+
+
+class Abandoned(BaseException):
+    """Work was dropped half done, because the search has stopped."""
 
 
 @dataclass(kw_only=True)
@@ -32,10 +39,24 @@ class Clock:
     target_gap: float = 0.0
     started: float = field(default_factory=time.perf_counter)
     interrupt: threading.Event = field(default_factory=threading.Event)
+    _paused_at: float | None = field(default=None, init=False, repr=False)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """For work that is not the run's own."""
+        if self._paused_at is not None:
+            yield
+            return
+        self._paused_at = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.started += time.perf_counter() - self._paused_at
+            self._paused_at = None
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self.started
+        return (self._paused_at or time.perf_counter()) - self.started
 
     @property
     def remaining(self) -> float:
@@ -65,15 +86,18 @@ class Search(Clock):
         problem: From `build_problem`.
         seed: Of `rng`.
         time_limit: In seconds. There is none unless it is given.
+        max_evaluations: The budget of solutions to score. There is none unless it is given.
 
     Attributes:
         rng: The NumPy generator to draw from, so that a seed repeats the run.
-        stopped: Whether time is up, or Ctrl-C was pressed. Return soon after it is true.
+        stopped: Whether time is up, the evaluations are spent, or Ctrl-C was pressed. Return soon after it is true.
         seconds: Since the start.
         remaining: The seconds that are left.
         objective: The incumbent's, in the problem's unit; infinite until there is one.
         best: The incumbent: the best solution so far.
-        evaluations: Add the solutions that you score yourself. Unless you do, a result counts your offers.
+        evaluations: The solutions scored so far. In `solve`, `compare` and `front`, those that the problem scores
+            are counted for you. If you score some by other means, add all of yours to it.
+        counts: For a method of a whole front: the counts that it may offer a solution for, in rising order.
 
     Example:
         >>> problem = wdsmodels.build_problem("net1", "coverage", k=2)
@@ -85,6 +109,7 @@ class Search(Clock):
     problem: Problem
     seed: int = 0
     on_change: Callable[["Search"], None] | None = field(default=None, repr=False)
+    max_evaluations: int | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         self.rng = np.random.default_rng(self.seed)
@@ -95,7 +120,10 @@ class Search(Clock):
         self.proved_by: str | None = None  # what gave the one that stands
         self.certificate: dict[str, Any] | None = None  # from which `verify` can check it
         self.history: list[tuple[float, float]] = []  # seconds, and the best objective from then on
-        self.evaluations = self.offers = 0
+        self.history_evaluations: list[int] = []  # at each of those steps
+        self.evaluations = 0
+        self.counts = [] if (count := self.problem.fixed_count) is None else [count]
+        self.solver: str | None = None  # where the method has chosen one itself
         self.refusals: Counter[str] = Counter()  # why offers were infeasible
         self.warnings: list[str] = []
         self.previous: Ints | None = None  # along a front, the last point's solution
@@ -113,6 +141,23 @@ class Search(Clock):
     def best(self) -> Ints:
         assert self.solution is not None, "a method must offer a solution first"
         return self.solution
+
+    @property
+    def evaluations_left(self) -> int:
+        return sys.maxsize if self.max_evaluations is None else max(self.max_evaluations - self.evaluations, 0)
+
+    @property
+    def share_spent(self) -> float:
+        """Of the evaluations; 0 without a budget."""
+        return 0.0 if self.max_evaluations is None else min(self.evaluations / self.max_evaluations, 1.0)
+
+    @property
+    def stopped(self) -> bool:
+        return not self.evaluations_left or self.remaining == 0
+
+    @property
+    def stopped_by(self) -> str | None:
+        return super().stopped_by if self.evaluations_left or self.interrupt.is_set() else OUT_OF_EVALUATIONS
 
     @property
     def gap(self) -> float | None:
@@ -142,17 +187,23 @@ class Search(Clock):
             solution: For a sensor problem, the indices of the new sensors. For modularity and grouping, a label
                 from 0 up for each of the problem's `ids`.
         """
-        solution = as_indices(solution).copy()
-        self.offers += 1
+        solution = as_indices(solution)
         if reason := self.problem.why_infeasible(solution):
             self.refusals[reason] += 1
             return False
-        objective = self.problem.objective(solution)
-        if not self.problem.sign * objective > self.problem.sign * self.objective:
+        return self.keep_if_better(solution, self.problem.objective(solution))
+
+    def is_better(self, objective: float) -> bool:
+        return objective > self.objective if self.problem.sense == "max" else objective < self.objective
+
+    def keep_if_better(self, solution: Ints, objective: float) -> bool:
+        """Of a solution that the problem has checked and scored."""
+        if not self.is_better(objective):
             return False
-        solution.flags.writeable = False  # or a move made in place would part it from its objective
-        self.solution, self.objective = solution, objective
+        self.solution, self.objective = solution.copy(), objective
+        self.solution.flags.writeable = False  # or a move made in place would part it from its objective
         self.history.append((self.seconds, objective))
+        self.history_evaluations.append(self.evaluations)
         self._changed()
         return True
 
@@ -194,6 +245,8 @@ def relative_gap(objective: float, bound: float | None) -> float | None:
 
 
 def checked_time_limit(seconds: float | None, default: float) -> float:
+    if isinstance(seconds, str):
+        raise InputError(f"The time limit must be a number of seconds, and {seconds!r} is text: leave out the quotes.")
     if seconds is not None and not (isinstance(seconds, Real) and seconds >= 0):
         raise InputError(f"The time limit must be 0 seconds or more, not {seconds}.")
     return default if seconds is None else seconds

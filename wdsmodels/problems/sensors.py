@@ -26,7 +26,8 @@ from wdsmodels.tables.ids import indices_of
 class SensorProblem(Problem):
     """Choose sites for sensors. Subclass it for a problem of your own, and define `objective` and `sense`.
 
-    Such a problem gets every sensor heuristic, and is proved by enumeration where that fits in the time limit.
+    Such a problem gets every sensor heuristic. It is proved by a solver if it also defines `formulate`, and otherwise
+    by enumeration, where that fits in the time limit.
     It takes `k`, `existing`, `candidates`, `exclude`, `costs`, `budget` and every siting rule.
 
     Attributes:
@@ -55,6 +56,8 @@ class SensorProblem(Problem):
 
     def __init_subclass__(cls) -> None:
         """A new objective makes a new problem, for which no name or short cut of its parent holds."""
+        if "formulate" in vars(cls):
+            cls.name = vars(cls).get("name", cls.__name__)
         if objective := vars(cls).get("objective"):
             cls.objective = _over_all_sensors(objective)  # type: ignore[method-assign]
             cls.name = vars(cls).get("name", cls.__name__)
@@ -82,6 +85,10 @@ class SensorProblem(Problem):
     def k(self) -> int:
         return self.sites.most
 
+    @property
+    def fixed_count(self) -> int | None:
+        return self.sites.count
+
     @abstractmethod
     def objective(self, layout: Ints, /) -> float:
         """The value of a layout, in the problem's own unit.
@@ -89,6 +96,17 @@ class SensorProblem(Problem):
         Args:
             layout: Indices of sites. Callers give the new sensors; your definition gets the existing ones too.
         """
+
+    def formulate(self, m: Any, /) -> Any:
+        """Define it to have the problem proved by a solver: add variables and constraints, and return the objective.
+
+        With the sites fixed at any layout, the model's optimum must be `objective` of that layout. This is checked.
+
+        Args:
+            m: A Pyomo model that has the count or the budget, the siting rules, and a binary `m.placed[ID]` for each
+                of `ids`. That is 1 at an existing sensor, and 0 where none may go.
+        """
+        raise NotImplementedError
 
     def additions(self, layout: ArrayLike) -> Ints:
         """The candidates that a partial layout may take next, within its count, its budget and the siting rules.

@@ -98,6 +98,10 @@ class Sites:
             return self.count
         return int(np.searchsorted(np.sort(self.cost[self.candidates]).cumsum(), self.budget, side="right"))
 
+    @cached_property
+    def _candidate_set(self) -> frozenset[int]:
+        return frozenset(self.candidates.tolist())
+
     @property
     def fewest(self) -> int:
         return self.count if self.count is not None else int(not self.may_be_empty)
@@ -108,14 +112,15 @@ class Sites:
         return replace(self, count=_count(count, len(self.candidates), self.may_be_empty), fallback=None)
 
     def why_refused(self, layout: Ints) -> str | None:
-        if len(barred := np.setdiff1d(layout, self.candidates)):
-            site = (
-                f"{self.ids[barred[0]]} (index {barred[0]})" if 0 <= barred[0] < len(self.ids) else f"index {barred[0]}"
-            )
+        """It is asked of every offer, and on a few sites Python's sets are many times quicker than NumPy's."""
+        chosen = set(layout.tolist())
+        if not chosen <= self._candidate_set:
+            barred = min(chosen - self._candidate_set)
+            site = f"{self.ids[barred]} (index {barred})" if 0 <= barred < len(self.ids) else f"index {barred}"
             return f"{site} is not among the candidates"
-        if len(np.unique(layout)) < len(layout):
+        if len(chosen) < len(layout):
             return "it has a site twice"
-        if (cost := self.cost[layout].sum()) > self.budget:
+        if self.budget < math.inf and (cost := self.cost[layout].sum()) > self.budget:
             return f"it costs {cost:g}, and the budget is {self.budget:g}"
         if not self.fewest <= len(layout) <= self.most:
             return f"it has {counted(len(layout), 'new sensor')}, and needs {self.fewest}"

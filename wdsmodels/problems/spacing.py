@@ -43,6 +43,14 @@ class Spacing:
         np.fill_diagonal(close, False)
         return close
 
+    def first_close_pair(self, sites: list[int]) -> tuple[int, int] | None:
+        for place, site in enumerate(sites):
+            near = self.near(site)
+            for other in sites[place + 1 :]:
+                if near[other]:
+                    return site, other
+        return None
+
     def broken_by(self, share: Floats) -> list[Ints]:
         """New cliques that hold more than one sensor of a layout, which may be fractional."""
         used, found = np.flatnonzero(share > 1e-6), []

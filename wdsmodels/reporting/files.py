@@ -45,13 +45,17 @@ def csv_bytes(frame: "DataFrame") -> bytes:
 
 
 def write_listing(path: Path, table: Listing) -> None:
-    """The same without pandas, which takes a minute over a column for each junction of a city."""
+    write_bytes(path, listing_bytes(table))
+
+
+def listing_bytes(table: Listing) -> bytes:
+    """As `csv_bytes` without pandas, which takes a minute over a column for each junction of a city."""
     text = io.StringIO()
     cells = (
         [None if cell != cell else f"'{cell}" if _is_formula(cell) else cell for cell in row] for row in table.rows
     )
     csv.writer(text).writerows([map(as_text, table.headings), *cells])
-    write_bytes(path, text.getvalue().encode())
+    return text.getvalue().encode()
 
 
 def as_text(cell: str) -> str:

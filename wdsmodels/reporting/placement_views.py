@@ -1,28 +1,14 @@
-"""Layouts, comparisons and fronts, in sentences and tables."""
+"""Layouts and fronts, in sentences and tables."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
 from typing import Any
 
 from rich.table import Table
 
-from wdsmodels.drawing.units import DisplayUnits, Unit
+from wdsmodels.drawing.units import DisplayUnits
 from wdsmodels.messages import counted, printable
-from wdsmodels.methods.comparison import Standing, standings
 from wdsmodels.methods.fronts import COUNTS, count_of
-from wdsmodels.methods.registry import EXACT
-from wdsmodels.methods.result import (
-    Result,
-    Status,
-    assurance,
-    finding,
-    format_gap,
-    measure_of,
-    rough_gap,
-    solution_of,
-    unit_of,
-)
-from wdsmodels.problems.search import OPTIMAL_GAP
+from wdsmodels.methods.result import Result, Status, assurance, finding, format_gap, measure_of, solution_of, unit_of
 from wdsmodels.reporting.report import Report
 from wdsmodels.reporting.terminal import number, table
 
@@ -56,52 +42,6 @@ def solution_text(result: Result) -> str:
 def _outcome_cells(result: Result, units: DisplayUnits) -> tuple[str, ...]:
     figures = (number(unit_of(result, units).of(value)) for value in (result.objective, result.bound))
     return result.status, *figures, format_gap(result.gap), f"{result.seconds:.2f} s"
-
-
-def report_comparison(report: Report) -> None:
-    report.title, units = "Methods compared", report.units
-    for problem, group in groupby(standings(report.results), key=lambda standing: standing.problem):
-        own, rows = [result for result in report.results if result.problem == problem], list(group)
-        exact, unit = next((result for result in own if result.method == EXACT), None), unit_of(own[0], units)
-        if exact is None or exact.bound is None:
-            title = f"{problem}: no bound, so no gaps"
-        elif exact.status == Status.OPTIMAL:
-            title = f"{problem}: gaps to the proved optimum, {unit.text(exact.objective, 7)}"
-        else:
-            title = f"{problem}: not proved, so gaps are to the bound, {unit.text(exact.bound, 7)}"
-        best = max(
-            own, key=lambda each: (each.status == Status.OPTIMAL, each.objective * (1 if each.sense == "max" else -1))
-        )
-        report.summary.append(f"{opening(best, units)} {_rivals(rows, best)}".strip())
-        headings = ("method", unit.heading("best"), "best gap", "median gap", "worst gap", "hits", "median time")
-        report.views.append(table(headings, (_standing_cells(row, unit) for row in rows), title=title))
-    report.views.append(
-        "A gap is how much better the optimum, or the bound, is than a run. Hits are the runs that reached the "
-        f"optimum. {EXACT} is the exact method."
-    )
-
-
-def _rivals(rows: Sequence[Standing], best: Result) -> str:
-    gaps = {row.method: row.median_gap for row in rows if row.method != EXACT and row.median_gap is not None}
-    if best.status != Status.OPTIMAL or not gaps:
-        return f"That is by {best.method}, the best of the methods." * (len(rows) > 1)
-    reaching = [method for method, gap in gaps.items() if gap <= OPTIMAL_GAP]
-    short = [
-        f"{method} {rough_gap(gaps[method])}" for method in sorted(gaps, key=gaps.__getitem__) if method not in reaching
-    ]
-    either = " or ".join(filter(None, [", ".join(reaching[:-1]), *reaching[-1:]]))
-    sentences = [f"A typical run of {either} reaches it."] * bool(reaching)
-    return printable(" ".join(sentences + [f"Typical gaps to it: {', '.join(short)}."] * bool(short)))
-
-
-def _standing_cells(standing: Standing, unit: Unit) -> tuple[str, ...]:
-    return (
-        standing.method,
-        number(unit.of(standing.best_objective)),
-        *map(format_gap, (standing.best_gap, standing.median_gap, standing.worst_gap)),
-        f"{'?' if standing.hits is None else standing.hits}/{standing.runs}",
-        f"{standing.median_seconds:.2f} s",
-    )
 
 
 def hypervolume_table(rows: Sequence[Mapping[str, Any]]) -> Table:

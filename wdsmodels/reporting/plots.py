@@ -1,7 +1,6 @@
-"""Charts of convergence, of fronts and of their trials."""
+"""Charts of fronts and of their trials, and each method's colour."""
 
-import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import groupby
 from typing import Any
@@ -21,22 +20,22 @@ from wdsmodels.reporting.placement_views import counted_things
 from wdsmodels.reporting.report import Report
 from wdsmodels.reporting.sizing_views import figure_name, figure_unit
 
-_OTHER_COLOURS = ("#555555", "#d55e00", "#000000", "#b5651d", "#00776b")
+_OTHER_COLOURS = ("#000000", "#d55e00", "#777777", "#00776b", "#b5651d")
 _METHODS = ("milp", "ga", "sa", "greedy", "random", "moga", "leiden", "kl", "spectral")
-_MARKERS = "os^Dv<>PX"  # so that no meaning rests on colour
+_MARKERS, _OTHER_MARKERS = "os^Dv<>PX", "*phd"  # so that no meaning rests on colour
 
 
-def method_colour(method: str) -> str:
-    return (
-        PALETTE[_METHODS.index(method)]
-        if method in _METHODS
-        else _OTHER_COLOURS[zlib.crc32(method.encode()) % len(_OTHER_COLOURS)]
-    )
-
-
-def _style(method: str) -> dict[str, Any]:
-    marker = _MARKERS[_METHODS.index(method)] if method in _METHODS else "*"
-    return {"color": method_colour(method), "marker": marker, "markersize": 4}
+def method_styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Each of ours has its own colour and marker in every chart. Others take theirs in turn."""
+    styles, others = {}, 0
+    for method in dict.fromkeys(methods):
+        if method in _METHODS:
+            colour, marker = PALETTE[_METHODS.index(method)], _MARKERS[_METHODS.index(method)]
+        else:
+            colour, marker = _OTHER_COLOURS[others % len(_OTHER_COLOURS)], _OTHER_MARKERS[others % len(_OTHER_MARKERS)]
+            others += 1
+        styles[method] = {"color": colour, "marker": marker, "markersize": 4}
+    return styles
 
 
 def charts_of(report: Report) -> Iterator[Chart]:
@@ -45,10 +44,6 @@ def charts_of(report: Report) -> Iterator[Chart]:
     if report.is_front:
         marked = ("on the map", count_of(report.chosen)) if report.chosen else ("knee", report.knee)
         yield Chart(f"The front of {results[0].problem}", partial(_front, results, marked, units))
-    elif len({result.method for result in results}) > 1:  # how one method got there is of no use to a planner
-        for problem in dict.fromkeys(result.problem for result in results if result.history):
-            runs = [result for result in results if result.problem == problem and result.history]
-            yield Chart(f"Convergence on {problem}", partial(_convergence, runs, units), in_picture=False)
     if sizing := report.sizing:
         for name in sizing.targets or ["pressure-error" if results[0].problem == "calibration" else "found"]:
             yield Chart(f"Trials: {figure_name(name, units)}", partial(_trials, sizing, name, units))
@@ -68,34 +63,17 @@ def _finish(axes: Axes, title: str, across: str, up: str) -> None:
     axes.legend(frameon=False, fontsize=8)
 
 
-def _convergence(results: Sequence[Result], units: DisplayUnits, axes: Axes) -> None:
-    labelled, unit = set(), unit_of(results[0], units)
-    for result in results:
-        seconds, values = np.transpose([*result.history, (result.seconds, result.objective)])
-        label = None if result.method in labelled else plain(result.method)
-        style: dict[str, Any] = _style(result.method) | {"markevery": [-1], "alpha": 0.7, "label": label}
-        axes.step(np.maximum(seconds, 1e-3), unit.of(values), where="post", **style)
-        labelled.add(result.method)
-    if (bound := results[0].bound) is not None:
-        axes.axhline(unit.of(bound), color="black", linestyle="--", linewidth=1, label="bound")
-    if axes.dataLim.x1 > 100 * axes.dataLim.x0:
-        axes.set_xscale("log")
-    _finish(
-        axes, f"{results[0].problem}: the best so far, in each run", "time (s)", _objective_heading(results[0], units)
-    )
-
-
 def _front(results: Sequence[Result], marked: tuple[str, int | None], units: DisplayUnits, axes: Axes) -> None:
     first, unit = results[0], unit_of(results[0], units)
     by_weight = len({str(result.options.get("weights")) for result in results}) > 1
-    for method in dict.fromkeys(result.method for result in results):
+    for method, style in method_styles(result.method for result in results).items():
         own = [result for result in results if result.method == method]
         x = [each.solution["coverage"] if by_weight else count_of(each) for each in own]
         y = [each.solution["entropy"] if by_weight else unit.of(each.objective) for each in own]
-        axes.plot(x, y, label=plain(method), **_style(method))
+        axes.plot(x, y, label=plain(method), **style)
         if method == "milp" and not by_weight and any(each.gap and each.status != Status.OPTIMAL for each in own):
             bounds = [unit.of(each.objective if each.bound is None else each.bound) for each in own]
-            axes.fill_between(x, y, bounds, color=method_colour(method), alpha=0.15, lw=0, label="not ruled out")
+            axes.fill_between(x, y, bounds, color=style["color"], alpha=0.15, lw=0, label="not ruled out")
     if marked[1] is not None:
         axes.axvline(marked[1], color="black", linestyle=":", linewidth=1, label=f"{marked[0]}: {marked[1]}")
     axes.xaxis.set_major_locator(MaxNLocator(4) if by_weight else MaxNLocator(integer=True))
@@ -107,11 +85,11 @@ def _front(results: Sequence[Result], marked: tuple[str, int | None], units: Dis
 
 
 def _trials(sizing: Sizing, name: str, units: DisplayUnits, axes: Axes) -> None:
-    unit = figure_unit(name, units)
+    unit, styles = figure_unit(name, units), method_styles(point.result.method for point in sizing.points)
     for method, group in groupby(sizing.points, key=lambda point: point.result.method):
         counts, value, low, high = np.transpose([(point.k, *map(unit.of, point.figures[name])) for point in group])
-        axes.plot(counts, value, label=plain(method), **_style(method))
-        axes.fill_between(counts, low, high, color=method_colour(method), alpha=0.15, lw=0)
+        axes.plot(counts, value, label=plain(method), **styles[method])
+        axes.fill_between(counts, low, high, color=styles[method]["color"], alpha=0.15, lw=0)
     if name in sizing.targets:
         axes.axhline(unit.of(sizing.targets[name]), color="black", linestyle="--", linewidth=1, label="target")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -25,7 +25,11 @@ if TYPE_CHECKING:
 TABLES = (
     *("sensors", "communities", "districts", "schedule", "ranking", "comparison", "scaling"),
     *("demand", "demand-deviation", "pressure", "residuals", "cases", "strategies", "loggers", "events"),
-    *("changes", "groups", "suspects", "trials", "estimates", "health", "night-flows"),
+    *("changes", "groups", "suspects", "trials", "estimates", "health", "night-flows", "tests"),
+)
+PAPER_FILES = (
+    "results-comparison.tex",
+    *(f"results-{plot}.{suffix}" for plot in ("convergence", "time-to-target") for suffix in ("pdf", "png")),
 )
 FIELD_SHEET, LAYOUT_FILES = "field-sheet.csv", "results-layout-*.geojson"
 
@@ -83,6 +87,8 @@ class Report:
         write_bytes(folder / RESULTS_FILE, (self.to_json() + "\n").encode())
         for name, data in self.files.items():
             write_bytes(folder / name, data)
+        for name in set(PAPER_FILES) - self.files.keys():
+            (folder / name).unlink(missing_ok=True)
         summary, tables = self.results.listing(), dict(self.tables)
         for run, result in enumerate(self.results, start=1):
             for name, own in solution_of(result).tables().items():

@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.errors import SolverError
-from wdsmodels.exact.engines.verdicts import TOLERANCES, Outcome, Scale
+from wdsmodels.exact.engines.verdicts import TOLERANCES, Outcome, Scale, spans_of
 from wdsmodels.problems.search import Clock
 
 _Status = highspy.HighsModelStatus
@@ -48,7 +48,7 @@ class Program:
         cost = np.pad(form.c.toarray()[0], (0, self.width - len(form.columns)))
         lower, upper = np.array([variable.bounds for variable in self._variables], dtype=float).reshape(-1, 2).T
         self._lower, self._upper = np.nan_to_num(lower, nan=-np.inf), np.nan_to_num(upper, nan=np.inf)
-        self._scale = Scale.of("highs", int(form.objectives[0].sense), cost, self._upper - self._lower, expected)
+        self._scale = Scale.of("highs", int(form.objectives[0].sense), cost, spans_of(self._variables), expected)
         cost /= self._scale.unit
         self._is_bounded = bool((np.where(cost > 0, self._lower, -self._upper)[cost != 0] > -np.inf).all())
         self._highs.changeObjectiveOffset(form.c_offset[0] / self._scale.unit)
@@ -67,6 +67,14 @@ class Program:
 
     def columns(self, variables: Iterable[Any]) -> Ints:
         return np.array([self._column[id(variable)] for variable in variables], dtype=np.int64)
+
+    @property
+    def variables(self) -> list[Any]:
+        """In the order of the columns."""
+        return self._variables
+
+    def fix(self, columns: Ints, values: Floats) -> None:
+        self._highs.changeColsBounds(len(columns), columns, values, values)
 
     def add_rows(self, matrix: csr_array, lower: Floats | float, upper: Floats | float) -> None:
         rows = matrix.shape[0]
@@ -98,9 +106,11 @@ class Program:
         if status != _Status.kOptimal and status not in _CUT_SHORT:
             raise SolverError(f"HiGHS stopped with the status '{highs.modelStatusToString(status)}'.")
         complete = status == _Status.kOptimal
+        claimed = info.objective_function_value if complete else None
+        objective = None if claimed is None else claimed * scale.unit
         if self._is_mip and (complete or info.mip_node_count > 0 or info.simplex_iteration_count > 0):
-            return Outcome(self._values(), scale.bound(info.mip_dual_bound))
-        return Outcome(self._values(), scale.bound(info.objective_function_value if complete else None))
+            claimed = info.mip_dual_bound
+        return Outcome(self._values(), scale.bound(claimed), objective=objective)
 
     def _values(self) -> Floats | None:
         highs = self._highs
@@ -114,7 +124,7 @@ class Program:
         highs, whole = self._highs, np.zeros(self.width)
         whole[columns] = values
         if len(columns) < self.width:
-            highs.changeColsBounds(len(columns), columns, whole[columns], whole[columns])
+            self.fix(columns, whole[columns])
             self._run(seconds, None, None)
             completed = self._values()
             highs.changeColsBounds(len(columns), columns, self._lower[columns], self._upper[columns])

@@ -9,12 +9,8 @@ from contextlib import contextmanager
 
 from pyomo.common.log import LoggingIntercept
 
-from wdsmodels.problems.search import Search
+from wdsmodels.problems.search import Abandoned, Search
 from wdsmodels.signals import handling_ctrl_c
-
-
-class Abandoned(BaseException):
-    """Work was dropped half done, because the search has stopped."""
 
 
 @contextmanager
@@ -46,10 +42,19 @@ def abandonable(search: Search) -> Iterator[None]:
         if not handled or search.remaining == math.inf:
             yield
             return
-        alarm = threading.Timer(search.remaining + 0.01, signal.raise_signal, [signal.SIGINT])
+        is_done = threading.Event()
+        alarm = threading.Thread(target=_ring_when_stopped, args=(search, is_done))
         alarm.start()
         try:
             yield
         finally:
-            alarm.cancel()
+            is_done.set()
             alarm.join()
+
+
+def _ring_when_stopped(search: Search, is_done: threading.Event) -> None:
+    """It looks again when the time should be up, since the clock may have been paused."""
+    while not is_done.wait(search.remaining + 0.01):
+        if search.stopped:
+            signal.raise_signal(signal.SIGINT)
+            return

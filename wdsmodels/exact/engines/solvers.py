@@ -18,11 +18,13 @@ from wdsmodels.arrays import Floats
 from wdsmodels.errors import InputError, SolverError, message_of, unknown
 from wdsmodels.exact.engines.highs import Program
 from wdsmodels.exact.engines.interrupts import abandonable
-from wdsmodels.exact.engines.verdicts import Outcome, Scale
+from wdsmodels.exact.engines.verdicts import Outcome, Scale, spans_of
 from wdsmodels.messages import Message, Notice, joined
 from wdsmodels.problems.search import Search
 
 HIGHS = "highs"
+BY_MODEL = "by model"  # HiGHS or SCIP, once it is known whether a user's own model is linear
+LINEAR_SOLVERS = (HIGHS, "glpk", "cbc")
 _ALIASES = {"appsi_highs": HIGHS, "scip": "scip_direct", "gurobi": "gurobi_direct", "xpress": "xpress_direct"}
 _LOCAL_SOLVERS = ("ipopt", "cyipopt", "knitro", "conopt", "minos", "snopt", "bonmin")
 _INSTALL = {
@@ -57,6 +59,10 @@ _TRUSTED_ENDS = (
 )
 
 
+class _InfeasibleError(Exception):
+    pass
+
+
 def find_solver(name: str) -> str:
     """Pyomo's name for a solver that is installed and can prove optimality."""
     name = _ALIASES.get(name.lower(), name.lower())
@@ -83,13 +89,13 @@ def solve_model(
     search: Search,
     solver: str,
     decisions: Sequence[Any],
-    start: Floats,
+    start: Floats | None,
     on_solution: Callable[[Floats], None],
     prove: Callable[[float], None] | None = None,
 ) -> Outcome:
     """Solve a model whose bound holds for the problem, and report each solution's `decisions`.
 
-    `start` is the incumbent's. Bounds go to `prove`, and by default straight to the search.
+    `start` is the incumbent's, if there is one. Bounds go to `prove`, and by default straight to the search.
     """
     prove = prove or search.prove
     if solver == HIGHS:
@@ -97,12 +103,14 @@ def solve_model(
             program = Program(model, search, keep=decisions, expected=search.objective)
         columns = program.columns(decisions)
         outcome = program.solve(
-            start=(columns, start), on_bound=prove, on_solution=lambda values: on_solution(values[columns])
+            start=None if start is None else (columns, start),
+            on_bound=prove,
+            on_solution=lambda values: on_solution(values[columns]),
         )
         outcome = replace(outcome, values=None if outcome.values is None else outcome.values[columns])
     else:
-        outcome = _solve_elsewhere(model, search, solver, decisions)
-    if outcome.infeasible:
+        outcome = solve_elsewhere(model, search, solver, decisions)
+    if outcome.infeasible and start is not None:
         raise SolverError(f"{solver} calls the model infeasible, although a solution is known.")
     if outcome.values is not None:
         on_solution(outcome.values)
@@ -110,24 +118,30 @@ def solve_model(
     return outcome
 
 
-def _solve_elsewhere(model: pyo.ConcreteModel, search: Search, solver: str, decisions: Sequence[Any]) -> Outcome:
+def solve_elsewhere(model: pyo.ConcreteModel, search: Search, solver: str, decisions: Sequence[Any]) -> Outcome:
+    """By any solver but HiGHS. The solution is loaded into the model too."""
     objective = next(model.component_data_objects(pyo.Objective, active=True))
     own, sense = objective.expr, objective.sense
     costs = generate_standard_repn(own, quadratic=False).linear_coefs
-    lower, upper = np.array([each.bounds for each in model.component_data_objects(pyo.Var)], dtype=float).T
-    scale = Scale.of(solver, int(sense), np.array(costs, dtype=float), upper - lower, search.objective)
+    spans = spans_of(list(model.component_data_objects(pyo.Var)))
+    scale = Scale.of(solver, int(sense), np.array(costs, dtype=float), spans, search.objective)
     if search.stopped:
         return Outcome(None, scale.no_bound)
     objective.expr, objective.sense = own / scale.unit, pyo.minimize
     try:
         found, claimed = (_solve_newer if solver in SolverFactory else _solve_older)(model, search, solver)
+    except _InfeasibleError:
+        return Outcome(None, -scale.no_bound, infeasible=True)
     except (ApplicationError, RuntimeError, ValueError) as failure:
         if search.stopped:  # Ctrl-C reaches a solver's own process too
             return Outcome(None, scale.no_bound)
         raise SolverError(joined([f"{solver} failed:", message_of(failure)])) from failure
     finally:
         objective.expr, objective.sense = own, sense
-    return Outcome(np.array([each.value or 0.0 for each in decisions]) if found else None, scale.bound(claimed))
+    if not found:
+        return Outcome(None, scale.bound(claimed))
+    finished = None if claimed is None or search.stopped else claimed * scale.unit
+    return Outcome(np.array([each.value or 0.0 for each in decisions]), scale.bound(claimed), objective=finished)
 
 
 def _solve_newer(model: pyo.ConcreteModel, search: Search, solver: str) -> tuple[bool, float | None]:
@@ -144,6 +158,8 @@ def _solve_newer(model: pyo.ConcreteModel, search: Search, solver: str) -> tuple
         **{name: value for name, value in settings.items() if name in interface.config},
     )
     end = results.termination_condition
+    if end == TerminationCondition.provenInfeasible:
+        raise _InfeasibleError
     if end not in _TRUSTED_ENDS:
         raise RuntimeError(f"it ended with '{end.name}'")
     if end == TerminationCondition.interrupted:

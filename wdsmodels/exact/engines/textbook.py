@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 
-from wdsmodels.arrays import Floats, memory_allowance, require_memory
+from wdsmodels.arrays import Floats, Ints, memory_allowance, require_memory
 from wdsmodels.exact.engines.interrupts import abandonable
 from wdsmodels.exact.engines.solvers import solve_model
 from wdsmodels.problems.base import Problem
@@ -33,19 +34,22 @@ def solve_sensor_model(
     solver: str,
     build: Callable[[], pyo.ConcreteModel],
     attainable: Floats | None = None,
-) -> None:
-    """The search must hold a layout already, which the solver starts from.
+) -> Ints | None:
+    """The solver starts from the search's layout. Gives the solver's own last layout, if it had one.
 
     A model is scaled to the incumbent and the bound of its time, so it is built again once those have moved far.
     `attainable` has every value that the objective can take, where those are few enough to list.
     """
     if not len(candidates := problem.sites.candidates):
         search.prove(search.objective, by=ONLY_LAYOUT)
-        return
+        return None
     refused: list[Floats] = []
+    last: Ints | None = None
 
     def offer(placed: Floats) -> None:
-        search.offer(candidates[placed > 0.5])
+        nonlocal last
+        last = candidates[placed > 0.5]
+        search.offer(last)
 
     def prove(bound: float) -> None:
         if attainable is not None and np.isfinite(bound):
@@ -58,14 +62,16 @@ def solve_sensor_model(
         with abandonable(search):
             model = build()
         placed = [model.placed[site] for site in model.candidates]
-        model.refused = pyo.ConstraintList()
+        cut_off = pyo.ConstraintList()
+        model.add_component(unique_component_name(model, "refused"), cut_off)
         for layout in refused:
-            model.refused.add(sum(1 - y if was > 0.5 else y for y, was in zip(placed, layout, strict=True)) >= 1)
-        start = np.isin(candidates, search.best).astype(float)
+            cut_off.add(sum(1 - y if was > 0.5 else y for y, was in zip(placed, layout, strict=True)) >= 1)
+        start = None if search.solution is None else np.isin(candidates, search.best).astype(float)
         values = solve_model(model, search, solver, placed, start, offer, prove).values
         if values is None or (search.gap is not None and search.gap <= OPTIMAL_GAP):
-            return
+            break
         if problem.why_infeasible(candidates[values > 0.5]):  # by less than the solver's tolerance
             refused.append(values)
         elif np.allclose(np.abs([search.objective, search.bound or 0.0]), sizes, rtol=0.5, atol=0):
-            return
+            break
+    return last

@@ -5,13 +5,16 @@ back by all that those tolerances could hide.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from wdsmodels.arrays import Floats
 
 _EXPECTED_SIZE = 1e4  # of the objective as a solver sees it: absolute tolerances are then far below our gap of 1e-6
+_MOST_HIDDEN = 4e-7  # of the objective, by reduced costs. A model with wide ranges is scaled up to keep to it
 _LARGEST_COST = 1e6  # above which HiGHS warns that its simplex may fail
 
 
@@ -44,6 +47,17 @@ class Outcome:
     values: Floats | None
     bound: float
     infeasible: bool = False
+    objective: float | None = None
+    """Of those values, where the solver has finished."""
+
+
+def spans_of(variables: Sequence[Any]) -> Floats:
+    """The range of each Pyomo variable. For one without bounds it is its value, or 1: our models keep those near 1."""
+    lower, upper = np.array([variable.bounds for variable in variables], dtype=float).reshape(-1, 2).T
+    spans = upper - lower
+    for place in np.flatnonzero(~np.isfinite(spans)).tolist():
+        spans[place] = max(abs(variables[place].value or 0.0), 1.0)
+    return spans
 
 
 @dataclass(frozen=True)
@@ -56,16 +70,15 @@ class Scale:
 
     @classmethod
     def of(cls, solver: str, sense: int, costs: Floats, spans: Floats, expected: float) -> "Scale":
-        """`sense` is 1 for a minimum and -1 for a maximum. `spans` are the variables' ranges, which may be infinite.
+        """`sense` is 1 for a minimum and -1 for a maximum. `spans` are the variables' ranges.
 
         `expected` is the size of the optimum, as far as it is known; 0 or infinite if it is not.
         """
         tolerances = TOLERANCES.get(solver.split("_")[0], _OF_OTHERS)
         largest = float(np.abs(costs).max(initial=0)) or 1.0
         size = abs(expected) if math.isfinite(expected) else largest
-        unit = max(size / _EXPECTED_SIZE, largest / _LARGEST_COST)
-        # Our models keep a variable that has no bounds near 1.
-        hidden_by_duals = tolerances.dual * float(np.where(np.isfinite(spans), spans, 1.0).sum())
+        hidden_by_duals = tolerances.dual * float(spans.sum())
+        unit = max(size / max(_EXPECTED_SIZE, hidden_by_duals / _MOST_HIDDEN), largest / _LARGEST_COST)
         hidden_by_rows = tolerances.primal * largest / unit
         return cls(sense * unit, tolerances.pruning + hidden_by_duals + hidden_by_rows, tolerances.relative_pruning)
 

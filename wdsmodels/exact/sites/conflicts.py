@@ -8,11 +8,10 @@ import numpy as np
 
 from wdsmodels.arrays import Ints
 from wdsmodels.errors import CountError
-from wdsmodels.exact.engines.interrupts import Abandoned
 from wdsmodels.exact.sites.feasibility import any_ruled_layout
 from wdsmodels.messages import Message, counted, joined
 from wdsmodels.problems.rules import Rules
-from wdsmodels.problems.search import Clock
+from wdsmodels.problems.search import Abandoned, Clock
 from wdsmodels.problems.sites import Sites
 from wdsmodels.problems.spacing import Spacing
 

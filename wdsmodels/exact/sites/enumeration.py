@@ -9,7 +9,7 @@ from typing import NoReturn
 import numpy as np
 
 from wdsmodels.arrays import Ints
-from wdsmodels.errors import InputError
+from wdsmodels.errors import InputError, NoProofError
 from wdsmodels.problems.search import Search
 from wdsmodels.problems.sensors import SensorProblem
 from wdsmodels.problems.sites import Sites
@@ -20,7 +20,7 @@ _MOST_SECONDS = 86400  # where there is no time limit
 
 
 def textbook_model(problem: SensorProblem) -> NoReturn:
-    raise InputError(f"{problem.name} has an objective and no Pyomo model.")
+    raise InputError(f"{problem.name} has an objective and no Pyomo model. Define `formulate` to give it one.")
 
 
 def solve_textbook(problem: SensorProblem, search: Search, solver: str) -> None:
@@ -68,8 +68,8 @@ def _require_time(problem: SensorProblem, seconds_each: float, allowed: float) -
     affordable = (int(np.searchsorted(costs, sites.budget / count, side="right")) for count in counts)
     if (layouts := sum(map(math.comb, affordable, counts))) > allowed / max(seconds_each, 1e-7):
         many = f"{layouts:,}" if layouts < 10**9 else f"about 10^{math.log10(layouts):.0f}"
-        raise InputError(
+        raise NoProofError(
             f"{problem.name} can only be proved by scoring every layout, and {many} of them at "
             f"{1e3 * seconds_each:.2g} ms each do not fit in {allowed:g} s. "
-            "Use a heuristic such as sa, or fewer candidates."
+            "Give it a model with `formulate`, or use a heuristic such as sa, or fewer candidates."
         )

@@ -9,9 +9,8 @@ from scipy.sparse import csr_array
 
 from wdsmodels.arrays import Floats, Ints, Mask, sum_by
 from wdsmodels.exact.engines.highs import Program
-from wdsmodels.exact.engines.interrupts import Abandoned
 from wdsmodels.formulations.layout import ruled_layout
-from wdsmodels.problems.search import Clock
+from wdsmodels.problems.search import Abandoned, Clock
 from wdsmodels.problems.sites import Sites
 
 

@@ -9,13 +9,13 @@ import pyomo.environ as pyo
 
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.errors import InputError
-from wdsmodels.exact.engines.interrupts import Abandoned, abandonable
+from wdsmodels.exact.engines.interrupts import abandonable
 from wdsmodels.exact.engines.textbook import require_room, solve_sensor_model
 from wdsmodels.exact.sites.feasibility import any_layout, any_ruled_layout, undominated
 from wdsmodels.formulations.pcenter import p_center, set_cover
 from wdsmodels.heuristics.cover_search import search_cover
 from wdsmodels.problems.pcenter import PCenter
-from wdsmodels.problems.search import SIMPLE_BOUND, Search
+from wdsmodels.problems.search import SIMPLE_BOUND, Abandoned, Search
 
 PROOF = "set covers (Pyomo and HiGHS) that rule out any smaller radius"
 _ROUNDING = 1 + 1e-12  # a path's length depends, in its last bits, on the end that it is summed from

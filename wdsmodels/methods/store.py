@@ -3,21 +3,25 @@
 import contextlib
 import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from wdsmodels.errors import InputError
 from wdsmodels.messages import Notice
-from wdsmodels.methods.result import SCHEMA
+from wdsmodels.methods.result import SCHEMA, Result
 from wdsmodels.tables.text import read_bytes
 
 Record = dict[str, Any]
+RUNS_FILE = "runs.jsonl"
+NO_PROOF = "no_proof"  # the one key of the outcome of an exact method that could not begin. It says why
 _KINDS = {"schema": int, "id": str, "job": dict, "outcome": dict, "machine": str, "versions": dict}
+_OF_A_RUN = {"instance": str, "problem": str, "options": dict, "method": str}
 
 
 class Store:
-    def __init__(self, folder: Path) -> None:
-        self.path = folder / "runs.jsonl"
+    def __init__(self, folder: Path, name: str = RUNS_FILE) -> None:
+        self.path = folder / name
         self.warnings: list[str] = []  # of the last reading
 
     def read(self) -> dict[str, Record]:
@@ -56,8 +60,24 @@ class Store:
 
 
 def _record(line: bytes) -> Record | None:
-    with contextlib.suppress(ValueError, KeyError, TypeError, RecursionError):
+    with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError, RecursionError):
         record = json.loads(line)
-        if all(isinstance(record[key], kind) for key, kind in _KINDS.items()):
+        if _has(record, _KINDS) and (record["schema"] > SCHEMA or _is_whole(record["job"], record["outcome"])):
             return record
     return None
+
+
+def _is_whole(job: dict[str, Any], outcome: dict[str, Any]) -> bool:
+    """It may raise what `Result.from_dict` does."""
+    if job["kind"] != "run":
+        return bool(outcome)
+    if not _has(job, _OF_A_RUN):
+        return False
+    if NO_PROOF in outcome:
+        return isinstance(outcome[NO_PROOF], str)
+    Result.from_dict(outcome)
+    return isinstance(outcome["nodes"], int) and isinstance(outcome.get("explicit_options", {}), dict)
+
+
+def _has(stored: dict[str, Any], kinds: Mapping[str, type]) -> bool:
+    return all(isinstance(stored[key], kind) for key, kind in kinds.items())
