@@ -20,13 +20,13 @@ SECTIONS = {
     "Placing sensors": "commands siting evaluation results",
     "Problems": "problems/localisation problems/calibration problems/*",
     "Using readings": "inputs operation calibrating monitoring leaks assimilation estimation",
-    "Python": "api extending reference",
+    "Python": "api extending contests reference",
     "Methods": "hydraulics scaling heuristics proofs methods/*",
     "Course": "teaching /formulations/README /heuristics/README",
     "Measurements": "limits benchmarks /reports/README",
     "Project": "references architecture /CONTRIBUTING",
 }
-CHILDREN = {"formulations/README": "*", "heuristics/README": "*", "reports/README": "* full/*"}
+CHILDREN = {"formulations/README": "*", "heuristics/README": "*", "reports/README": "* full/* equal/*"}
 
 project, release, author = "wdsmodels", wdsmodels.__version__, "The wdsmodels maintainers"
 root_doc = "docs/index"
@@ -34,7 +34,7 @@ include_patterns = [
     *("README.md", "CONTRIBUTING.md", "docs/**.md", "docs/*.rst", "reports/**.md"),
     *(f"{part}/*.{suffix}" for part in ("formulations", "heuristics") for suffix in ("md", "ipynb")),
 ]
-exclude_patterns = [".*", "build", "reports/quick", "reports/full/README.md"]
+exclude_patterns = [".*", "build", "reports/quick", "reports/*/README.md"]
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx.ext.viewcode", "sphinx-mathjax-offline"]
 
 myst_enable_extensions = ["dollarmath"]

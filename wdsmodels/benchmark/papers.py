@@ -5,6 +5,7 @@ import statistics
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -67,29 +68,8 @@ def _klapcsik(paper: Paper, evidence: StudyRecords) -> Iterator[str]:
 
 
 def _simone(paper: Paper, evidence: StudyRecords) -> Iterator[str]:
-    rows = []
-    for case in evidence.cases("exnet", "pressure-dma"):
-        index, exact = case.options.get("index", "q"), case.exact
-        if exact and (peak := paper["peaks"].get(index)):
-            count = "as at the paper's peak" if "k" in case.options else "free"
-            ours = exact.solution["devices"], exact.solution["parts"], number(exact.objective), format_gap(exact.gap)
-            rows.append((index, count, peak["meters"], peak["districts"], *ours))
-    if rows:
-        yield (
-            "Where the paper's fronts on Exnet peak, beside the exact method. A peak is not reproduced if a free count "
-            "scores higher than the paper's count. The paper's copy of Exnet has a few more nodes and pipes."
-        )
-        headings = (
-            "index",
-            "meters",
-            "published meters",
-            "and districts",
-            "our meters",
-            "and districts",
-            "value",
-            "gap",
-        )
-        yield markdown_table(headings, sorted(rows), left=2)
+    yield from _peaks_on_exnet(paper, evidence)
+    yield from _peak_on_apulian(paper["apulian"], evidence)
     fronts: dict[str, dict[str, Any]] = {}
     for job, outcome in studies(evidence.records, "district_front"):
         fronts.setdefault(job["instance"], {})[job["method"]] = outcome
@@ -111,6 +91,48 @@ def _simone(paper: Paper, evidence: StudyRecords) -> Iterator[str]:
                 f"It took {traced['moga']['seconds']:.0f} s, and the exact front {traced[EXACT]['seconds']:.0f} s, "
                 f"with a median gap of {format_gap(gap)}."
             )
+
+
+def _peaks_on_exnet(paper: Paper, evidence: StudyRecords) -> Iterator[str]:
+    rows = []
+    for case in evidence.cases("exnet", "pressure-dma"):
+        index, exact, by_degree = case.options.get("index", "q"), case.exact, case.options.get("by_degree")
+        if exact and (peak := paper["peaks_by_degree" if by_degree else "peaks"].get(index)):
+            count = "as at the paper's peak" if "k" in case.options else "free"
+            ours = exact.solution["devices"], exact.solution["parts"], number(exact.objective), format_gap(exact.gap)
+            rows.append((10 if by_degree else 5, index, count, peak["meters"], peak["districts"], *ours))
+    if rows:
+        yield (
+            "Where the paper's fronts on Exnet peak, beside the exact method. A peak is not reproduced if a free count "
+            "scores higher than the paper's count. Eq. 10 counts a meter as its node's degree. For IQ by eq. 5, the "
+            "paper says 101 meters and 205 districts in one place, and 103 and 203 in another. Its copy of Exnet has a "
+            "few more nodes and pipes."
+        )
+        counts = ("published meters", "and districts", "our meters", "and districts")
+        yield markdown_table(("eq.", "index", "meters", *counts, "value", "gap"), sorted(rows), left=3)
+
+
+def _peak_on_apulian(peak: Paper, evidence: StudyRecords) -> Iterator[str]:
+    exacts = [case.exact for case in evidence.cases("apulian", "pressure-dma") if case.exact and not case.options]
+    fronts = [
+        outcome["objective"]
+        for job, outcome in studies(evidence.records, "district_front")
+        if (job["instance"], job["method"]) == ("apulian", EXACT)
+    ]
+    if not (exacts and fronts):
+        return
+    exact, best_so_far = exacts[0], set(accumulate([0.0, *(round(value, 9) for value in fronts[0])], max))
+    compared = (
+        ("meters, with one at the reservoir", peak["meters"], exact.solution["devices"] + 1),
+        ("districts", peak["districts"], exact.solution["parts"]),
+        ("Pareto points, with that of no meter", peak["pareto_points"], len(best_so_far)),
+    )
+    yield (
+        f"The peak of Q on the Apulian network, which is {number(exact.objective)} with a gap of "
+        f"{format_gap(exact.gap)}. The paper takes the reservoir's level as measured, so one meter is added to ours."
+    )
+    rows = ((name, theirs, ours, _verdict(theirs == ours)) for name, theirs, ours in compared)
+    yield markdown_table(("at the peak", "published", "ours", ""), rows)
 
 
 def _front_point(title: str, method: str, k: int, objective: float, bound: float | None, gap: float | None) -> Result:

@@ -25,8 +25,14 @@ class Chart(NamedTuple):
         return figure
 
 
+class _NotebookFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook draws a plain figure only once pyplot has been used."""
+        return png(self, dpi=90)
+
+
 def new_figure(width: float, height: float) -> Figure:
-    return Figure((width, height), layout="constrained")
+    return _NotebookFigure((width, height), layout="constrained")
 
 
 def new_axes(figure: Figure, *place: int) -> Axes:

@@ -18,12 +18,14 @@ from wdsmodels.random_states import MODULUS, below, next_state
 
 _JUMPS = 4  # a run starts with some moves to anywhere, since pipes alone do not lead between zones
 _FIRST_BATCH, _LARGEST_BATCH = 16, 256
+# Under a budget, each sensor's runs of moves are shortened to allow so many. On ky3 and Exnet, 10 and 30 did worse.
+_FEWEST_TURNS = 100
 _SAME = 1e-9  # a smaller relative change is no change
 _AT, _BEST, _TRIED, _ACCEPTED, _RANDOM_STATE = range(5)  # the counters of a run
 
 
 def annealing(problem: SensorProblem, search: Search, cooling: float | None = None) -> None:
-    construct(problem, search)
+    _start(problem, search)
     if search.solution is None or not len(search.best):
         return
     walk = _Walk(problem, search)
@@ -40,12 +42,26 @@ def annealing(problem: SensorProblem, search: Search, cooling: float | None = No
         schedule.next_level(accepted / (schedule.effort * walk.moves), len(search.history) > improvements)
 
 
+def _start(problem: SensorProblem, search: Search) -> None:
+    """From greedy's layout; or from a random one, where that would take over half of a budget."""
+    if 2 * problem.k * len(problem.candidates) > search.evaluations_left:
+        search.evaluations += 1
+        search.offer(fill_at_random(problem, problem.required_start(), search.rng))
+    if search.solution is None:
+        construct(problem, search)
+
+
 class _Walk:
     def __init__(self, problem: SensorProblem, search: Search) -> None:
         self._problem, self._search = problem, search
         self._layout = search.best
         self._neighbours = adjacent_sites(problem, search.rng)
         self.moves = len(problem.network.pipes if problem.network else problem.sites.ids) + _JUMPS
+        self._first_batch = _FIRST_BATCH
+        if search.max_evaluations:
+            affordable = search.max_evaluations // (_FEWEST_TURNS * problem.k) + _JUMPS + 1
+            if affordable < self.moves:
+                self.moves, self._first_batch = affordable, 1
         # The merit of each site, for each set of resting sensors; late in the cooling the same sets recur.
         self._known: dict[bytes, Floats] = {}
 
@@ -56,7 +72,7 @@ class _Walk:
         merit = self._merits(others)
         jumps = problem.sites.candidates[search.rng.integers(len(problem.sites.candidates), size=_JUMPS)]
         counters = np.array([self._layout[0], self._layout[0], 0, 0, search.rng.integers(1, MODULUS)])
-        batch = _FIRST_BATCH
+        batch = self._first_batch
         while len(wanted := _walk(*self._neighbours, merit, jumps, temperature, self.moves, batch, counters)):
             if len(wanted := wanted[: search.evaluations_left]):
                 merit[wanted] = problem.sign * problem.score_additions(others, wanted)

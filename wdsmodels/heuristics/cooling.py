@@ -4,7 +4,7 @@ import math
 
 # Above this share of accepted moves: the factor on the temperature, and the next level's effort.
 _TABLE_1 = ((0.8, 0.60, 40), (0.5, 0.75, 60), (0.2, 0.90, 80), (-1.0, 0.95, 100))
-_COLDEST = 1e-3  # of the first temperature: a move that is 0.01% worse then passes half of the time
+_COLDEST = 1e-4  # of the first temperature, at a budget's end. On ky3 and Exnet, 0.01 and 0.001 did worse
 
 
 class Cooling:

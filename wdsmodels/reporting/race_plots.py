@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
 from wdsmodels.arrays import Floats
 from wdsmodels.drawing.figures import new_axes, new_figure, plain
@@ -39,7 +40,7 @@ def draw_convergence(race: Race, axes: Axes) -> None:
     ends = [_effort(race, run)[-1] for runs in race.heuristics.values() for run in runs]
     starts = [_effort(race, run)[0] for runs in race.heuristics.values() for run in runs]
     grid = np.geomspace(min(starts), max(*ends, 2 * min(starts)), 300)
-    highest, styles = _LINEAR_BELOW, method_styles(race.heuristics)
+    lowest, highest, styles = math.inf, _LINEAR_BELOW, method_styles(race.heuristics)
     for method, runs in race.heuristics.items():
         gaps = np.array([_gaps_at(race, run, grid, race.yardstick) for run in runs])
         quartiles = np.quantile(gaps, (0.25, 0.5, 0.75), axis=0, method="inverted_cdf")
@@ -47,9 +48,13 @@ def draw_convergence(race: Race, axes: Axes) -> None:
         end = min(int(grid.searchsorted(np.median([_effort(race, run)[-1] for run in runs]))), len(grid) - 1)
         axes.step(grid, median, where="post", label=plain(method), markevery=[end], clip_on=False, **styles[method])
         axes.fill_between(grid, low, high, step="post", color=styles[method]["color"], alpha=0.15, lw=0)
+        lowest = np.nanmin(low, initial=lowest)
         highest = np.nanmax(high, initial=np.nanmax(median, initial=highest))
     axes.set_yscale("symlog", linthresh=_LINEAR_BELOW, linscale=0.5)
-    axes.set_ylim(0, 1.5 * highest)
+    bottom = lowest / 2 if _LINEAR_BELOW < lowest < math.inf else 0
+    axes.set_ylim(bottom, 1.5 * highest)
+    if bottom:
+        _label_plainly(axes.yaxis)
     axes.yaxis.set_major_formatter(FuncFormatter(lambda gap, _: f"{100 * gap:,g}%"))
     _finish(race, axes, f"gap to the {race.gap_to}")
 
@@ -104,7 +109,17 @@ def _reached_at(race: Race, run: Result, target: float) -> float:
     return float(efforts[is_within.argmax()]) if is_within.any() else math.inf
 
 
+def _label_plainly(axis: Axis) -> None:
+    """A logarithmic one that is short gets ticks at 1, 2 and 5, since it may hold no power of ten."""
+    low, high = axis.get_view_interval()
+    if high < 100 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:,g}")
+    axis.set_minor_formatter(NullFormatter())
+
+
 def _finish(race: Race, axes: Axes, up: str) -> None:
     axes.set(xscale="log", xlabel="evaluations" if _is_by_evaluations(race) else "time (s)", ylabel=up)
+    _label_plainly(axes.xaxis)
     axes.set_title(plain(f"{race.problem} on {race.label}"), fontsize=10, loc="left")
     axes.legend(frameon=False, fontsize=8)

@@ -37,7 +37,7 @@ def percent_of(gap: float | None) -> str:
 def mean_with_interval(standing: Standing) -> str:
     """In percent."""
     mean = percent_of(standing.mean_gap)
-    if standing.mean_gap_high is None or standing.mean_gap_high <= OPTIMAL_GAP:
+    if standing.mean_gap_high is None or standing.mean_gap_high - (standing.mean_gap or 0) <= OPTIMAL_GAP:
         return mean
     return f"{mean} [{percent_of(standing.mean_gap_low)}, {percent_of(standing.mean_gap_high)}]"
 
@@ -96,7 +96,7 @@ def _latex_gaps(races: Sequence[Race]) -> str:
         f"with {100 * CONFIDENCE:.0f}\\% intervals for the mean. The least mean of each case is in bold.",
         *(meaning for gap_to, meaning in _MEANINGS.items() if any(race.gap_to == gap_to for race in races)),
     ]
-    headings = ("Case", "Optimum", "Method", "Runs", "Mean gap", "Median", "Hits", "Evaluations", "Time (s)")
+    headings = ("Case", "Optimum", "Method", "Runs", "Mean gap", "Median", "Hits", "Evals", "Time (s)")
     return _table(" ".join(caption), "lrlrrrrrr", headings, rows)
 
 
@@ -133,13 +133,9 @@ def _latex_tests(tests: Sequence[RankTest]) -> str:
 def _table(caption: str, sides: str, headings: Sequence[str], rows: Sequence[Sequence[str] | None]) -> str:
     """A row that is None is a rule."""
     lines = [r"\midrule" if row is None else " & ".join(row) + r" \\" for row in (headings, None, *rows)]
-    opening = [
-        r"\begin{table}",
-        r"\centering\footnotesize",
-        rf"\caption{{{caption}}}",
-        rf"\begin{{tabular}}{{{sides}}}",
-    ]
-    return "\n".join([*opening, r"\toprule", *lines, r"\bottomrule", r"\end{tabular}", r"\end{table}"])
+    opening = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", r"\smallskip\footnotesize\tabcolsep=3pt"]
+    body = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", *lines, r"\bottomrule", r"\end{tabular}"]
+    return "\n".join([*opening, *body, r"\end{table}"])
 
 
 def _escaped(text: str) -> str:
