@@ -4,8 +4,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-import pandas as pd
-
 from wdsmodels.benchmark.contests import Contest, contests
 from wdsmodels.benchmark.gaps import gap_blocks
 from wdsmodels.benchmark.papers import StudyRecords, paper_blocks
@@ -13,8 +11,9 @@ from wdsmodels.benchmark.scorecards import scorecard_blocks
 from wdsmodels.benchmark.statistics_page import statistics_blocks
 from wdsmodels.errors import InputError
 from wdsmodels.methods.store import RUNS_FILE, Record
-from wdsmodels.reporting.files import write_csv
+from wdsmodels.reporting.files import write_listing
 from wdsmodels.reporting.markdown import provenance, write_page
+from wdsmodels.tables.listing import Listing
 
 
 def write_report(folder: Path, records: Sequence[Record], due: int, command: str) -> None:
@@ -33,7 +32,7 @@ def write_report(folder: Path, records: Sequence[Record], due: int, command: str
             write_page(folder / name, title, command, written, made_on)
             contents.append(f"- [{title}]({name})")
     if every:
-        write_csv(folder / "standings.csv", _standings(every))
+        write_listing(folder / "standings.csv", _standings(every))
         contents.append("- [standings.csv](standings.csv): each method's gaps, hits and times on each instance")
     contents.append("- [runs.jsonl](runs.jsonl): every job and its outcome, from which all of this is made")
     state = f"{len(records):,} of the suite's {due:,} jobs are done."
@@ -51,11 +50,8 @@ def _whole(blocks: Iterable[str], page: str, folder: Path) -> list[str]:
         ) from failure
 
 
-def _standings(every: Sequence[Contest]) -> pd.DataFrame:
-    rows = [
-        {"instance": contest.label, "nodes": contest.nodes, **asdict(row)}
-        | {"cut_short": sum(result.stopped_by == "time-limit" for result in contest.of(row.method))}
-        for contest in every
-        for row in contest.standings.values()
-    ]
-    return pd.DataFrame(rows, dtype=object)
+def _standings(every: Sequence[Contest]) -> Listing:
+    rows = [(contest, standing) for contest in every for standing in contest.standings.values()]
+    table = Listing.of_records([{"instance": each.label, "nodes": each.nodes, **asdict(row)} for each, row in rows])
+    cut_short = [sum(result.stopped_by == "time-limit" for result in each.of(row.method)) for each, row in rows]
+    return table.with_column("cut_short", "median_seconds", cut_short)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
-from scipy.special import stdtrit
+import scipy
 
 from wdsmodels.errors import SolverError
 from wdsmodels.exact.sites.own_model import disagreement
@@ -131,7 +131,7 @@ class Race:
 
 def _interval(gaps: Sequence[float]) -> tuple[float, float]:
     """The mean ± t · s / √n, with the quantile t of n − 1 degrees of freedom. No gap is under 0."""
-    quantile = float(stdtrit(len(gaps) - 1, (1 + CONFIDENCE) / 2))
+    quantile = float(scipy.special.stdtrit(len(gaps) - 1, (1 + CONFIDENCE) / 2))
     half_width = quantile * statistics.stdev(gaps) / math.sqrt(len(gaps))
     mean = statistics.fmean(gaps)
     return max(mean - half_width, 0.0), mean + half_width

@@ -31,7 +31,7 @@ def report_comparison(report: Report, with_files: bool) -> None:
     tournament = Tournament.of_races(races)
     report.more["comparison"] = [asdict(standing) for race in races for standing in race.standings.values()]
     report.more["tests"] = [asdict(test) for test in tournament.rank_tests]
-    report.tables["comparison"] = Listing.of_records(report.more["comparison"])
+    report.tables["comparison"] = Listing.of_records(report.more["comparison"]).with_column("unit", "median_seconds")
     if tournament.rank_tests:
         report.tables["tests"] = tournament.test_listing()
     for race in races:

@@ -89,7 +89,7 @@ class Report:
             write_bytes(folder / name, data)
         for name in set(PAPER_FILES) - self.files.keys():
             (folder / name).unlink(missing_ok=True)
-        summary, tables = self.results.listing(), dict(self.tables)
+        summary, tables = self.results.listing().with_column("unit", "layout"), dict(self.tables)
         for run, result in enumerate(self.results, start=1):
             for name, own in solution_of(result).tables().items():
                 rows = [(run, result.problem, result.method, *row) for row in own.rows]

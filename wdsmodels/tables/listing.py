@@ -17,6 +17,13 @@ class Listing(NamedTuple):
     def of_records(cls, records: Sequence[Mapping[str, Any]]) -> "Listing":
         return cls(list(records[0]) if records else [], [list(record.values()) for record in records])
 
+    def with_column(self, heading: str, after: str, cells: Sequence[Any] | None = None) -> "Listing":
+        """Columns that were released keep their places, so later ones may have to come behind this one."""
+        place = self.headings.index(after) + 1
+        cells = [None] * len(self.rows) if cells is None else cells
+        rows = [(*row[:place], cell, *row[place:]) for row, cell in zip(self.rows, cells, strict=True)]
+        return self._replace(headings=(*self.headings[:place], heading, *self.headings[place:]), rows=rows)
+
     def to_frame(self, dtype: type | None = None) -> "DataFrame":
         from pandas import DataFrame  # the main job does not wait for pandas
 

@@ -71,5 +71,5 @@ def _require_time(problem: SensorProblem, seconds_each: float, allowed: float) -
         raise NoProofError(
             f"{problem.name} can only be proved by scoring every layout, and {many} of them at "
             f"{1e3 * seconds_each:.2g} ms each do not fit in {allowed:g} s. "
-            "Give it a model with `formulate`, or use a heuristic such as sa, or fewer candidates."
+            "Use a heuristic such as sa, or fewer candidates; or give it a model with `formulate`."
         )
