@@ -77,6 +77,17 @@ def test_opposite_steps_in_two_neighbours_are_the_meter_between_them(offset):
     assert (fault.sensor, fault.offset) == ("flow:N22", pytest.approx(offset, abs=0.5))
 
 
+def test_a_leak_that_begins_with_a_meters_fault_does_not_hide_that():
+    rows = halves(burst("E43", 1.5, 9.6))[METERS]
+    rows.loc[at(9.6) :, "flow:N22"] += 1.5
+    assert [event.sensor or event.kind for event in wdsmodels.monitor(HALVES, rows).events] == ["flow:N22", "leak"]
+
+
+def test_a_night_of_flushing_while_learning_does_not_hide_a_later_leak():
+    rows = halves(burst("E43", 6, 3.9, end=4.4), burst("E43", 1.5, 8.6))[METERS]
+    assert [(event.kind, event.district) for event in wdsmodels.monitor(HALVES, rows).events] == [("leak", 2)]
+
+
 def test_districts_are_watched_as_one_while_the_meter_between_them_is_dead():
     rows = halves(burst("E43", 2.5, 10.6))[METERS]
     rows.loc[at(8.5) :, "flow:N22"] = np.nan

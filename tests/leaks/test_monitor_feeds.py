@@ -1,6 +1,7 @@
 """`monitor` on live feeds, and on loggers that slip, stick or fall silent."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from monitored_town import BURSTS, SENSORS, TOWN, at, burst_events, grid, kinds, on_several_seeds, series
 from support import network
@@ -113,6 +114,12 @@ def test_a_slip_that_is_put_right_days_later_was_no_drift():
     (event,) = wdsmodels.monitor(TOWN, readings).events
     assert (event["fault"], event["offset"]) == ("slip", pytest.approx(0.5, abs=0.05))
     assert day_of(event["end"]) == pytest.approx(11, abs=1)
+
+
+def test_a_drift_that_pauses_is_one_event():
+    readings = series(30)
+    readings["J33"] += np.interp((readings.index - at(8)) / pd.Timedelta(days=1), [0, 3, 13, 22], [0, 0.3, 0.3, 1])
+    assert [(event.sensor, event.fault) for event in wdsmodels.monitor(TOWN, readings).events] == [("J33", "drift")]
 
 
 def test_a_logger_that_slips_as_a_pipe_bursts():

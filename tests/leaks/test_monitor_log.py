@@ -29,6 +29,11 @@ def test_a_valve_that_was_shut_is_no_event():
     assert (found.events, kinds(found.known_work[0]["events"])) == ([], ["unexplained"])
 
 
+def test_work_that_lasts_for_weeks_explains_nothing_in_between():
+    rows = series(12, closed=(("E00", 8.5),))
+    assert kinds(wdsmodels.monitor(TOWN, rows, log=log(("E00", 1, 11.9, "valve throttled"))).events) == ["unexplained"]
+
+
 def test_flushing_is_no_leak():
     assert wdsmodels.monitor(TOWN, flushing(8.55), log=log(("J41", 8.3, 8.55, "flushing"))).events == []
 

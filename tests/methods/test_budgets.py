@@ -216,6 +216,8 @@ def test_the_hypervolume_is_pymoos(name):
     area = HV(ref_point=best.max(axis=0) + np.array([1, 0.1 * np.ptp(best[:, 1])]))
     assert wdsmodels.hypervolume(rival, exact) == pytest.approx(area(own) / area(best))
     assert 0 < wdsmodels.hypervolume(rival, exact) < 1
+    with pytest.raises(wdsmodels.InputError, match="same options"):
+        wdsmodels.hypervolume(wdsmodels.front("net3", name, "greedy", k=[2, 3], existing=["15"]), exact)
 
 
 DIRECTIONS = get_reference_directions("das-dennis", 2, n_partitions=11)

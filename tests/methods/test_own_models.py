@@ -7,6 +7,7 @@ from pathlib import Path
 
 import highspy
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from support import all_layouts, assert_proved, random_budget, random_network, random_site_options
@@ -220,6 +221,41 @@ def test_a_model_that_cannot_be_used_is_named(change, words):
     for call in (wdsmodels.solve, wdsmodels.formulate):
         with pytest.raises(InputError, match=words):
             call("net1", variant(change), k=2)
+
+
+def test_a_huge_big_m_gets_a_warning():
+    def add_big_m(problem, m, _):
+        m.spare = pyo.Var(bounds=(0, 1))
+        m.big = pyo.Constraint(expr=m.spare <= 4e9 * m.placed["10"])
+
+    (warning,) = [each for each in wdsmodels.solve("net1", variant(add_big_m), k=2).warnings if "big-M" in each]
+    assert (warning.code, warning.quantities["constraint"]) == ("model-badly-scaled", "big")
+
+
+def test_a_swap_search_that_is_cut_short_is_said_to_be(monkeypatch):
+    def interrupted(problem, swaps, layout):
+        swaps.time_limit = 0
+        return layout
+
+    monkeypatch.setattr("wdsmodels.exact.sites.own_model.improve", interrupted)
+    assert "model-partly-checked" in [each.code for each in wdsmodels.solve("net1", Twice, k=2).warnings]
+
+
+def test_the_field_sheet_of_a_comparison_is_of_its_best_layout(cli, mine):
+    methods = "--method greedy --method random --evaluations 60 --seeds 3 --workers 1"
+    results = cli(f"compare --instance net3 --problem models:Plain {methods} --out out --json").json["results"]
+    best = min(results, key=lambda each: each["objective"])
+    assert best["method"] == "random"
+    assert set(pd.read_csv("out/field-sheet.csv", dtype=str)["sensor"]) == set(best["solution"]["sensors"])
+
+
+def test_a_suite_does_not_mix_runs_from_before_and_after_an_edit(cli, mine):
+    Path("s.toml").write_text('[[runs]]\ninstances = ["net1"]\nproblems = ["models:Twice"]\nmethods = ["milp"]')
+    command = "benchmark --suite s.toml --out runs --workers 1 --json"
+    assert cli(command).json["warnings"] == cli(command).json["warnings"] == []
+    Path("models.py").write_text(Path("models.py").read_text("utf-8").replace("0.3", "0.4"), "utf-8")
+    assert [each["code"] for each in cli(command).json["notices"]] == ["code-changed"]
+    assert len(Path("runs/runs.jsonl").read_text().splitlines()) == 2
 
 
 def test_a_linear_solver_refuses_a_nonlinear_model():

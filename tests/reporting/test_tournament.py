@@ -72,6 +72,22 @@ def test_cases_and_settings_are_told_apart():
     ]
 
 
+def test_two_variants_of_one_name_are_refused():
+    with pytest.raises(InputError, match="its own `name`"):
+        Tournament(run("x", 0, 1.0), run("x", 0, 2.0))
+
+
+def test_unequal_budgets_show_in_the_names():
+    runs = run("x", 0, 1.0, options={"evaluations": 20}), run("y", 0, 1.0, options={"evaluations": 500})
+    assert Tournament(runs).to_frame().method.tolist() == ["x (evaluations = 20)", "y (evaluations = 500)"]
+
+
+def test_a_curve_ends_at_the_median_of_the_table():
+    tournament = Tournament(run("x", seed, 1.0 + seed, history=[[0.5, 1.0 + seed]]) for seed in range(4))
+    (curve,) = tournament.plot_convergence().axes[0].lines
+    assert curve.get_ydata()[-1] == pytest.approx(tournament.to_frame().median_gap[0])
+
+
 def test_the_plots_show_the_histories():
     def history(method, seed, steps):
         efforts, values = map(list, zip(*steps, strict=True))

@@ -12,12 +12,13 @@ from wdsmodels.errors import NoProofError, unknown
 from wdsmodels.evaluation.layouts import trial_sensors
 from wdsmodels.exact.sites.own_model import DISAGREES
 from wdsmodels.messages import code_of
+from wdsmodels.methods.extensions import fingerprint
 from wdsmodels.methods.races import to_ten_digits
 from wdsmodels.methods.result import SCHEMA, Result, solution_of, versions
 from wdsmodels.methods.running import Watch, run
 from wdsmodels.methods.settings import Settings
 from wdsmodels.methods.solving import build_problem
-from wdsmodels.methods.store import NO_PROOF
+from wdsmodels.methods.store import NO_PROOF, Record
 from wdsmodels.network.catalogue import resolve
 from wdsmodels.network.loading import load
 from wdsmodels.problems.base import Problem
@@ -56,12 +57,20 @@ def _outcome_of_run(job: Job, watch: Watch) -> dict[str, Any]:
     try:
         outcome = _compact(run(problem, Settings(job["method"], seed=job["seed"], **limits, **tuning), watch))
     except NoProofError as refusal:  # the job is done, since trying again would not help
-        return {NO_PROOF: refusal.message}
+        outcome = {NO_PROOF: refusal.message}
     outcome["nodes"] = len(problem.network.node_ids) if problem.network else None
     outcome["explicit_options"] = explicit_options(problem)
+    if code := fingerprint(job["problem"], job["method"]):
+        outcome["code"] = code
     if tuning:  # so that two tunings of one method are told apart
         outcome["method"] += f"({', '.join(f'{name}={value}' for name, value in tuning.items())})"
     return outcome
+
+
+def is_outdated(record: Record) -> bool:
+    """Whether the file of its user's problem or method has changed since. An earlier release did not note that."""
+    job, code = record["job"], record["outcome"].get("code")
+    return code is not None and code != fingerprint(job["problem"], job["method"])
 
 
 @lru_cache(maxsize=1)

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from wdsmodels.benchmark.jobs import perform
+from wdsmodels.benchmark.jobs import is_outdated, perform
 from wdsmodels.benchmark.suites import Job, job_id
 from wdsmodels.errors import InputError, message_of
 from wdsmodels.messages import Notice
@@ -24,10 +24,16 @@ def run_suite(
     """The records of the jobs that are done, in the suite's order, and a message for each that is not."""
     interrupt = interrupt or threading.Event()
     done = {} if fresh else store.read()
+    outdated = [name for name in map(job_id, jobs) if name in done and is_outdated(done[name])]
+    for name in outdated:
+        del done[name]
     # Studies take longest, so they go first, and the short runs fill in around them.
     due = sorted((job for job in jobs if job_id(job) not in done), key=lambda job: job["kind"] == "run")
     outcomes = _on_cluster(due, scheduler, interrupt) if scheduler else run_all(perform, None, due, workers, interrupt)
     failures = list(store.warnings)
+    if outdated:
+        template = "Ran {count:# job} again, since the file of their problem or method has changed."
+        failures.append(Notice("code-changed", template, count=len(outdated)))
     announce(f"{len(jobs) - len(due)} of {len(jobs)} jobs done")
     for finished, (job, outcome) in enumerate(outcomes, start=len(jobs) - len(due) + 1):
         if isinstance(outcome, BaseException):

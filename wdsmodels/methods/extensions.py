@@ -1,6 +1,7 @@
 """Users' own code: finding it by its import path, and naming it when it fails."""
 
 import functools
+import hashlib
 import pkgutil
 import sys
 import traceback
@@ -35,6 +36,17 @@ def imported(path: str) -> Any:
         return pkgutil.resolve_name(dotted)
     except Exception as failure:  # whatever the user's module raises
         raise InputError(f"Cannot import {path}: {described(failure)}") from failure
+
+
+def fingerprint(*paths: object) -> str | None:
+    """Of the files of those that are import paths, so that a suite can tell when its user's code has changed."""
+    digest = hashlib.sha256()
+    for path in (own := [str(path) for path in paths if is_import_path(path)]):
+        imported(path)
+        module = path.rpartition(":" if ":" in path else ".")[0]
+        source = getattr(sys.modules.get(Path(module).stem if module.endswith(".py") else module), "__file__", None)
+        digest.update(Path(source).read_bytes() if source and Path(source).is_file() else b"")
+    return digest.hexdigest()[:16] if own else None
 
 
 def users_heuristic(method: Any) -> Heuristic:

@@ -8,6 +8,7 @@ import numpy as np
 
 from wdsmodels.errors import InputError
 from wdsmodels.methods.fronts import COUNTS, count_of
+from wdsmodels.methods.races import case_options
 from wdsmodels.methods.registry import EXACT, REGISTRY
 from wdsmodels.methods.result import Result
 
@@ -61,12 +62,17 @@ def hypervolume(front: Iterable[Result], exact: Iterable[Result]) -> float:
     front, exact = list(front), list(exact)
     if not front or not exact or not all(each.options.keys() & COUNTS for each in front + exact):
         raise InputError("A hypervolume needs two fronts, with a count at each point.")
-    if len({(each.problem, each.input_sha256) for each in front + exact}) > 1:
-        raise InputError("The two fronts must be of the same problem on the same network.")
+    if any(_case_of(each) != _case_of(exact[0]) for each in front + exact):
+        raise InputError("The two fronts must be of the same problem on the same network, with the same options.")
     corner = _Corner.of(exact)
     if not (whole := corner.area(exact)):
         raise InputError("The exact front dominates no area, so no share of it is defined.")
     return corner.area(front) / whole
+
+
+def _case_of(result: Result) -> tuple[Any, ...]:
+    options = {name: value for name, value in case_options(result).items() if name not in COUNTS}
+    return result.problem, result.input_sha256, options
 
 
 def hypervolumes(traced: Mapping[str, Sequence[Result]], points: int) -> list[dict[str, Any]]:

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import scipy
 
-from wdsmodels.errors import SolverError
+from wdsmodels.errors import InputError, SolverError
 from wdsmodels.exact.sites.own_model import disagreement
 from wdsmodels.messages import Message
 from wdsmodels.methods.registry import EXACT, REGISTRY
@@ -96,7 +96,11 @@ class Race:
 
     def gap_of(self, result: Result) -> float | None:
         """None where its objective is 0, and the yardstick is not."""
-        return relative_gap(result.objective, self.best.objective) if self.gap_to == "best found" else result.gap
+        gap = relative_gap(result.objective, self.best.objective) if self.gap_to == "best found" else result.gap
+        is_at_the_optimum = self.gap_to == "optimum" and to_ten_digits(result.objective) == to_ten_digits(
+            self.yardstick
+        )
+        return 0.0 if is_at_the_optimum else gap  # the bound itself is off it by a solver's tolerance
 
     @cached_property
     def standings(self) -> dict[str, Standing]:
@@ -190,31 +194,43 @@ def races_of(results: Iterable[Result]) -> list[Race]:
     """A label names what tells a case from the others of its network; and a method's name, its other settings."""
     cases: dict[tuple[str | None, str, str], list[Result]] = {}
     for result in results:
-        key = result.input_sha256 or result.instance, result.problem, _as_key(_case_options(result))
+        key = result.input_sha256 or result.instance, result.problem, _as_key(case_options(result))
         cases.setdefault(key, []).append(result)
     races = []
     for (network, problem, _), own in cases.items():
-        siblings = [_case_options(runs[0]) for key, runs in cases.items() if key[:2] == (network, problem)]
-        label = _named(own[0].instance or "matrix", _case_options(own[0]), siblings)
-        races.append(Race(label, with_one_bound(_distinct(own))))
+        siblings = [case_options(runs[0]) for key, runs in cases.items() if key[:2] == (network, problem)]
+        label = _named(own[0].instance or "matrix", case_options(own[0]), siblings)
+        races.append(Race(label, with_one_bound(_distinct(own, label))))
     return races
 
 
-def _distinct(results: Sequence[Result]) -> list[Result]:
+def _distinct(results: Sequence[Result], label: str) -> list[Result]:
     """One for each method, settings and seed. Of the exact method's, the one with the least gap."""
     exact = [result for result in results if result.method == EXACT]
     exact.sort(key=lambda each: math.inf if each.gap is None else each.gap)
+    if any(_is_beyond(one, other) for one in exact for other in exact):
+        raise _confused(EXACT, results[0].problem, label)
     heuristics = [result for result in results if result.method != EXACT]
     settings = {(each.method, _as_key(_settings(each))): _settings(each) for each in heuristics}
+    budgets = [{"evaluations": own.get("evaluations")} for own in settings.values()]
     by_run: dict[tuple[str, int | None], Result] = {}
     for result in heuristics:
         siblings = [own for (method, _), own in settings.items() if method == result.method]
+        siblings += [_settings(result) | budget for budget in budgets]  # so that unequal budgets show
         method = _named(result.method, _settings(result), siblings)
-        by_run[method, result.seed] = replace(result, method=method)
+        if by_run.setdefault((method, result.seed), replace(result, method=method)).objective != result.objective:
+            raise _confused(method, result.problem, label)
     return [*exact[:1], *by_run.values()]
 
 
-def _case_options(result: Result) -> dict[str, Any]:
+def _confused(method: str, problem: str, label: str) -> InputError:
+    return InputError(
+        f"Two runs of {method} on {problem} of {label} have the same settings and seed, and different values. Give "
+        "each variant of a problem its own `name`, and each variant of a method its own `__name__`."
+    )
+
+
+def case_options(result: Result) -> dict[str, Any]:
     return {name: value for name, value in result.options.items() if name not in _HOW}
 
 

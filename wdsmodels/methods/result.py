@@ -203,6 +203,8 @@ def _require_types(stored: Mapping[str, Any]) -> None:
             raise TypeError(f"'{name}' cannot be {value!r:.40}")
     if stored.get("solution_kind", "") not in ("", *SOLUTION_TYPES) or stored["sense"] not in ("min", "max"):
         raise TypeError("its sense or its kind of solution is unknown")
+    if not _is_of(stored.get("warnings") or [], list[str]):
+        raise TypeError("its warnings are not a list of texts")
     if not all(len(step) == 2 for step in stored.get("history", ())):
         raise TypeError("a step of its history is not a time and an objective")
     for name in ("sensors", "existing", "cuts"):

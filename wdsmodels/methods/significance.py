@@ -44,6 +44,12 @@ def rank_tests(races: Sequence[Race]) -> list[RankTest]:
     return tests
 
 
+def can_differ(tests: Sequence[RankTest]) -> bool:
+    """Of those on the same n blocks: whether Wilcoxon's least p, 2 / 2ⁿ, passes Holm's correction."""
+    pairs = sum(each.test == "wilcoxon" for each in tests)
+    return pairs * 2.0 ** (1 - tests[0].blocks) < LEVEL
+
+
 def holm(p_values: Floats) -> Floats:
     """The i-th smallest of m is multiplied by m − i + 1, and none ends below a smaller one."""
     order, adjusted = p_values.argsort(), np.empty(len(p_values))

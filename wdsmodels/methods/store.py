@@ -9,12 +9,12 @@ from typing import Any
 
 from wdsmodels.errors import InputError
 from wdsmodels.messages import Notice
-from wdsmodels.methods.result import SCHEMA, Result
+from wdsmodels.methods.result import SCHEMA, Result, Status
 from wdsmodels.tables.text import read_bytes
 
 Record = dict[str, Any]
 RUNS_FILE = "runs.jsonl"
-NO_PROOF = "no_proof"  # the one key of the outcome of an exact method that could not begin. It says why
+NO_PROOF = "no_proof"  # in the outcome of an exact method that could not begin. It says why
 _KINDS = {"schema": int, "id": str, "job": dict, "outcome": dict, "machine": str, "versions": dict}
 _OF_A_RUN = {"instance": str, "problem": str, "options": dict, "method": str}
 
@@ -75,7 +75,9 @@ def _is_whole(job: dict[str, Any], outcome: dict[str, Any]) -> bool:
         return False
     if NO_PROOF in outcome:
         return isinstance(outcome[NO_PROOF], str)
-    Result.from_dict(outcome)
+    result = Result.from_dict(outcome)
+    if result.status == Status.OPTIMAL and result.bound is None:
+        return False
     return isinstance(outcome["nodes"], int) and isinstance(outcome.get("explicit_options", {}), dict)
 
 

@@ -9,7 +9,7 @@ from wdsmodels.messages import printable
 from wdsmodels.methods.races import CONFIDENCE, Race, Standing, races_of
 from wdsmodels.methods.registry import EXACT
 from wdsmodels.methods.result import Result, Status, format_gap, rough_gap, unit_of
-from wdsmodels.methods.significance import LEVEL, RankTest
+from wdsmodels.methods.significance import LEVEL, RankTest, can_differ
 from wdsmodels.problems.search import OPTIMAL_GAP
 from wdsmodels.reporting.placement_views import opening
 from wdsmodels.reporting.race_tables import mean_with_interval
@@ -45,7 +45,7 @@ def report_comparison(report: Report, with_files: bool) -> None:
             report.views.append(_about_tests(tests))
     report.views.append(
         "A gap is how much better the optimum, the bound or the best value is than a run. Hits are the runs that "
-        f"reached the optimum. Evaluations and times are medians. {EXACT} is the exact method."
+        f"reached the optimum, where that is known. Evaluations and times are medians. {EXACT} is the exact method."
     )
     if with_files:
         report.files |= {f"results-{name}": data for name, data in tournament.paper_files().items()}
@@ -64,7 +64,7 @@ def _add_charts(report: Report, races: Sequence[Race]) -> None:
 def _rivals(rows: Sequence[Standing], best: Result) -> str:
     gaps = {row.method: row.median_gap for row in rows if row.method != EXACT and row.median_gap is not None}
     if best.status != Status.OPTIMAL or not gaps:
-        return f"That is by {best.method}, the best of the methods." * (len(rows) > 1)
+        return f"That is by {best.method}, the best of the methods." * (len(rows) > 1 and best.bound is not None)
     reaching = [method for method, gap in gaps.items() if gap <= OPTIMAL_GAP]
     short = [
         f"{method} {rough_gap(gaps[method])}" for method in sorted(gaps, key=gaps.__getitem__) if method not in reaching
@@ -94,5 +94,6 @@ def _about_tests(tests: Sequence[RankTest]) -> str:
         if each.better
     ]
     verdict = "; ".join(wins) or f"no two differ at the level {LEVEL}"
+    verdict += "" if can_differ(tests) else ", nor could they with so few seeds"
     sentences.append(f"By Wilcoxon's test over {tests[0].blocks} seeds, with Holm's correction, {verdict}.")
     return printable(" ".join(sentences))

@@ -20,7 +20,8 @@ from wdsmodels.evaluation.field_sheet import FieldSheet, field_sheet
 from wdsmodels.evaluation.site_facts import SiteFacts
 from wdsmodels.messages import Notice
 from wdsmodels.methods.fronts import COUNTS, count_of
-from wdsmodels.methods.result import SCHEMA, Result, layer_of
+from wdsmodels.methods.races import Race
+from wdsmodels.methods.result import SCHEMA, Result, Status, layer_of
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem
 from wdsmodels.problems.solutions import LeakRanking
@@ -171,7 +172,8 @@ def _is_of(result: Result, problem: Problem) -> bool:
 def _shown(report: Report) -> dict[str, tuple[Result, bool]]:
     """By their keys: of each method's seeds the best, and whether it is a headline.
 
-    Those come first, one for each problem: its first method's; on a front, the knee or the answer to the target.
+    Those come first, one for each problem: the best method's, or of equals the first's; on a front, the knee or the
+    answer to the target.
     """
     results = report.results
     problems = {result.problem for result in results}
@@ -188,7 +190,9 @@ def _shown(report: Report) -> dict[str, tuple[Result, bool]]:
             best[key] = result
     headlines: dict[str, str] = {}
     for key, result in best.items():
-        headlines.setdefault(result.problem, key)
+        leader = best[headlines.setdefault(result.problem, key)]
+        if not report.is_front and leader.status != Status.OPTIMAL and Race("", [leader, result]).best is not leader:
+            headlines[result.problem] = key
         is_knee = report.knee is not None and result.method == results[0].method and count_of(result) == report.knee
         if result is report.chosen or (is_knee and not report.chosen):
             headlines[result.problem] = key

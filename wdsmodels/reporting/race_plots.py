@@ -43,8 +43,8 @@ def draw_convergence(race: Race, axes: Axes) -> None:
     lowest, highest, styles = math.inf, _LINEAR_BELOW, method_styles(race.heuristics)
     for method, runs in race.heuristics.items():
         gaps = np.array([_gaps_at(race, run, grid, race.yardstick) for run in runs])
-        quartiles = np.quantile(gaps, (0.25, 0.5, 0.75), axis=0, method="inverted_cdf")
-        low, median, high = np.where(quartiles < _NO_SOLUTION, quartiles, np.nan)
+        quartiles = np.quantile(gaps, (0.25, 0.5, 0.75), axis=0)
+        low, median, high = np.where(quartiles < _NO_SOLUTION / 4, quartiles, np.nan)
         end = min(int(grid.searchsorted(np.median([_effort(race, run)[-1] for run in runs]))), len(grid) - 1)
         axes.step(grid, median, where="post", label=plain(method), markevery=[end], clip_on=False, **styles[method])
         axes.fill_between(grid, low, high, step="post", color=styles[method]["color"], alpha=0.15, lw=0)

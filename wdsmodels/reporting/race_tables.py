@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from wdsmodels.messages import printable
 from wdsmodels.methods.races import CONFIDENCE, Race, Standing
-from wdsmodels.methods.significance import ACROSS_CASES, LEVEL, RankTest
+from wdsmodels.methods.significance import ACROSS_CASES, LEVEL, RankTest, can_differ
 from wdsmodels.problems.search import OPTIMAL_GAP
 from wdsmodels.reporting.terminal import number
 from wdsmodels.tables.listing import Listing
@@ -65,6 +65,7 @@ def rank_test_table(tests: Sequence[RankTest]) -> Listing:
     for case in dict.fromkeys(each.case for each in tests):
         own = {(each.first, each.second): each for each in tests if each.case == case}
         blocks = f"{next(iter(own.values())).blocks} {'cases' if case == ACROSS_CASES else 'seeds'}"
+        blocks += "" if can_differ(list(own.values())) else ", too few"
         rows.append((case, blocks, *(_test_cell(own.get(pair)) for pair in [(None, None), *pairs])))
     headings = ("case", "blocks", "Friedman", *(f"{first} : {second}" for first, second in pairs))
     title = f"{tests[0].problem}: p by Friedman's test, and by Wilcoxon's with Holm's correction"

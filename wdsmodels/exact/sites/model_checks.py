@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,7 +13,7 @@ from wdsmodels.arrays import Floats, Ints
 from wdsmodels.errors import SolverError
 from wdsmodels.exact.engines.highs import Program
 from wdsmodels.exact.engines.solvers import solve_elsewhere
-from wdsmodels.exact.engines.verdicts import Outcome
+from wdsmodels.exact.engines.verdicts import TOLERANCES, Outcome
 from wdsmodels.formulations.layout import sensor_model
 from wdsmodels.formulations.own import own_constraints
 from wdsmodels.heuristics.sampling import fill_at_random, in_order_of
@@ -82,7 +83,10 @@ class ModelCheck:
         try:
             outcome = self._solved_with(marks)
         except SolverError as failure:  # such as a model that is unbounded
-            cause = Message("it has no optimum with its sites fixed ({cause})", cause=failure.message.rstrip("."))
+            template = (
+                "it has no optimum with its sites fixed ({cause}). Check its bounds, and that `sense` is {sense!r}"
+            )
+            cause = Message(template, cause=failure.message.rstrip("."), sense=self._problem.sense)
             raise DisagreementError(cause) from failure
         if outcome.values is not None:
             self._sizes = np.maximum(self._sizes, np.abs(outcome.values))
@@ -108,10 +112,25 @@ def _difference(problem: SensorProblem, layout: Ints, modelled: float, objective
         template = "with sensors at {sensors:12}, the model gives {modelled:.9g} and `objective` {objective:.9g}"
     else:
         template = (
-            "the model forbids sensors at {sensors:12}, where `objective` gives {objective:.9g}. A rule on the sites "
-            "belongs in `constraints`, where the heuristics keep it too"
+            "the model is infeasible with sensors at {sensors:12}, where `objective` gives {objective:.9g}. A bound or "
+            "a big-M may be too small; and a rule on the sites belongs in `constraints`"
         )
     return Message(template, sensors=sensors, modelled=modelled, objective=objective)
+
+
+class WideRow(NamedTuple):
+    constraint: str
+    ratio: float
+    """Of its largest coefficient to its least."""
+
+
+def badly_scaled_row(model: pyo.ConcreteModel) -> WideRow | None:
+    """The first in which a solver's tolerance on one variable can outweigh a whole unit of another."""
+    for constraint in own_constraints(model):
+        sizes = [abs(a) for a in generate_standard_repn(constraint.body, quadratic=False).linear_coefs if a]
+        if sizes and (ratio := max(sizes) / min(sizes)) * TOLERANCES["highs"].primal > 1:
+            return WideRow(constraint.name, ratio)
+    return None
 
 
 def layouts_to_check(problem: SensorProblem, model: pyo.ConcreteModel, search: Search) -> Iterator[Ints]:

@@ -12,11 +12,11 @@ from wdsmodels.exact.engines.interrupts import abandonable
 from wdsmodels.exact.engines.solvers import BY_MODEL, HIGHS, LINEAR_SOLVERS, find_solver
 from wdsmodels.exact.engines.textbook import solve_sensor_model
 from wdsmodels.exact.sites import enumeration
-from wdsmodels.exact.sites.model_checks import DisagreementError, ModelCheck, layouts_to_check
+from wdsmodels.exact.sites.model_checks import DisagreementError, ModelCheck, badly_scaled_row, layouts_to_check
 from wdsmodels.formulations.own import nonlinear_part, objective_of, own_model
 from wdsmodels.heuristics.greedy import head_start, improve
 from wdsmodels.messages import Message, Notice
-from wdsmodels.problems.search import ONLY_LAYOUT, SIMPLE_BOUND, Abandoned, Clock, Search
+from wdsmodels.problems.search import ONLY_LAYOUT, OPTIMAL_GAP, SIMPLE_BOUND, Abandoned, Clock, Search
 from wdsmodels.problems.sensors import SensorProblem
 
 PROOF, solve_scalable, textbook_model = enumeration.PROOF, enumeration.solve_scalable, own_model
@@ -34,8 +34,14 @@ def solve_textbook(problem: SensorProblem, search: Search, solver: str) -> None:
     _start(problem, search)
     with abandonable(search):
         model = own_model(problem)
-        nonlinear = nonlinear_part(model)
+        nonlinear, wide = nonlinear_part(model), badly_scaled_row(model)
     search.solver = solver = _solver_for(problem, nonlinear, solver)
+    if wide:
+        template = (
+            "In the model of {problem}, the coefficients of {constraint} differ by a factor of {ratio:.0e}. Solvers "
+            "can be wrong on such a model: take a smaller big-M, or other units."
+        )
+        search.warnings.append(Notice("model-badly-scaled", template, problem=problem.name, **wide._asdict()))
     if not len(problem.candidates):
         search.prove(search.objective, by=ONLY_LAYOUT)
         return
@@ -108,7 +114,10 @@ def _solve(problem: SensorProblem, model: pyo.ConcreteModel, search: Search, che
         search.bound = None
         template = "There was no time to check the model of {problem} at the answer, so nothing is proved."
         search.warnings.append(Notice("model-not-checked", template, problem=problem.name))
-    elif search.proved_by in (prover, SIMPLE_BOUND):
+    elif not search.stopped and (search.gap is None or search.gap > max(search.target_gap, OPTIMAL_GAP)):
+        template = "{solver} ended without proving {problem}. Try another solver, or give the variables tighter bounds."
+        search.warnings.append(Notice("solver-gave-up", template, solver=search.solver, problem=problem.name))
+    if search.proved_by in (prover, SIMPLE_BOUND):
         search.proved_by += f"; the model agreed with the objective on {len(checks.agreed)} layouts"
 
 
@@ -122,8 +131,15 @@ def _prove_by_ranges(model: pyo.ConcreteModel, search: Search) -> None:
 
 def _try_to_beat_the_bound(problem: SensorProblem, search: Search, checks: ModelCheck) -> None:
     """By swaps on the objective itself, since a model may be wrong only among the best layouts."""
-    swaps = Search(problem, time_limit=min(_SHARE * search.remaining, _LAST_SECONDS), interrupt=search.interrupt)
-    starts = [search.best] if search.solution is not None else []
-    starts += [np.array(layout, dtype=np.int64) for layout in sorted(map(sorted, checks.agreed))[:_RESTARTS]]
-    for layout in starts:
+    if search.bound is None or search.solution is None:
+        return
+    swaps = Search(problem, time_limit=max(search.remaining, _LAST_SECONDS), interrupt=search.interrupt)
+    others = [np.array(layout, dtype=np.int64) for layout in sorted(map(sorted, checks.agreed))[:_RESTARTS]]
+    for layout in (search.best, *others):
         search.offer(improve(problem, swaps, layout))
+    if swaps.stopped:
+        template = (
+            "The swap search that tries to beat the bound of {problem} was cut short, so its model is less tested "
+            "than usual. Give it more time."
+        )
+        search.warnings.append(Notice("model-partly-checked", template, problem=problem.name))
