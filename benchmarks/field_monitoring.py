@@ -6,6 +6,7 @@ It needs the outside data, and some twelve minutes of CPU. No seed here was used
 import tempfile
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ from wdsmodels.reporting.markdown import markdown_table, write_page
 from wdsmodels.synthetic.scenario import PlantedLeak
 from wdsmodels.synthetic.series import FIRST_DAY
 
-BRISTOL_SEEDS, FORECAST_WEEK = range(100, 116), "2024-05-23"
+BRISTOL_SEEDS, BRISTOL_FLOWS = range(200, 224), (1.0, 2.0)
 REAL_EVENTS = ("2024-05-29", "2024-08-23")  # from which on the weeks of May and August hold a real event
 DRIVEN_SEEDS, DRIVEN_FLOWS, DRIVEN_DAYS = range(500, 510), (1.0, 2.0, 4.0), 35
 DAY = pd.Timedelta(days=1)
@@ -125,12 +126,33 @@ def bristol_case(folder: str, burst: bristol.Burst) -> Case:
     return with_alarm(case, bristol.model(), burst.pipe, live.events)
 
 
-def forecast(flow: float) -> list[float]:
-    rows = bristol.readings(FORECAST_WEEK)[: bristol.learnt_until(FORECAST_WEEK)]
+def forecast(case: tuple[str, float]) -> list[float]:
+    """The shares that are detected, and placed within 300 m."""
+    week, flow = case
+    rows = bristol.readings(week)[: bristol.learnt_until(week)]
     layout = [name for name in bristol.loggers()["id"][rows.columns] if name in bristol.model().junction_ids]
     files = {"readings": rows, "loggers": bristol.FOLDER / "loggers.csv"}
     card = wdsmodels.evaluate(bristol.model(), layout, criteria=["detected", "found"], leak_flow=flow, **files)
     return [card.value("detected"), card.value("found")]
+
+
+def forecasts(cases: dict[bristol.Burst, Case]) -> Iterator[str]:
+    asked = list(product(bristol.WEEKS, BRISTOL_FLOWS))
+    foreseen = dict(zip(asked, on_all_cores(forecast, asked), strict=True))
+
+    def row(name: str, bursts: list[bristol.Burst]) -> tuple[str, ...]:
+        promised = np.mean([foreseen[each.week, each.flow] for each in bursts], axis=0)
+        found = np.mean([(np.isfinite(cases[each].hours), cases[each].miss <= SEARCHED) for each in bursts], axis=0)
+        return name, str(len(bursts)), *(f"{share:.0%}" for share in np.column_stack((promised, found)).ravel())
+
+    rows = [row(week, [each for each in cases if each.week == week]) for week in bristol.WEEKS]
+    rows += [row(f"all, {flow:g} L/s", [each for each in cases if each.flow == flow]) for flow in BRISTOL_FLOWS]
+    yield (
+        "What `evaluate --readings` forecasts from each week's first four days, beside what `monitor` then finds. "
+        "The bursts beside a dead meter count here, as they do in a forecast."
+    )
+    headings = ("week", "bursts", "detected: forecast", "by `monitor`", "within 300 m: forecast", "by `monitor`")
+    yield markdown_table(headings, rows)
 
 
 def listed(events: list) -> str:
@@ -148,7 +170,7 @@ def on_bristol() -> Iterator[str]:
         events = dict(zip(bristol.WEEKS, on_all_cores(partial(bristol_week, folder), bristol.WEEKS), strict=True))
         cases = dict(zip(bursts, on_all_cores(partial(bristol_case, folder), bursts), strict=True))
     metered = [case for burst, case in cases.items() if burst.is_metered]
-    groups = {f"{flow:g} L/s": [case for case in metered if case.flow == flow] for flow in (1.0, 2.0)}
+    groups = {f"{flow:g} L/s": [case for case in metered if case.flow == flow] for flow in BRISTOL_FLOWS}
 
     def until(week: str) -> str | None:
         return next((day for day in REAL_EVENTS if day[:7] == week[:7]), None)
@@ -172,16 +194,8 @@ repair records, so some may be true. Each rival's threshold is the lowest that r
 `benchmarks/monitoring_rivals.py` states both."""
     dead = [case for burst, case in cases.items() if not burst.is_metered]
     yield comparison(groups | {"beside a dead meter": dead}, leak_free, false_alarms)
-    yield placing(metered) + " Those beside a dead meter are not counted here, or below."
-    rows = [
-        (name, *(f"{share:.0%}" for pair in zip(shares, observed, strict=True) for share in pair))
-        for (name, own), shares in zip(groups.items(), on_all_cores(forecast, (1.0, 2.0)), strict=True)
-        for observed in [np.mean([(np.isfinite(case.hours), case.miss <= SEARCHED) for case in own], axis=0)]
-    ]
-    yield "`evaluate --readings`, given the first four days of May's week, forecasts those shares:"
-    yield markdown_table(
-        ("burst", "detected: forecast", "by `monitor`", "within 300 m: forecast", "by `monitor`"), rows
-    )
+    yield placing(metered) + " Those beside a dead meter are not counted here."
+    yield from forecasts(cases)
     yield "All events of the weeks as they stand, but for silent and stuck loggers:"
     yield "\n".join(f"- {week}: {listed(each)}." for week, each in events.items())
 

@@ -10,6 +10,7 @@ from support import DATA, needs_data, network
 from surveyed_town import HOURS, LOGGERS, ROUGHNESS, WITH_THE_MODELS_SETTING, calibrate, survey, town
 
 import wdsmodels
+from wdsmodels.calibration.field_data import FieldData
 from wdsmodels.calibration.hydrants import hydrant_flows
 from wdsmodels.estimation.observations import observe
 from wdsmodels.network.reading_settings import ReadingSettings
@@ -83,6 +84,14 @@ def test_a_column_of_hydrant_tests_that_is_not_read_is_named():
     test = {"id": "J33", "start": "8:30", "end": "9:30", "flow": 10, "unit": "gpm"}
     (warning,) = hydrant_flows([test], observe(survey(town()), network(town())), ReadingSettings())[1]
     assert "the column 'unit' is not used" in warning
+
+
+def test_a_short_hydrant_test_in_a_long_survey_is_among_the_fitted_rows():
+    observed = observe(survey(town(), hours=range(200)), network(town()))
+    for hour in range(40, 48):
+        test = {"id": "J33", "start": f"{hour - 1}:30", "end": f"{hour}:30", "flow": 10}
+        data = FieldData(observed, hydrant_flows([test], observed, ReadingSettings())[0], None)
+        assert hour in data.spread_rows(np.ones(200, dtype=bool), each=12)
 
 
 def test_a_hydrant_test_that_does_not_fit_is_named():

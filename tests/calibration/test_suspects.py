@@ -64,6 +64,18 @@ def test_a_closure_that_fills_the_tanks_is_named_and_the_unit_is_not_blamed():
 
 
 @pytest.mark.slow
+def test_what_is_left_of_a_grave_closure_is_no_second_suspect():
+    model = wdsmodels.load("net3")
+    loggers = np.array([model.node_ids.index(name) for name in LOGGERS_OF_NET3])
+    assert len(wdsmodels.calibrate(model, planted(model, loggers, 8000, ["321"]).readings).suspects) == 1
+
+
+def test_absolute_pressures_do_not_pass_for_a_wrong_head():
+    with pytest.raises(wdsmodels.InputError, match="absolute pressures"):
+        calibrate(survey(town()) + 10.3, loggers=WITH_THE_MODELS_SETTING)
+
+
+@pytest.mark.slow
 def test_a_rival_that_only_its_own_fit_shows_to_be_better_is_named():
     model = wdsmodels.load("net3")
     loggers = np.array([model.node_ids.index(name) for name in LOGGERS_OF_NET3])

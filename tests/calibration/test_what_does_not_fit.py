@@ -74,8 +74,8 @@ def test_the_roughness_error_widens_where_pipes_differ_more_and_not_if_it_is_giv
 
 @needs_data
 @pytest.mark.slow
-@pytest.mark.parametrize("pipes", [("link_0774", "link_2052"), ("link_0465", "link_0103")])
-def test_a_fitted_error_does_not_hide_a_second_throttled_valve(pipes):
+@pytest.mark.parametrize(("pipes", "seed"), [(("link_0774", "link_2052"), 7), (("link_0465", "link_0103"), 0)])
+def test_a_fitted_error_does_not_hide_a_second_throttled_valve(pipes, seed):
     model = wdsmodels.load(DATA / "stoke-lane/model.inp")
     names = pd.read_csv(DATA / "stoke-lane/pressures.csv", index_col=0).columns
     loggers = np.array([model.node_ids.index(name) for name in names])
@@ -83,7 +83,10 @@ def test_a_fitted_error_does_not_hide_a_second_throttled_valve(pipes):
     velocities = snapshot(model, "peak").flow[links] / (np.pi / 4 * model.diameter[links] ** 2)
     losses = 3 * 2 * GRAVITY / velocities**2  # 3 m each
     real = edited(model, Edits(minor_loss=dict(zip(pipes, losses.tolist(), strict=True))))
-    truth = surveys.survey(real, loggers, surveys.SurveyErrors(demand_error=0.1), np.random.default_rng(0))
+    rng = np.random.default_rng(seed)
+    if seed:  # the draws of that case of the benchmark, in which the first suspect leaves the roughness error wide
+        rng.permutation(np.count_nonzero(np.abs(snapshot(model, "peak").flow[model.pipes]) > 1e-3))
+    truth = surveys.survey(real, loggers, surveys.SurveyErrors(demand_error=0.1), rng)
     suspects = wdsmodels.calibrate(model, truth.readings).suspects
     assert sorted(len({each.link, *each.alike} & {*pipes}) for each in suspects) == [1, 1]
 

@@ -217,8 +217,8 @@ def _about_meters(fitted: Fit) -> Iterator[Notice]:
     for column in np.flatnonzero(sensors.is_flow & target.used.any(axis=0)).tolist():
         read, misses = target.measured[target.sensor_of == column], fitted.residuals[target.sensor_of == column]
         miss = float(misses.mean())
-        share = DIAGNOSIS.steady_meter_miss if abs(miss) > misses.std() > 0 else DIAGNOSIS.meter_miss
-        if abs(miss) > max(share * np.abs(read).mean(), DIAGNOSIS.much_noise * target.errors.of_meters(read).mean()):
+        by_noise = DIAGNOSIS.much_noise * target.errors.of_meters(read).mean()
+        if abs(miss) > max(DIAGNOSIS.meter_miss * np.abs(read).mean(), by_noise):
             yield Notice("meter-miss", template, sensor=sensors[column].name, miss=miss)
 
 

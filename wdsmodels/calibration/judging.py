@@ -46,15 +46,13 @@ class AccountJudge:
 
     def __init__(self, plain: Fit, limits: ScaleLimits) -> None:
         self.target, self._limits, self._plain_fit = plain.target, limits, plain
-        self._in_tests = self.target.replica.data.is_test[self.target.rows][self.target.row_of]
         #: The deviance that one link must save. Each of n links has the prior 1/n, and is named at some odds.
         self.price = float(2 * np.log(SUSPECTS.odds * len(plain.unknowns.network.link_ids)))
         self._by_demand: dict[Account, float] = {}
         self.plain = self.account(plain)
 
     def explained(self, covariance: RobustCovariance, innovations: Floats) -> Explained:
-        """A hydrant test is what shows a shut link best, so none of its readings is an outlier."""
-        return Explained(covariance.adapted(innovations, self._limits, self._in_tests), innovations)
+        return Explained(covariance.adapted(innovations, self._limits), innovations)
 
     def account(self, fitted: Fit) -> Account:
         return Account(fitted, self.explained(fitted.covariance, fitted.innovations))
@@ -88,7 +86,7 @@ class AccountJudge:
         if account not in self._by_demand:
             innovations, limits = account.fit.innovations, {**self._limits, "lasting demand": SCALES.lasting_demand}
             wider = account.covariance.with_parts({"lasting demand": self._lasting_demand})
-            explained = Explained(wider.adapted(innovations, limits, self._in_tests), innovations)
+            explained = Explained(wider.adapted(innovations, limits), innovations)
             self._by_demand[account] = saving(account.explained, explained)
         return self._by_demand[account]
 

@@ -67,10 +67,8 @@ def _misses(fitted: Fit, rows: Ints, anomalies: Anomalies) -> Floats:
 
 
 def _harms(with_it: Floats, without: Floats) -> bool:
-    """By the mean absolute miss, at the loggers where the two differ most, and by more than chance."""
-    both = np.isfinite(with_it + without)
-    differences = np.where(both, np.abs(with_it - without), 0).sum(axis=0)
-    counted = both & (differences >= SUSPECTS.concerned * differences.max(initial=0))
+    """By the mean absolute miss, and by more than chance."""
+    counted = np.isfinite(with_it + without)
     losses = np.where(counted, np.abs(with_it) - np.abs(without), 0).sum(axis=1)
     by_chance = SUSPECTS.harm_deviations * losses.std() * np.sqrt(len(losses))
     return bool(losses.sum() > max(by_chance, SUSPECTS.harm * np.abs(without[counted]).sum()))

@@ -169,10 +169,7 @@ def _residuals(fitted: Fit, run: ModelRun) -> Floats:
 
 
 def _in_agreement(fitted: Fit, rows: Ints) -> Fit:
-    """New values move the unread tanks and their pumps, and offsets move the boundaries, in these rows.
-
-    The fit follows while that helps.
-    """
+    """The fitted offsets move the boundaries, in these rows. The fit follows while that helps."""
     target, replica = fitted.target, fitted.target.replica
 
     def misfit(fitted: Fit, run: ModelRun) -> float:
@@ -181,9 +178,7 @@ def _in_agreement(fitted: Fit, rows: Ints) -> Fit:
     _, run = _run(fitted, rows)
     for _ in range(FITTING.reruns):
         followed = replica.conditions
-        moves = (run.conditions[row].point.levels - followed[row].point.levels for row in target.rows)
-        has_moved = max(np.abs(each).max(initial=0) for each in moves) >= FITTING.level_tolerance
-        if not (has_moved or _boundaries_moved(fitted)) or target.clock.stopped:
+        if not _boundaries_moved(fitted) or target.clock.stopped:
             break
         replica.follow(run.conditions)
         again = fit(target, fitted.unknowns, fitted.coordinates, near=fitted)

@@ -1,7 +1,8 @@
 """The tuned numbers of `calibrate`. A deviance of 1 is one standard deviation, and of 9 three.
 
 A field that names no source is a round figure, chosen by judgement while watching planted surveys of Net3 and Modena,
-and Stoke Lane's readings. `benchmarks/calibration.py` tries the whole on other seeds.
+and Stoke Lane's readings. `benchmarks/calibration.py` tries the whole on other seeds. Each special case here is needed
+by a test of a fault, or by a figure of the reports.
 """
 
 from collections.abc import Mapping
@@ -122,11 +123,9 @@ class FitRules:
     converged: float = 0.5
     inner_converged: float = 0.1
     reruns: int = 2
-    """Of the calibrated model, whose unread tanks move otherwise."""
-    level_tolerance: float = 0.05
-    """Metres by which they may."""
+    """Of the calibrated model, whose offsets move the boundaries."""
     boundary_tolerance: float = 0.5
-    """The same for the offset of a boundary's logger. The linearisation carries less."""
+    """Metres by which the offset of a boundary's logger may change with no rerun. The linearisation carries less."""
 
 
 @dataclass(frozen=True)
@@ -156,14 +155,12 @@ class SuspectRules:
     rough_pipes: int = 2
     head_trials: int = 2
     least_rise: float = 0.6
-    """Metres: twice the usual offset. Under this, a head cannot be told from the datum of the loggers."""
+    """Metres: twice the usual offset. Under this, a head cannot be told from the loggers' datum, as at Stoke Lane."""
     outdone: float = 3.0
     """Where links save so many times what heads do, the heads only stood in for them, and no second search is made."""
     later_rows: int = 32
     """For each sensor, of the days that were not fitted, at which a suspect is tried."""
     fewest_later_rows: int = 6
-    concerned: float = 0.25
-    """Of the most that a suspect changes any logger's later readings: those that it changes less do not judge it."""
     harm: float = 0.02
     """The share by which it must raise their mean miss, to be dropped. Less is a tie."""
     harm_deviations: float = 2.0
@@ -263,7 +260,7 @@ class DiagnosisRules:
     meter_miss: float = 0.1
     """Of its mean flow."""
     steady_meter_miss: float = 0.03
-    """The same, where the miss is above its own scatter."""
+    """The same for a district's demand, where the miss is above its own scatter."""
     steady_offset: float = 0.25
     """Of a large offset: the most that a logger may scatter about it, for that to be its height."""
     steady_scatter: float = 1.0

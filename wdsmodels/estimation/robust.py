@@ -76,16 +76,14 @@ class RobustCovariance(CovarianceModel):
         correlation = np.clip(correlation, 0, ROBUSTNESS.most_correlation)
         return float((1 + correlation) / (1 - correlation))
 
-    def adapted(
-        self, residuals: Floats, limits: ScaleLimits, trusted: Mask | None = None, sets_aside: bool = True
-    ) -> Self:
-        """With the likeliest scales within the limits. No reading that is `trusted` counts as an outlier."""
+    def adapted(self, residuals: Floats, limits: ScaleLimits, sets_aside: bool = True) -> Self:
+        """With the likeliest scales within the limits."""
         limits = {name: each for name, each in limits.items() if name in self.parts}
         current = self
         for _ in range(ROBUSTNESS.rounds):
             following = current.rescaled(current.likelier_scales(residuals, limits))
             if sets_aside:
-                outliers = current._next_outliers(residuals, trusted)
+                outliers = current._next_outliers(residuals)
                 following = replace(following, outliers=outliers, wrong_heights=current._next_wrong_heights(residuals))
             if current._is_near(following):
                 break
@@ -98,13 +96,12 @@ class RobustCovariance(CovarianceModel):
         is_settled = all(np.allclose(*pair, rtol=ROBUSTNESS.settled_variance, atol=0) for pair in pairs)
         return is_settled and max(moves, default=0) < ROBUSTNESS.settled_scale
 
-    def _next_outliers(self, residuals: Floats, trusted: Mask | None) -> Floats:
+    def _next_outliers(self, residuals: Floats) -> Floats:
         """Where all scatter more than the covariance says, the threshold widens with their median."""
         errors = self.gaussian
         widening = max(1.0, float(np.median(np.abs(errors.studentised(residuals)))) / MEDIAN_SIZE)
         threshold = ROBUSTNESS.outlier * widening
-        variances = _excess(errors.weigh(residuals), errors.precision.diagonal(), self.outliers, threshold)
-        return variances if trusted is None else np.where(trusted, 0, variances)
+        return _excess(errors.weigh(residuals), errors.precision.diagonal(), self.outliers, threshold)
 
     def _next_wrong_heights(self, residuals: Floats) -> Floats:
         sensors = len(self.wrong_heights)

@@ -133,7 +133,7 @@ class Balances:
         weeks_unseen = np.clip(days_unseen / 7, 0, NIGHTS.longest_drift)
         variance = scatter**2 * averaging + (NIGHTS.drift * flow) ** 2 * weeks_unseen
         deviation = float(np.sqrt(variance) + TINY)
-        return Rise(float(rises.mean()), deviation, float(rises[-1]), float(flow), rows, bool(is_nightly))
+        return Rise(float(rises.mean()), deviation, float(flow), rows, bool(is_nightly))
 
     def night_deviations(self) -> Floats:
         """In L/s, by pipe: that of the last night's rise in its district. It is infinite with no balance."""

@@ -156,7 +156,7 @@ class Causes:
     @cached_property
     def _of_slips_beside_a_leak(self) -> Fits:
         fits = Slip().beside_a_leak(self._change, self._evidence, self._by_leak)
-        is_slip = self._change.sensors.is_pressure & (np.abs(fits.sizes) >= LEAKS.least_slip_beside_a_leak)
+        is_slip = self._change.sensors.is_pressure
         return fits._replace(log_evidence=np.where(is_slip, fits.log_evidence, -np.inf))
 
 

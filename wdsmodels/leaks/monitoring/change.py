@@ -77,7 +77,7 @@ class Change:
             "sensors": white + weeks * drift**2 + in_gaps,
             "scatter": scatter - np.diag(white),
             "slopes": normal.of_slopes(self._difference(history.features)),
-            "drift": self._of_drift(weeks + min(unseen, DRIFT.weeks[1]), of_demands["demand"]),
+            "drift": self._of_drift(weeks, of_demands["demand"]),
             "boundaries": gram(self._mean(lambda state: state.boundaries)),
             "unwatched": self._of_unwatched(),
             "unmodelled": self._of_unmodelled() + nothing,
@@ -132,8 +132,6 @@ class Change:
         """What is not known of a leak that is taken out: its effect in other states, and how it has grown."""
         now, then = self.effect_of(leak), self.history.effect(leak, self._earlier, flow=1.0).mean(axis=0)
         covariance = (DRIFT.unseen_share * leak.flow) ** 2 * np.outer(now - then, now - then)
-        if len(self.rows) < 24:
-            covariance += (self._misfit * leak.flow) ** 2 * np.outer(now, now)
         if leak.is_growing:
             last_fit = leak.hours[-1]
             rate = abs(leak.flow - leak.flow_at(last_fit - DRIFT.growth_hours)) / DRIFT.growth_hours
@@ -196,15 +194,6 @@ class Change:
         best = np.abs(outputs).argmax()
         statistic = outputs[best] ** 2
         weights = self.filters[best] * np.sign(outputs[best])
-        for leak in self.others:  # there are few, so the end of one takes less to show
-            (drop,) = -self.flows_of([leak])
-            ended = (drop / self.deviation_of(leak)) ** 2 * ALARMS.threshold / ALARMS.repair_threshold
-            if drop > (1 - DRIFT.unseen_share) * leak.flow and ended > statistic:
-                statistic, weights[self.kept] = ended, -self.errors.weigh(self.effect_of(leak)[self.kept])
-        # A change like no cause counts by how far its χ² is beyond twice its mean, if no cause has a quarter of that.
-        beyond = self.chi_square - 2 * len(self.residuals)
-        if beyond > max(4 * statistic, 2 * ALARMS.threshold):
-            statistic, weights[self.kept] = beyond, self.errors.weigh(self.residuals)
         return float(statistic), weights
 
     def least_flows(self) -> Floats:

@@ -19,7 +19,7 @@ Relearning  Its time is up                                                      
 ==========  ===========================================================  ===========  ==========
 
 A state with a star is entered at once, and takes this hour's step too. After an unexplained change is announced,
-the next state is Relearning. The night watch runs in every state, and what it announces ends a hold.
+the next state is Relearning. The night watch runs in every state.
 """
 
 from dataclasses import dataclass
@@ -66,7 +66,7 @@ class Detector:
     def __init__(self, history: History, loggers: LoggerWatch, incidents: list[Incident]) -> None:
         self._history, self._loggers, self._incidents = history, loggers, incidents
         self._windows = Windows(history)
-        self._ledger = Ledger(history, self._windows, loggers)
+        self._ledger = Ledger(history, self._windows)
         self._night_watch = NightWatch(history, self._windows, self._ledger, loggers, incidents)
         self._learn_from = 0
         self.state: AlarmState = Watching()
@@ -83,10 +83,7 @@ class Detector:
             case _:
                 self._history.is_relearnt[:] = False
                 self.state = self._while_watching()
-        known = len(self._incidents)
         self._night_watch.look()
-        if len(self._incidents) > known and isinstance(self.state, Holding):
-            self.state = Watching()
         if now % 24 == 0:
             self._end_day()
 
@@ -183,9 +180,5 @@ class Detector:
 
 
 def _overtakes(judgement: Judgement, earlier: DatedChange) -> bool:
-    """Whether the new judgement is of a second change, and not of the earlier one.
-
-    It is if it began later and is no logger's fault; or if what was a step now looks like a ramp, as two steps do.
-    """
-    is_later = judgement.cause is not NewCause.LOGGER and judgement.dated.start > earlier.start + ALARMS.least_hours
-    return is_later or (earlier.onset.is_sudden and judgement.dated.onset.is_gradual)
+    """Whether the new judgement is of a second change: one that began later, and is no logger's fault."""
+    return judgement.cause is not NewCause.LOGGER and judgement.dated.start > earlier.start + ALARMS.least_hours

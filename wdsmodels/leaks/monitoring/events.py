@@ -20,8 +20,6 @@ class Rise(NamedTuple):
 
     flow: float
     deviation: float
-    latest: float
-    """On the last of its days."""
     usual: float
     """The balance that it rose from."""
     rows: Ints
@@ -33,13 +31,9 @@ class Rise(NamedTuple):
         return self.flow / self.deviation
 
     @property
-    def is_of_one_night(self) -> bool:
-        return len(self.rows) <= NIGHTS.hours
-
-    @property
     def is_a_step(self) -> bool:
         """A leak that grows would have raised an alarm before one night could show so much."""
-        return self.is_of_one_night and self.score > NIGHTS.sudden
+        return len(self.rows) <= NIGHTS.hours and self.score > NIGHTS.sudden
 
 
 class Likeness(NamedTuple):

@@ -5,20 +5,19 @@ import numpy as np
 from wdsmodels.arrays import Floats
 from wdsmodels.estimation.changes import Series, onset_of
 from wdsmodels.leaks.monitoring.balances import District
-from wdsmodels.leaks.monitoring.causes import Causes, NewCause
+from wdsmodels.leaks.monitoring.causes import Causes
 from wdsmodels.leaks.monitoring.change import Change, middle
 from wdsmodels.leaks.monitoring.events import Incident, KnownLeak, Place, Rise
 from wdsmodels.leaks.monitoring.history import History
 from wdsmodels.leaks.monitoring.judging import DatedChange
-from wdsmodels.leaks.monitoring.loggers import LoggerWatch
 from wdsmodels.leaks.monitoring.placing import anywhere_in
 from wdsmodels.leaks.monitoring.tuning import ALARMS, LEAKS, NIGHTS
 from wdsmodels.leaks.monitoring.windows import Windows
 
 
 class Ledger:
-    def __init__(self, history: History, windows: Windows, loggers: LoggerWatch) -> None:
-        self._history, self._windows, self._loggers = history, windows, loggers
+    def __init__(self, history: History, windows: Windows) -> None:
+        self._history, self._windows = history, windows
         self._baselines: dict[KnownLeak, range] = {}  # of the leaks that came last, and can still be placed better
 
     def add(self, found: DatedChange, incident: Incident) -> None:
@@ -38,14 +37,6 @@ class Ledger:
         incident.leak, leak.metered, leak.within = leak, rise, district.share
         self._enter(leak, change)
         self._history.refresh()
-
-    def move(self, leak: KnownLeak, district: District, rise: Rise) -> None:
-        """Into the district whose balance shows it."""
-        history = self._history
-        leak.metered, leak.within = rise, district.share
-        change = Change(history, self._windows.before(leak.start), range(leak.start + 1, history.count), leak)
-        self._place(leak, change, self._placed(change, district.share))
-        history.refresh()
 
     def revise(self, leak: KnownLeak, found: DatedChange, incident: Incident) -> bool:
         """After an alarm that a known leak explains. Tells whether it has ended, and the incident is its repair."""
@@ -86,11 +77,6 @@ class Ledger:
         leak.reaches(leak.flow + more / leak.scale, since, now - 1)
         leak.grows(now)
         self._history.refresh()
-
-    def is_denied(self, leak: KnownLeak) -> bool:
-        """Whether its district has a balance, which shows under half of it."""
-        rise = self._rise_of(leak, self._history.count)
-        return rise is not None and rise.flow < min(LEAKS.gone * leak.flow, NIGHTS.suspicious * rise.deviation)
 
     def refit(self) -> None:
         """The steady leaks for which it is time."""
@@ -163,7 +149,7 @@ class Ledger:
         self._history.leaks.append(leak)
 
     def _hours_without(self, leak: KnownLeak, baseline: range) -> Change | None:
-        """A burst's last hours, if they are like those before it, by the pressures and by its district's balance."""
+        """A burst's last hours, if they are like those before it."""
         history, now = self._history, self._history.count
         # A leak may stand still with a pump. So under other pumps than at its alarm, it takes a whole day to tell.
         regimes_at_alarm = history.regimes(leak.start, leak.incident.detected + 1)
@@ -176,11 +162,7 @@ class Ledger:
             return None
         (left,) = latest.flows_of([leak])
         has_clearly_fallen = (leak.flow - left) ** 2 >= ALARMS.repair_threshold * latest.deviation_of(leak) ** 2
-        if left > LEAKS.gone**2 * leak.flow or not has_clearly_fallen:
-            return None
-        rise = self._rise_of(leak, now, first)
-        is_still_metered = rise and rise.flow > max(LEAKS.gone * leak.scale * leak.flow, rise.deviation)
-        return None if is_still_metered else latest
+        return latest if left <= LEAKS.gone**2 * leak.flow and has_clearly_fallen else None
 
     def _end_draw(self, leak: KnownLeak, baseline: range, latest: Change) -> None:
         """Date its end, and fit it to the hours that it ran. It gets no repair, since it is as likely a draw."""
@@ -197,8 +179,7 @@ class Ledger:
 
     def _take_rise(self, leak: KnownLeak, until: int, first: int | None = None) -> None:
         rise = self._rise_of(leak, until, first)
-        has_a_night = leak.metered and leak.metered.is_nightly
-        if rise and rise.score > NIGHTS.confirmed and (rise.is_nightly or not has_a_night):
+        if rise and rise.score > NIGHTS.confirmed:
             leak.metered = rise
 
     def _rise_of(self, leak: KnownLeak, until: int, first: int | None = None) -> Rise | None:
@@ -247,15 +228,7 @@ class Ledger:
         change = Change(history, self._baselines[leak], after, leak)
         if not change.kept.any() or change.flows_of([leak])[0] <= LEAKS.gone * leak.flow:
             return
-        placing = Causes(change, within=leak.within).place()
-        # A logger that slips within hours of a burst is in no baseline, and shows only as the burst's misfit.
-        if not leak.is_growing:
-            causes = Causes(change, placing)
-            if causes.chances(is_sudden=True)[NewCause.BOTH] > ALARMS.sure:
-                self._loggers.is_off(history, causes.culprit(beside_a_leak=True), leak.start, "slip")
-                change = Change(history, change.before, after, leak)
-                placing = Causes(change, within=leak.within).place()
-        self._place(leak, change, placing.place)
+        self._place(leak, change, self._placed(change, leak.within))
         history.refresh()
         is_long = now - leak.start > LEAKS.refit_hours[-1]  # a few hours cannot tell a step from a ramp
         if is_long and not leak.is_growing and leak.within is None:

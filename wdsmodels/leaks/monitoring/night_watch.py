@@ -41,11 +41,6 @@ class _OppositeSteps(NamedTuple):
         """The χ² by which the meter fits better than one real step, with the other by chance."""
         return min(self.own.score**2, self.opposite.score**2) - min(self.imbalance, NIGHTS.leak_price)
 
-    @property
-    def may_be_the_meter(self) -> bool:
-        """By one night, in which the two cancel."""
-        return self.own.is_of_one_night and self.lead > 0 and self.imbalance < NIGHTS.cancelling
-
 
 class NightWatch:
     def __init__(
@@ -60,18 +55,11 @@ class NightWatch:
         if self._balances.last_night == self._judged:
             return
         self._judged = self._balances.last_night
-        for leak in self._history.leaks:
-            if not (leak.metered and leak.metered.is_nightly):
-                self._ledger.measure(leak)
         rises = self._rises()
         while clear := [each for each in self._opposite_steps(rises) if each.lead > NIGHTS.meter_price]:
             self._blame_a_meter(min(clear, key=lambda each: each.imbalance))
             rises = self._rises()
-        # A meter that may be at fault is given one more night.
-        waiting = [each.district for each in self._opposite_steps(rises) if each.may_be_the_meter]
         for district, rise in rises.items():
-            if district in waiting:
-                continue
             if rise.flow > 0:
                 self._judge_rise(district, rise)
             else:
@@ -80,13 +68,12 @@ class NightWatch:
             self._ledger.measure(leak)
 
     def _rises(self) -> dict[District, Rise]:
-        """Each district's clearest, of either sign, over the last night or the last few. It must still hold."""
+        """Each district's clearest, of either sign, over the last night or the last few."""
         balances, clearest = self._balances, {}
         spans = [rows for count in NIGHTS.spans if len(rows := balances.nights(count))]
         for district in balances.districts(balances.nights(1)):
-            rises = [rise for rows in spans if (rise := balances.rise(district, rows))]
-            if lasting := [rise for rise in rises if rise.latest * rise.flow >= LEAKS.gone * rise.flow**2]:
-                clearest[district] = max(lasting, key=lambda rise: abs(rise.score))
+            if rises := [rise for rows in spans if (rise := balances.rise(district, rows))]:
+                clearest[district] = max(rises, key=lambda rise: abs(rise.score))
         return clearest
 
     def _opposite_steps(self, rises: dict[District, Rise]) -> list[_OppositeSteps]:
@@ -130,9 +117,6 @@ class NightWatch:
         if grown := [leak for leak in self._leaks_in(district) if self._may_have_grown(leak, rise)]:
             self._ledger.grow(grown[-1], rise.flow, start)
             return
-        if misplaced := self._unconfirmed(rise):
-            self._ledger.move(misplaced, district, rise)
-            return
         incident = Incident("leak", start, self._history.count - 1, change.clearest())
         self._describe([incident], change, rise)
         self._ledger.add_metered(change, incident, district, rise)
@@ -175,13 +159,6 @@ class NightWatch:
         """One that came by degrees may go on so, and while it is young it may go fast."""
         is_another_burst = rise.is_a_step and rise.flow > leak.scale * leak.flow
         return not leak.is_burst and (self._history.count - leak.start < LEAKS.young_hours or not is_another_burst)
-
-    def _unconfirmed(self, rise: Rise) -> KnownLeak | None:
-        """A leak that began with this rise, and that the pressures put in a district whose balance has not shown it."""
-        for leak in self._history.leaks:
-            if leak.flow and leak.start in self._balances.possible_starts(rise) and self._ledger.is_denied(leak):
-                return leak
-        return None
 
     def _is_worth_an_alarm(self, rise: Rise) -> bool:
         return abs(rise.flow) >= ALARMS.least_flow * self._history.twin.usual_demand

@@ -75,7 +75,7 @@ class Stretch:
         linear = self._change.by_leak[pipe]
         tried = max(flow, LEAKS.least_tried * self._change.usual_demand)
         correction = self.correction(pipe, self._sign * tried, position)
-        if not np.abs(correction).max() < LEAKS.largest_correction * np.abs(linear).max():
+        if not np.isfinite(correction).all():
             return np.full(len(linear), np.inf)
         self.corrections[pipe] = correction
         return self._sign * flow * (linear + correction[self._change.kept])

@@ -14,7 +14,6 @@ class PumpCheck:
     def __init__(self, switches: int) -> None:
         self._running = np.full(switches, np.nan)
         self._residuals = deque[Floats](maxlen=RULES.recent_hours)
-        self._denials = deque[int | None](maxlen=RULES.recent_hours)
 
     def denied(self, running: Floats, residuals_denying: Callable[[int | None], Floats]) -> int | None:
         """The switch whose meter is wrong in this hour, if any.
@@ -24,26 +23,22 @@ class PumpCheck:
         denied, residuals = None, residuals_denying(None)
         # One that runs on is not questioned, since its stopping could stand in for a burst.
         questioned = np.flatnonzero((running == 0) | (running > self._running)).tolist()
-        distrusted = {each for each in questioned if self._denials.count(each) >= RULES.distrusted_after}
-        unusual = 1.0 if distrusted else RULES.unusual_misfit
-        if questioned and (misfit := self._misfit_if_unusual(residuals, unusual)):
+        if questioned and (misfit := self._misfit_if_unusual(residuals)):
             as_read = misfit(residuals)
             for switch in questioned:
-                share = RULES.misfit_left_if_distrusted if switch in distrusted else RULES.misfit_left
-                if misfit(residuals := residuals_denying(switch)) < share * as_read:
+                if misfit(residuals := residuals_denying(switch)) < RULES.misfit_left * as_read:
                     denied = switch
                     break
             else:
                 residuals = residuals_denying(None)
         self._running = np.where(np.arange(len(running)) == denied, 1 - running, running)
         self._residuals.append(residuals)
-        self._denials.append(denied)
         return denied
 
-    def _misfit_if_unusual(self, residuals: Floats, times: float) -> Callable[[Floats], float] | None:
+    def _misfit_if_unusual(self, residuals: Floats) -> Callable[[Floats], float] | None:
         """The Mahalanobis distance from the recent hours, since demands can move the loggers as far as a pump does.
 
-        None unless these residuals are so many `times` as far as the median hour.
+        None unless these residuals are much further than the median hour.
         """
         recent = np.reshape(self._residuals, (len(self._residuals), len(residuals)))
         is_read = np.isfinite(residuals) & (np.isfinite(recent).sum(axis=0) >= RULES.fewest_recent_hours)
@@ -59,4 +54,4 @@ class PumpCheck:
             return float(np.sqrt(errors.chi_square(other[is_read] - usual)))
 
         typical = np.median(np.linalg.norm(errors.whiten(earlier), axis=1))
-        return misfit if misfit(residuals) > times * typical else None
+        return misfit if misfit(residuals) > RULES.unusual_misfit * typical else None

@@ -1,7 +1,8 @@
 """The tuned numbers of `monitor`. Times are in hours, unless a field says otherwise.
 
 A field that names no source is a round figure, chosen by judgement on simulated series of L-Town and C-Town.
-`benchmarks/monitoring.py` tries the whole on other seeds.
+`benchmarks/monitoring.py` tries the whole on other seeds. Each special case here is needed by a test of a fault, or
+by a figure of the reports.
 """
 
 from dataclasses import dataclass
@@ -135,7 +136,7 @@ class AlarmRules:
     threshold: float = 30.0
     """5.5 deviations, which chance passes once in 10⁷ looks. A year has some 10⁵ that differ."""
     slow_threshold: float = 38.0
-    """For a change that is no clear step, since demands may wander further than was seen."""
+    """For a change that is no clear step. At the usual one, C-Town's wandering demands raise false events."""
     repair_threshold: float = 20.0
     """For the end of a known leak, of which there are few to try."""
     clear: float = 60.0
@@ -206,7 +207,7 @@ class NightRules:
     root_error: float = 0.06
     """Times the root of the flow in L/s, for households that draw at random. Bristol has 0.07 for both together."""
     by_day: float = 2.5
-    """Times those, in other hours than a whole night."""
+    """Times those, in other hours than a whole night. It keeps a day's rough balance from overruling the pressures."""
     prior_days: float = 4.0
     """The weight of that expectation."""
     lasting: float = 0.4
@@ -220,9 +221,10 @@ class NightRules:
     threshold: float = 4.5
     """Standard deviations for a leak, where the pressures say nothing. At 3.6, each simulated town had five a year."""
     most_in_common: float = 0.25
-    """The largest share of a night's flow that is put down to the weather."""
+    """The largest share of a night's flow that is put down to the weather. With none, L-Town has false leaks."""
     by_pressures: tuple[float, float] = (-6.0, 2.0)
-    """The least and the most log odds that they may add. They move the threshold between 5.7 and 4."""
+    """The least and the most log odds that they may add. They move the threshold between 5.7 and 4.
+    Without them, a third of the 1 L/s bursts that are found under real demands are missed."""
     sudden: float = 7.0
     """Standard deviations in one night, from which a leak is a burst."""
     suspicious: float = 3.0
@@ -233,8 +235,6 @@ class NightRules:
     """Twice the log of the odds against a meter's fault, beside a leak."""
     leak_price: float = 8.0
     """The same for a leak that begins with that fault."""
-    cancelling: float = 2.0
-    """The χ² under which two opposite steps add up to nothing."""
     trust: float = 0.6
     """The power of the pressures' likelihood, in placing a leak that they did not raise. At 1, a quarter of Bristol's
     planted bursts were outside their 90% area."""
@@ -258,8 +258,6 @@ class LeakRules:
     """That one known leak has ended or grown."""
     slip_and_leak_prior: float = 0.0075
     """That a logger slips within hours of a burst."""
-    least_slip_beside_a_leak: float = 0.2
-    """Metres. Less is the leak's own misfit."""
     flow_misjudged: float = 0.2
     """The share by which two estimates of one flow differ."""
     whole_repair: float = 5.0
@@ -271,7 +269,7 @@ class LeakRules:
     most_corrected: float = 0.3
     """Of its flow: the most that a settled leak can seem to rise at once."""
     burst_grows: float = 0.03
-    """The odds that a burst begins to grow, against those for a leak that came by degrees."""
+    """The odds that a burst begins to grow, against a gradual leak's. At 1, L-Town misses a burst."""
     young_hours: int = 96
     """For which a leak may still grow fast."""
     gone: float = 0.5
@@ -294,8 +292,6 @@ class LeakRules:
     """That stand for all those of a stretch: low, middling and high demand."""
     least_tried: float = 1e-3
     """Of the usual demand. A smaller leak is lost in the solver's rounding."""
-    largest_correction: float = 3.0
-    """Times the linear effect. Beyond it, a valve has switched or a zone has lost its supply."""
     most_centres: int = 300
     """The likeliest pipes, which are counted round each pipe to start at."""
     as_good: float = 0.01
@@ -342,9 +338,6 @@ class SensorFaultRules:
     """The same, as a multiple of the recent hours'."""
     misfit_left: float = 0.4
     """The share that may be left with the pump in its other state, for its meter to be denied."""
-    distrusted_after: int = 2
-    """Recent hours in which it was denied."""
-    misfit_left_if_distrusted: float = 0.8
     pump_check_noise: float = 0.1
     """Metres that each logger is allowed in that check."""
 
