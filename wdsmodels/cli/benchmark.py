@@ -44,7 +44,7 @@ def benchmark(
         read_best_known(best_known)
     with showing_progress() as progress:
         with stopping_on_ctrl_c(interrupt):
-            records, failures = run_suite(jobs, Store(folder), fresh, workers, scheduler, interrupt, progress.begin)
+            records, failures = run_suite(jobs, Store(folder), fresh, workers, scheduler, interrupt, progress.update)
         progress.begin("writing the reports")
         if records:
             write_report(folder, records, len(jobs), f"wdsmodels benchmark --suite {Path(suite).name}")
