@@ -1,6 +1,7 @@
 """`monitor` on planted leaks, on leak-free series, on real data, and against the clock. Writes reports/monitoring.md.
 
-It needs the outside data, and some fifteen minutes of CPU. No seed here was used in making the method.
+It needs the outside data, and some fifteen minutes of CPU. No number of the method was tuned on these seeds, but they
+helped to decide which special cases it keeps.
 """
 
 import json

@@ -31,9 +31,13 @@ class Rise(NamedTuple):
         return self.flow / self.deviation
 
     @property
+    def is_of_one_night(self) -> bool:
+        return len(self.rows) <= NIGHTS.hours
+
+    @property
     def is_a_step(self) -> bool:
         """A leak that grows would have raised an alarm before one night could show so much."""
-        return len(self.rows) <= NIGHTS.hours and self.score > NIGHTS.sudden
+        return self.is_of_one_night and self.score > NIGHTS.sudden
 
 
 class Likeness(NamedTuple):

@@ -46,7 +46,7 @@ def dated(alarm: Change, windows: Windows) -> DatedChange | None:
 
     last_third = 24 * max((now - start) // 24 // 3, 1)
     after = range(max(now - last_third, steady) if is_gradual else start + 1, now)
-    change = Change(history, windows.latest(start - 1), after)
+    change = max(windows.changes(windows.latest(start - 1), after), key=lambda each: each.statistic)
     is_weak = is_gradual or change.statistic < ALARMS.threshold
     if is_weak and len(alarm.after) >= 24 and change.statistic < alarm.statistic:  # the alarm's own days show it better
         change, is_gradual = alarm, True

@@ -179,7 +179,8 @@ class Ledger:
 
     def _take_rise(self, leak: KnownLeak, until: int, first: int | None = None) -> None:
         rise = self._rise_of(leak, until, first)
-        if rise and rise.score > NIGHTS.confirmed:
+        has_a_night = leak.metered and leak.metered.is_nightly  # which a rough balance by day must not replace
+        if rise and rise.score > NIGHTS.confirmed and (rise.is_nightly or not has_a_night):
             leak.metered = rise
 
     def _rise_of(self, leak: KnownLeak, until: int, first: int | None = None) -> Rise | None:

@@ -41,6 +41,11 @@ class _OppositeSteps(NamedTuple):
         """The χ² by which the meter fits better than one real step, with the other by chance."""
         return min(self.own.score**2, self.opposite.score**2) - min(self.imbalance, NIGHTS.leak_price)
 
+    @property
+    def may_be_the_meter(self) -> bool:
+        """By one night, in which the two cancel."""
+        return self.own.is_of_one_night and self.lead > 0 and self.imbalance < NIGHTS.cancelling
+
 
 class NightWatch:
     def __init__(
@@ -59,7 +64,11 @@ class NightWatch:
         while clear := [each for each in self._opposite_steps(rises) if each.lead > NIGHTS.meter_price]:
             self._blame_a_meter(min(clear, key=lambda each: each.imbalance))
             rises = self._rises()
+        # A meter that may be at fault is given one more night.
+        waiting = [each.district for each in self._opposite_steps(rises) if each.may_be_the_meter]
         for district, rise in rises.items():
+            if district in waiting:
+                continue
             if rise.flow > 0:
                 self._judge_rise(district, rise)
             else:

@@ -235,6 +235,8 @@ class NightRules:
     """Twice the log of the odds against a meter's fault, beside a leak."""
     leak_price: float = 8.0
     """The same for a leak that begins with that fault."""
+    cancelling: float = 2.0
+    """The χ² under which two opposite steps add up to nothing. With no wait on those, L-Town has a false leak."""
     trust: float = 0.6
     """The power of the pressures' likelihood, in placing a leak that they did not raise. At 1, a quarter of Bristol's
     planted bursts were outside their 90% area."""

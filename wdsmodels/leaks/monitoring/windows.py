@@ -40,6 +40,16 @@ class Windows:
         first = self._history.steady_since
         return range(first, first + len(self.latest(until)))
 
+    def changes(self, before: range, after: range) -> Iterator[Change]:
+        """From that baseline, and also from the last day while a leak grows.
+
+        Over a longer baseline, the error of that growth can hide a burst near it.
+        """
+        yield Change(self._history, before, after)
+        if len(before) > 24 >= len(after) and any(leak.is_growing for leak in self._history.leaks):
+            last_day = self.latest(max(before.stop, after.start - ALARMS.changing))[-24:]
+            yield Change(self._history, last_day, after)
+
     def _baseline(self, until: int, horizon: int, oldest: int) -> range:
         """Of whole days, if there is one. Where too few hours follow a sudden change, it is taken before that."""
         breaks = self._history.breaks
@@ -56,7 +66,7 @@ class Windows:
         for hours, every in ALARMS.windows:
             if now % every == 0 and steady - hours >= max(ALARMS.least_baseline, hours // 2):
                 baseline = self.latest if hours < 24 else self.earliest
-                yield Change(history, baseline(now - hours), range(now - hours, now))
+                yield from self.changes(baseline(now - hours), range(now - hours, now))
         if now % 24 == 0 and steady >= 24:  # a leak may have grown all through the last sudden changes
             after = range(now - min(steady // 24, ALARMS.days_across_steps) * 24, now)
             yield from (Change(history, before, after) for before in self._older_baselines())
