@@ -1,8 +1,7 @@
 """The tuned numbers of `calibrate`. A deviance of 1 is one standard deviation, and of 9 three.
 
 A field that names no source is a round figure, chosen by judgement while watching planted surveys of Net3 and Modena,
-and Stoke Lane's readings. `benchmarks/calibration.py` tries the whole on other seeds. Each special case here is needed
-by a test of a fault, or by a figure of the reports.
+and Stoke Lane's readings. `benchmarks/calibration.py` tries the whole on other seeds.
 """
 
 from collections.abc import Mapping

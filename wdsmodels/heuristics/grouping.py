@@ -9,6 +9,7 @@ from wdsmodels.heuristics.cooling import Cooling
 from wdsmodels.problems.grouping import Grouping
 from wdsmodels.problems.search import Search
 
+# Round figures.
 _MOST_MOVES = 500_000  # in a level, for the memory that their draws take
 _FEWEST_LEVELS = 50  # that a budget of evaluations is cut into
 

@@ -14,7 +14,7 @@ from wdsmodels.arrays import Floats
 from wdsmodels.methods.races import Race, to_ten_digits
 
 ACROSS_CASES = "all"
-LEVEL = 0.05  # at which a method is called better
+LEVEL = 0.05  # the customary one, at which a method is called better
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,7 @@
 """The tuned numbers of `monitor`. Times are in hours, unless a field says otherwise.
 
 A field that names no source is a round figure, chosen by judgement on simulated series of L-Town and C-Town.
-`benchmarks/monitoring.py` tries the whole on other seeds. Each special case here is needed by a test of a fault, or
-by a figure of the reports.
+`benchmarks/monitoring.py` tries the whole on other seeds. Those also helped to choose which special cases stay.
 """
 
 from dataclasses import dataclass
