@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from wdsmodels.cli.flags import Instance, OutputFlags, Statuses, Time, parse_statuses, with_flag_groups
+from wdsmodels.cli.flags import Instance, InstanceOrTable, OutputFlags, Statuses, Time, parse_statuses, with_flag_groups
 from wdsmodels.cli.reading_flags import ReadingFlags
 from wdsmodels.problems.options import CriterionOptions, Options
 
@@ -12,7 +12,7 @@ from wdsmodels.problems.options import CriterionOptions, Options
 @with_flag_groups
 def evaluate(
     *,
-    instance: Instance,
+    instance: InstanceOrTable = None,
     sensors: Annotated[
         list[str],
         Option(metavar="IDS|FILE", help="a,b,c, a table, or a result file. Repeat to set layouts side by side."),
@@ -38,7 +38,7 @@ def evaluate(
             work.network, sensors, criterion, what, best, time_limit, work.watch, work.progress.begin, judged, own
         )
         work.status = what.get("status")
-        report_scorecard(work, work.network, card)
+        report_scorecard(work, card)
 
 
 @with_flag_groups
@@ -69,7 +69,7 @@ def scaling(
     with job(instance, output, stoppable=False) as work:
         work.progress.begin("scaling")
         study = scaling(
-            work.network,
+            work.model,
             tolerance=tolerance,
             stationary=stationary,
             nodes=nodes,

@@ -115,16 +115,16 @@ def _replay(
         return work.watch.interrupt.is_set()
 
     if flags.sensor_noise:
-        noise, warnings = read_sensor_noise(flags.sensor_noise, work.network)
+        noise, warnings = read_sensor_noise(flags.sensor_noise, work.model)
         settings = settings | {"sensor_noise": noise}
         work.warnings += warnings
     work.progress.begin("reading the loggers")
     held_out, status = one_or_several(flags.validate), parse_statuses(flags.status)
-    observed = observe(files.readings or [], work.network, files.settings(), first=flags.time, status=status)
+    observed = observe(files.readings or [], work.model, files.settings(), first=flags.time, status=status)
     done = assimilate(observed, settings, sensors, held_out, status, stopped, tracked=drawn)
-    report_replay(work, work.network, done)
+    report_replay(work, work.model, done)
     if flags.write_inp:
-        work.files[MODEL_FILE] = done.model(work.network).file or b""
+        work.files[MODEL_FILE] = done.model(work.model).file or b""
     if done.tracking:
         from wdsmodels.reporting.assimilation_charts import report_course
 
@@ -136,9 +136,9 @@ def _trial(work: "Job", sensors: IdSource | None, settings: dict[str, Any], flag
     from wdsmodels.evaluation.upload_trials import UploadTrial, run_trials
     from wdsmodels.reporting.assimilation_views import report_trial
 
-    layout = trial_sensors(work.network, sensors, 16)
-    trial = UploadTrial(work.network, layout, flags.groups, flags.period, flags.hours, flags.truth, settings)
+    layout = trial_sensors(work.model, sensors, 16)
+    trial = UploadTrial(work.model, layout, flags.groups, flags.period, flags.hours, flags.truth, settings)
     seeds = range(flags.seed, flags.seed + flags.seeds)
     outcome, more = run_trials(trial, seeds, flags.workers, work.watch.interrupt, work.progress.begin)
     work.warnings += more
-    report_trial(work, work.network, outcome)
+    report_trial(work, work.model, outcome)

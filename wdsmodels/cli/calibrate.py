@@ -61,7 +61,7 @@ def calibrate(
         protect(output.out, (MODEL_FILE, LOGGERS_FILE), (instance, *vars(files).values(), *vars(fitting).values()))
     with job(instance, output) as work:
         done = calibrate(
-            work.network,
+            work.model,
             files.readings,
             validate=one_or_several(validate),
             status=parse_statuses(status),

@@ -72,7 +72,7 @@ def _protect_inputs(out: Path, flags: Mapping[str, Any]) -> None:
     from wdsmodels.cli.output import file_names
 
     inputs = [value for name, value in flags.items() if name not in _NAMES]
-    if os.path.isfile(instance := flags.get("instance", "")):  # noqa: PTH113
+    if os.path.isfile(instance := flags.get("instance") or ""):  # noqa: PTH113
         inputs.append(instance)
     protect(out, file_names(bool(flags.get("tag_inp"))), inputs)
 

@@ -5,7 +5,17 @@ from typing import Annotated
 
 from typer import Option
 
-from wdsmodels.cli.flags import AsJson, Instance, OutputFlags, Statuses, Time, Units, parse_statuses, with_flag_groups
+from wdsmodels.cli.flags import (
+    AsJson,
+    Instance,
+    InstanceOrTable,
+    OutputFlags,
+    Statuses,
+    Time,
+    Units,
+    parse_statuses,
+    with_flag_groups,
+)
 from wdsmodels.problems.options import Options
 
 
@@ -50,7 +60,7 @@ def sensitivity(
 @with_flag_groups
 def export(
     *,
-    instance: Instance,
+    instance: InstanceOrTable = None,
     problem: Annotated[str, Option(metavar="NAME", help="One of those listed below.")],
     out: Annotated[
         Path, Option(metavar="FILE", help="The model as .lp, .mps or .nl; or the plain data as .json, .npz or .csv.")

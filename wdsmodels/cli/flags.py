@@ -21,6 +21,14 @@ given_paths: ContextVar[Sequence[str]] = ContextVar("given_paths", default=())
 Instance = Annotated[
     str, Option("--instance", metavar="NAME|FILE", help="A catalogue name, an EPANET .inp file, or a CSV edge list.")
 ]
+InstanceOrTable = Annotated[
+    str | None,
+    Option(
+        "--instance",
+        metavar="NAME|FILE",
+        help="A catalogue name, an EPANET .inp file, or a CSV edge list. Only --impacts can do without.",
+    ),
+]
 Problems = Annotated[
     list[str] | None,
     Option(

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Option
 
-from wdsmodels.cli.flags import Instance, OutputFlags, SolverFlags, parse_counts, with_flag_groups
+from wdsmodels.cli.flags import InstanceOrTable, OutputFlags, SolverFlags, parse_counts, with_flag_groups
 from wdsmodels.cli.reading_flags import ReadingFlags
 from wdsmodels.errors import InputError
 from wdsmodels.problems.options import ErrorOptions, FrontOptions, Options
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 @with_flag_groups
 def front(
     *,
-    instance: Instance,
+    instance: InstanceOrTable = None,
     problem: Annotated[str, Option(metavar="NAME", help="One of those listed below.")],
     methods: Annotated[
         list[str] | None,
@@ -80,7 +80,7 @@ def front(
         options = (own.options if own else Options()) | Options(**what)
         unread = {name: value for name, value in options.items() if not (is_tried and name in TRIAL_OPTIONS)}
         work.entries([problem], cast(Options, unread), settings.using(exact_first[0]))
-        tried = Trials(work.network, options, trials, work.watch.interrupt.is_set, own) if is_tried else None
+        tried = Trials(work.model, options, trials, work.watch.interrupt.is_set, own) if is_tried else None
         work.warnings += settings.unused(list(heuristics.values()))
         points = _points(work, entry, options, settings.using(exact_first[0]), k, sweep_weights)
         work.title, work.built, work.status = "Number of sensors", list(points.values()), options.get("status")

@@ -12,11 +12,11 @@ from wdsmodels.cli.startup import compiling_ahead
 from wdsmodels.drawing.units import DisplayUnits
 from wdsmodels.errors import CountError, InputError, SolverError, StillWaterError
 from wdsmodels.exact.engines.interrupts import stopping_on_ctrl_c
-from wdsmodels.messages import Notice, printable, some
+from wdsmodels.messages import Message, Notice, printable, some
 from wdsmodels.methods.registry import Entry, default_problems, find_problem
 from wdsmodels.methods.running import Watch, build, check_rules, unused_options
 from wdsmodels.methods.settings import Settings
-from wdsmodels.network.loading import load
+from wdsmodels.network.loading import load_if_given
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem
 from wdsmodels.problems.options import Options, SiteOptions, flag_of
@@ -31,21 +31,26 @@ if TYPE_CHECKING:
 class Job(Report):
     """A report in the making."""
 
-    network: Network
-
-    def __init__(self, instance: str, progress: Progress) -> None:
+    def __init__(self, instance: str | None, progress: Progress) -> None:
         progress.begin("reading the network")
-        network = load(instance)
-        super().__init__(network, list(network.warnings))
+        network = load_if_given(instance)
+        super().__init__(network, list(network.warnings if network else ()))
         self.progress = progress
         self.failures: list[Exception] = []
         self.background = ExitStack()  # work that ends with the job
         self.watch = Watch(on_change=progress.follow)
 
+    @property
+    def model(self) -> Network:
+        """The network, for all that cannot do without one."""
+        if self.network is None:
+            raise InputError(Message("This needs a network. Give it with {--instance}."))
+        return self.network
+
     def entries(self, asked: Sequence[str] | None, options: Options, settings: Settings) -> list[Entry]:
         """The problems asked for, or the default ones, once they are known to fit the settings."""
         entries = list({entry.problem: entry for entry in map(find_problem, asked or ())}.values())
-        entries = entries or default_problems(self.network, settings.method)
+        entries = entries or default_problems(self.network, settings.method, options)
         for entry in entries:
             settings.resolved_for(entry)
         self.warnings += unused_options(options, entries)
@@ -63,7 +68,7 @@ class Job(Report):
         from wdsmodels.evaluation.own_readings import errors_in  # pandas takes long to load
 
         self.progress.begin("learning the errors of the readings")
-        errors, warnings = errors_in(files.readings, self.network, files.settings(), given)
+        errors, warnings = errors_in(files.readings, self.model, files.settings(), given)
         taken = {name: value for name, value in errors.options.items() if name not in given}
         self.warnings += warnings
         self.more["errors_from_readings"] = taken
@@ -83,11 +88,11 @@ class Job(Report):
         problems, entries = [], self.entries(asked, options, settings)
         if not asked and len(entries) > 1 and entries[-1].heuristic(settings.method) is None:
             self.background.enter_context(compiling_ahead(entries[-1].problem.name))
-        if not asked and any(SiteOptions in entry.problem.takes for entry in entries):
+        if not asked and len(entries) > 1 and any(SiteOptions in entry.problem.takes for entry in entries):
             # a slip in these is no reason to solve the problem that ignores them
-            network_sites(self.network, options | {"installable": None, "constraints": None}, ())
+            network_sites(self.model, options | {"installable": None, "constraints": None}, ())
         for entry in entries:
-            with self.surviving(entry.problem.name, by_default=not asked):
+            with self.surviving(entry.problem.name, by_default=not (asked or "impacts" in options)):
                 check_rules(problem := self.build(entry, options))
                 problems.append(problem)
         if not problems:
@@ -121,7 +126,7 @@ class Job(Report):
 
 
 @contextmanager
-def job(instance: str, output: OutputFlags, stoppable: bool = True) -> Iterator[Job]:
+def job(instance: str | None, output: OutputFlags, stoppable: bool = True) -> Iterator[Job]:
     """If a later problem fails, the results of the earlier ones are still delivered."""
     work = None
     try:

@@ -104,7 +104,7 @@ def locate(
                     **vars(files.settings()),
                     "status": parse_statuses(status),
                 }
-                work.results.append(locate(work.network, readings, **given | more))
+                work.results.append(locate(work.model, readings, **given | more))
                 work.summary.append(leak_summary(work.results[-1], work.units))
                 work.views += leak_views(work.results[-1], work.units)
 
@@ -139,8 +139,8 @@ def _trial(
     if planting.planted_flow is not None and not 0 < planting.planted_flow < np.inf:
         raise InputError(f"The planted flow must be a positive number of L/s, not {planting.planted_flow}.")
     clock = replace(leak_clock(search.time_limit), interrupt=work.watch.interrupt)
-    junctions = trial_sensors(work.network, one_or_several(planting.sensors), 10)
-    with leak_trials.probe_at(work.network, junctions, search.time or "0:00", status) as model:
+    junctions = trial_sensors(work.model, one_or_several(planting.sensors), 10)
+    with leak_trials.probe_at(work.model, junctions, search.time or "0:00", status) as model:
         simulator, warnings = leak_trials.usable_simulator(model, planting.truth)
         flow = planting.planted_flow or search.leak_flow or leak_trials.usual_leak(model)
         planted = leak_trials.draw_pipes(
@@ -152,7 +152,7 @@ def _trial(
             summary, cases = leak_trials.summarise(findings), [asdict(finding) for finding in findings]
             work.more["trials"].append({"method": settings.method, "flow": flow, "summary": summary, "cases": cases})
         work.warnings += [*model.jacobian().warnings, *warnings]
-    work.layers.append(Layer("network", "The sensors of the trial", Atlas(work.network).marks(work.more["sensors"])))
+    work.layers.append(Layer("network", "The sensors of the trial", Atlas(work.model).marks(work.more["sensors"])))
     work.tables["cases"] = Listing.of_records(
         [{"method": trial["method"]} | case for trial in work.more["trials"] for case in trial["cases"]]
     )

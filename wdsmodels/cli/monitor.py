@@ -38,7 +38,7 @@ def monitor(
     with job(instance, output) as work:
         settings = vars(files.settings())
         start, until = settings.pop("start"), settings.pop("until")
-        watching = Monitor(work.network, learn_until=learn_until, state=state, log=log, **vars(errors) | settings)
+        watching = Monitor(work.model, learn_until=learn_until, state=state, log=log, **vars(errors) | settings)
 
         def stopped(share: float) -> bool:
             work.progress.update(f"watching, {share:.0%} done (Ctrl-C keeps the events so far)")

@@ -21,12 +21,16 @@ def say(message: str) -> None:
         print(printable(message), file=sys.stderr, flush=True)
 
 
-def check_output(output: OutputFlags, network: Network) -> None:
+def check_output(output: OutputFlags, network: Network | None) -> None:
     if not output.out:
         if output.crs or output.tag_inp:
             raise InputError(f"{'--crs' if output.crs else '--tag-inp'} goes with --out DIR.")
         return
     check_folder(output.out)
+    if network is None:
+        if output.crs or output.tag_inp:
+            raise InputError(f"{'--crs' if output.crs else '--tag-inp'} goes with --instance.")
+        return
     if output.tag_inp:
         require_hydraulics(network, "--tag-inp")
     if output.crs:
@@ -63,18 +67,24 @@ def deliver(
     `busy` shows a stage for as long as it takes.
     """
     try:
-        if output.out and report.network:
-            from wdsmodels.reporting.map_files import write_maps  # matplotlib takes long to load
+        if output.out:
+            from wdsmodels.reporting.impact_views import add_impacts  # matplotlib takes long to load
+            from wdsmodels.reporting.map_files import write_maps, write_page_without_map
 
             private = {path: Path(path).name for path in given_paths.get() if Path(path).parent.name}
             with busy("writing the files"):
+                add_impacts(report)
                 report.write_tables(output.out)
-                write_maps(output.out, report.network, report, output.crs, output.tag_inp, private)
+                if report.network:
+                    write_maps(output.out, report.network, report, output.crs, output.tag_inp, private)
+                else:
+                    write_page_without_map(output.out, report, private)
     finally:
         _print(report, output.as_json)
-    if output.out and report.network:
+    if output.out:
         sheet = f", and take {FIELD_SHEET} to the field" * (output.out / FIELD_SHEET).exists()
-        say(f"\nWrote the results to {output.out}. Open {output.out / 'results.html'} for the map{sheet}.")
+        shown = "map" if report.network else "charts"
+        say(f"\nWrote the results to {output.out}. Open {output.out / 'results.html'} for the {shown}{sheet}.")
 
 
 def _print(report: Report, as_json: bool) -> None:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from wdsmodels.cli.flags import Instance, OutputFlags, Problems, SolverFlags, Workers, with_flag_groups
+from wdsmodels.cli.flags import InstanceOrTable, OutputFlags, Problems, SolverFlags, Workers, with_flag_groups
 from wdsmodels.cli.reading_flags import ReadingFlags
 from wdsmodels.problems.options import ErrorOptions, Options
 
@@ -20,7 +20,7 @@ Method = Annotated[
 @with_flag_groups
 def solve(
     *,
-    instance: Instance,
+    instance: InstanceOrTable = None,
     problems: Problems = None,
     method: Method = "milp",
     what: Options,
@@ -52,7 +52,7 @@ def solve(
 @with_flag_groups
 def compare(
     *,
-    instance: Instance,
+    instance: InstanceOrTable = None,
     problems: Problems = None,
     methods: Annotated[
         list[str] | None,

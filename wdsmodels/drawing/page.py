@@ -5,7 +5,7 @@ import hashlib
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from importlib.resources import files
 from string import Template
@@ -61,17 +61,25 @@ def page(plan: MapPlan, layers: Sequence[Layer], units: DisplayUnits, content: C
     elif content.course:
         data["course"] = content.course.to_dict(len(network.node_ids))
         scripts += ["svg.js", "course.js"]
-    script = "".join(map(_asset, scripts))
     facts = f"{counted(len(network.node_ids), 'node')} and {counted(len(network.link_ids), 'link')}"
     if network.inp:
         facts += f". Pressures are in {units.pressure.full_name}, flows in {units.flow.name}"
         facts += f" and lengths in {units.length.name}"
+    return _filled(f"{content.title}: {network_title(network)}", facts, content, data, "".join(map(_asset, scripts)))
+
+
+def page_without_map(content: Content) -> str:
+    return _filled(content.title, "With no network, there is no map", replace(content, views_first=False), {}, "")
+
+
+def _filled(title: str, facts: str, content: Content, data: Mapping[str, Any], script: str) -> str:
     warnings = "".join(f"<li>{content.text(warning)}</li>" for warning in content.warnings)
     pointer = f'<p class="pointer"><a href="#warnings">{counted(len(content.warnings), "warning")} to read</a></p>'
     pictures = "\n".join(_as_image(*each) for each in content.figures)
     details = "\n".join(_as_html(view, content) for view in content.views)
     return Template(_asset("page.html")).substitute(
-        title=escape(f"{content.title}: {network_title(network)}"),
+        title=escape(title),
+        map_hidden=" hidden" * (not data),
         facts=escape(facts),
         summary="".join(f"<p>{content.text(each)}</p>" for each in content.summary) + pointer * bool(warnings),
         charts=f'<section class="charts">{pictures}</section>' * bool(pictures),

@@ -42,10 +42,10 @@ class Criterion:
 class Brief:
     """What the criteria of one scorecard share."""
 
-    network: Network
+    network: Network | None
     options: Options
     counts: list[int]  # of the layouts' sensors
-    trials: Trials
+    trials: Trials | None
 
 
 def _built(problem: str, brief: Brief, **more: Any) -> Any:
@@ -89,6 +89,7 @@ def _entropy(brief: Brief) -> Criterion:
 
 def _by_trial(trial: Callable[..., float], brief: Brief) -> Criterion:
     network, options = brief.network, brief.options
+    assert network is not None
     require_hydraulics(network, "A trial")
     time = times(options)[0]
     return Criterion(
@@ -97,6 +98,7 @@ def _by_trial(trial: Callable[..., float], brief: Brief) -> Criterion:
 
 
 def _of_figure(name: str, brief: Brief) -> Criterion:
+    assert brief.trials is not None
     trial = brief.trials.giving(name)
 
     def interval(layout: Ints) -> list[float]:
@@ -114,6 +116,7 @@ def _of_figure(name: str, brief: Brief) -> Criterion:
 Builder = Callable[[Brief], Criterion]
 
 CRITERIA: dict[str, tuple[str, Builder]] = {
+    "impact": ("impact", partial(_of_problem, "impact")),
     "pcenter": ("p-center radius (m)", partial(_of_problem, "pcenter")),
     "dispersion": ("separation (m)", partial(_of_problem, "dispersion")),
     "coverage": ("coverage F1", partial(_of_problem, "coverage")),

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from wdsmodels.arrays import Floats, Ints
+from wdsmodels.evaluation.losses import Losses, value_if_any
 from wdsmodels.evaluation.site_facts import SiteFacts
 from wdsmodels.hydraulics.linearisation import Linearisation
 from wdsmodels.hydraulics.snapshot import snapshot
@@ -60,6 +61,7 @@ class FieldSheet:
     measure: Measure | None = None  # of the values; None where nothing puts the sensors in order
     loss_of: str = "that score"  # what a stand-in loses
     warnings: list[str] = field(default_factory=list)
+    losses: Losses | None = None
 
     @classmethod
     def of_given(cls, network: Network, sensors: list[str], facts: SiteFacts, existing: list[str]) -> "FieldSheet":
@@ -93,6 +95,8 @@ def field_sheet(problem: Problem, result: Result, facts: SiteFacts, seconds: flo
         if not (stop.is_existing or clock.stopped):
             allowed = np.setdiff1d(judge.allowed(stop.node), list(sheet.unfit))
             stop.stand_ins = judge.best(stop.node, *_nearby(dijkstra(links, indices=stop.node), allowed))
+    if isinstance(problem, SensorProblem):
+        sheet.losses = Losses.of(problem, problem.sensors(problem.read(result.solution)), lambda: clock.stopped)
     sheet.stops += [stop for stop in stops.values() if not (stop.is_existing or stop.order)]
     if clock.stopped:
         sheet.warnings.append(
@@ -197,10 +201,7 @@ class _ByObjective(_Judge):
         return np.array([-np.inf if np.isnan(value) else float(f"{self.sign * value:.11g}") for value in values])
 
     def _value(self, layout: Ints) -> float | None:
-        try:
-            return None if self.problem.why_unscored(layout) else self.problem.objective(layout)
-        except Exception:  # nobody asked for this layout, so that an objective fails on it must not lose the result
-            return None
+        return value_if_any(self.problem, layout)
 
 
 class _ByCommunity(_Judge):

@@ -10,17 +10,19 @@ from wdsmodels.arrays import Ints
 from wdsmodels.errors import InputError, SolverError, unknown
 from wdsmodels.evaluation.criteria import CRITERIA, Best, Brief, Criterion
 from wdsmodels.evaluation.layouts import named_layouts, stored_results
+from wdsmodels.evaluation.losses import Losses
 from wdsmodels.evaluation.trials import Trials
 from wdsmodels.exact.engines.interrupts import stopping_on_ctrl_c
 from wdsmodels.messages import Message, Notice, option
+from wdsmodels.methods.registry import REGISTRY
 from wdsmodels.methods.result import Result, Results, Status, versions
-from wdsmodels.methods.running import Watch
+from wdsmodels.methods.running import Watch, build, storable
 from wdsmodels.methods.settings import Settings
-from wdsmodels.network.loading import NetworkSource, load
+from wdsmodels.network.loading import NetworkSource, load_if_given
 from wdsmodels.network.model import Network
 from wdsmodels.network.reading_settings import LoggerSource, ReadingSettings, ReadingSource
 from wdsmodels.problems.base import Problem
-from wdsmodels.problems.options import CriterionOptions, Options, SiteOptions, checked_options, declared
+from wdsmodels.problems.options import CriterionOptions, ImpactOptions, Options, SiteOptions, checked_options, declared
 from wdsmodels.problems.search import checked_time_limit, relative_gap
 from wdsmodels.problems.sensors import SensorProblem
 from wdsmodels.problems.sites import junction_indices
@@ -41,7 +43,8 @@ class Scorecard:
 
     In each, `problem` is the criterion, `objective` the layout's value, and `bound` holds for every layout
     of as many sensors. `details` has the `layout`'s name, and the `best` value found with its `best_sensors`;
-    or for a figure from trials, its 95% `interval`.
+    or for a figure from trials, its 95% `interval`. For a problem's objective it also has the value with no sensor
+    failing, as `intact`, and `without` each one.
     """
 
     layouts: dict[str, list[str]]
@@ -61,7 +64,7 @@ class Scorecard:
 
 
 def evaluate(
-    network: NetworkSource,
+    network: NetworkSource | None,
     *layouts: IdSource | Result,
     criteria: Sequence[str] | None = None,
     best: bool = True,
@@ -73,7 +76,7 @@ def evaluate(
     """Score layouts by every criterion. The scorecard has `results`, `value(criterion)` and `to_frame()`.
 
     Args:
-        network: Anything that `load` takes.
+        network: Anything that `load` takes. With `impacts` it may be None, and then only those are scored.
         *layouts: Each a list of IDs, a `Result`, or the path of a table of IDs or of a result file.
         criteria: The names of the only ones to score by.
         best: Whether each criterion is also solved for as many sensors, which gives the gaps.
@@ -88,8 +91,10 @@ def evaluate(
         >>> card.to_frame().round(2)["layout 1"].to_dict()
         {'coverage': 2.84, 'entropy': 1.63}
     """
-    watch, model, own, warnings = Watch(), load(network), None, list[str]()
+    watch, model, own, warnings = Watch(), load_if_given(network), None, list[str]()
     if readings is not None:
+        if model is None:
+            raise InputError(Message("{--readings} goes with {--instance}."))
         from wdsmodels.evaluation.own_readings import errors_in  # pandas takes long to load
 
         own, warnings = errors_in(readings, model, ReadingSettings(loggers), checked_options(options))
@@ -102,7 +107,7 @@ def evaluate(
 
 
 def score_layouts(
-    network: Network,
+    network: Network | None,
     sources: Sequence[Any],
     criteria: Sequence[str] | None,
     given: Mapping[str, Any],
@@ -123,14 +128,17 @@ def score_layouts(
             raise unknown("criterion", name, CRITERIA)
     options = (field_errors.options if field_errors else Options()) | checked_options(given)
     settings = Settings(time_limit=checked_time_limit(time_limit, _SECONDS_FOR_EACH_BEST))
-    card = Scorecard(named_layouts(sources, network.node_ids))
-    junctions, others = network.junction_ids, network.node_ids[len(network.junction_ids) :]
+    criteria = _chosen(criteria, network, options)
+    nodes = network.node_ids if network else build(None, REGISTRY["impact"], options | {"k": None}).ids  # type: ignore[attr-defined]
+    card = Scorecard(named_layouts(sources, nodes))
+    junctions = network.junction_ids if network and criteria != ["impact"] else nodes  # a table may have tanks
+    others = nodes[len(junctions) :]
     indices = {name: junction_indices(sensors, junctions, others) for name, sensors in card.layouts.items()}
 
-    trials = Trials(network, options, stopped=watch.interrupt.is_set, field=field_errors)
+    trials = Trials(network, options, stopped=watch.interrupt.is_set, field=field_errors) if network else None
     brief = Brief(network, options, [len(layout) for layout in indices.values()], trials)
     refusals: dict[str, list[str]] = {}
-    for name in dict.fromkeys(criteria or CRITERIA):
+    for name in dict.fromkeys(criteria or (name for name in CRITERIA if name != "impact")):
         announce(f"scoring by {name}")
         try:
             criterion = CRITERIA[name][1](brief)
@@ -147,9 +155,19 @@ def score_layouts(
         Notice("criteria-left-out", "No {criteria:all}: {cause}", criteria=names, cause=cause)
         for cause, names in refusals.items()
     ]
-    card.warnings += _conditions_left_behind(stored_results(sources, network.node_ids), card.results, options)
-    card.warnings = list(dict.fromkeys([*network.warnings, *card.warnings]))
+    card.warnings += _void_options(card.results, options)
+    card.warnings += _conditions_left_behind(stored_results(sources, nodes), card.results, options)
+    card.warnings = list(dict.fromkeys([*(network.warnings if network else ()), *card.warnings]))
     return card
+
+
+def _chosen(criteria: Sequence[str] | None, network: Network | None, options: Options) -> list[str] | None:
+    """Those asked for, and a table of impacts wherever one is given. None stands for all of a network's."""
+    if "impacts" in options:
+        criteria = list(dict.fromkeys(["impact", *(criteria or ())]))
+    if network is None and criteria != ["impact"]:
+        raise InputError(Message("Give a network with {--instance}. Only {--impacts:FILE} can be scored without one."))
+    return None if criteria is None else list(criteria)
 
 
 def _offer_judge(
@@ -166,6 +184,18 @@ def _offer_judge(
             judged[layout] = problem, score
             with contextlib.suppress(InputError):  # the rules may allow no layout of this size
                 judged[layout] = problem.with_count(len(score.sensors)), score
+
+
+def _void_options(scored: Sequence[Result], options: Options) -> list[str]:
+    """A value with every sensor at work must not pass for one that holds if some fail."""
+    warnings: list[str] = []
+    if options.get("failures") and (intact := [each.problem for each in scored if "failures" not in each.options]):
+        template = "{--failures} does not apply to {criteria:all}. Those have every sensor at work."
+        warnings.append(Notice("failures-ignored", template, criteria=list(dict.fromkeys(intact))))
+    if "impacts" not in options and (void := [name for name in declared(ImpactOptions) if name in options]):
+        template = "The option '{option}' goes with {--impacts}, and is ignored."
+        warnings += [Notice("unused-option", template, option=name) for name in void]
+    return warnings
 
 
 def _conditions_left_behind(stored: Sequence[Result], scored: Sequence[Result], options: Options) -> list[str]:
@@ -195,7 +225,7 @@ def _conditions_left_behind(stored: Sequence[Result], scored: Sequence[Result], 
 
 def _add_row(
     card: Scorecard,
-    network: Network,
+    network: Network | None,
     name: str,
     criterion: Criterion,
     layouts: Mapping[str, Ints],
@@ -254,6 +284,8 @@ def _add_row(
         details: dict[str, Any] = {"layout": label}
         if found:
             details |= {"best": found.value, "best_sensors": found.sensors}
+        if criterion.problem and (losses := Losses.of(criterion.problem, layouts[label], watch.interrupt.is_set)):
+            details |= {"intact": losses.intact, "without": dict(losses.without)}
         if criterion.interval:
             details["interval"] = criterion.interval(layouts[label])
         result = Result(
@@ -269,9 +301,9 @@ def _add_row(
             solution={"sensors": card.layouts[label]},
             solution_kind=Layout.kind,
             details=details,
-            instance=network.name,
-            input_sha256=network.sha256,
-            options=dict(criterion.resolved_options or {}),
+            instance=network.name if network else None,
+            input_sha256=network.sha256 if network else None,
+            options={name: storable(value) for name, value in (criterion.resolved_options or {}).items()},
             versions=dict(versions()),
             network=network,
         )

@@ -77,13 +77,16 @@ def _add_rules(m: pyo.ConcreteModel, rules: Rules, placed: dict[int, Any], every
         return sum(placed[site] for site in cliques[clique]) <= 1
 
 
-def ruled_layout(sites: Sites, some_of: Sequence[Ints] = (), one_of: Sequence[Ints] = ()) -> pyo.ConcreteModel:
-    """The cheapest layout with at least one site of each set in `some_of`, and at most one of each in `one_of`."""
+def ruled_layout(
+    sites: Sites, some_of: Sequence[tuple[Ints, int]] = (), one_of: Sequence[Ints] = ()
+) -> pyo.ConcreteModel:
+    """The cheapest layout with at least so many sites of each set in `some_of`, and at most one of each in `one_of`."""
     m = sensor_model("ruled layout", sites, every_pair=False)
 
     @m.Constraint(range(len(some_of)))
-    def at_least_one(m, row):
-        return sum(m.placed[sites.ids[site]] for site in some_of[row].tolist()) >= 1
+    def enough(m, row):
+        members, count = some_of[row]
+        return sum(m.placed[sites.ids[site]] for site in members.tolist()) >= count
 
     @m.Constraint(range(len(one_of)))
     def at_most_one(m, row):

@@ -47,8 +47,10 @@ def p_center(distance: Floats, sites: Sites, unit: float = 0.0) -> pyo.ConcreteM
     return m
 
 
-def set_cover(covers: Sequence[Sequence[int]], cost: Mapping[int, float], limit: float) -> pyo.ConcreteModel:
-    """The cheapest sites, at `limit` or less, that give each junction one from its list in `covers`."""
+def set_cover(
+    covers: Sequence[Sequence[int]], cost: Mapping[int, float], limit: float, needed: Sequence[int]
+) -> pyo.ConcreteModel:
+    """The cheapest sites, at `limit` or less, that give each junction as many as `needed` from its list in `covers`."""
     m = pyo.ConcreteModel("set cover")
     m.junctions = pyo.Set(initialize=range(len(covers)))
     m.sites = pyo.Set(initialize=list(cost))
@@ -57,7 +59,7 @@ def set_cover(covers: Sequence[Sequence[int]], cost: Mapping[int, float], limit:
 
     @m.Constraint(m.junctions)
     def within_reach(m, junction):
-        return sum(m.placed[site] for site in covers[junction]) >= 1
+        return sum(m.placed[site] for site in covers[junction]) >= needed[junction]
 
     m.affordable = pyo.Constraint(expr=total <= limit)
     m.cost = pyo.Objective(expr=total, sense=pyo.minimize)

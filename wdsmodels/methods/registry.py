@@ -8,7 +8,7 @@ from typing import Any, Protocol
 from wdsmodels.errors import InputError, unknown
 from wdsmodels.exact.design import branching, inference
 from wdsmodels.exact.partitions import districts, grouping, modularity
-from wdsmodels.exact.sites import coverage, dispersion, entropy, enumeration, own_model, pcenter
+from wdsmodels.exact.sites import coverage, dispersion, entropy, enumeration, impact, own_model, pcenter
 from wdsmodels.heuristics.traits import FOR_COMMUNITIES, FOR_DISTRICTS, FOR_GROUPS, FOR_SENSORS, Heuristic
 from wdsmodels.messages import Message
 from wdsmodels.methods.extensions import imported, is_import_path, is_users, users_heuristic
@@ -21,8 +21,10 @@ from wdsmodels.problems.dispersion import Dispersion
 from wdsmodels.problems.districts import PressureDma, Segmentation
 from wdsmodels.problems.entropy import CoverageEntropy
 from wdsmodels.problems.grouping import Grouping
+from wdsmodels.problems.impact import Impact
 from wdsmodels.problems.localisation import Localisation
 from wdsmodels.problems.modularity import Modularity
+from wdsmodels.problems.options import Options
 from wdsmodels.problems.pcenter import PCenter
 from wdsmodels.problems.search import Search
 from wdsmodels.problems.sensors import SensorProblem
@@ -87,6 +89,7 @@ REGISTRY = {
     for entry in (
         Entry(Modularity, modularity, FOR_COMMUNITIES),
         Entry(PCenter, pcenter),
+        Entry(Impact, impact),
         Entry(Dispersion, dispersion),
         Entry(Coverage, coverage),
         Entry(CoverageEntropy, entropy, linear=False),
@@ -136,8 +139,12 @@ def obstacle(problem: Problem, heuristic: Heuristic) -> str | None:
     return "a number of devices: give k, or use moga" if heuristic.needs_count and problem.count_is_free else None
 
 
-def default_problems(network: Network, method: Method) -> list[Entry]:
-    """Those of the core problems that the network has the data for, and that the method fits."""
+def default_problems(network: Network | None, method: Method, options: Options) -> list[Entry]:
+    """Those of the core problems that the network has the data for, and that the method fits. A table has its own."""
+    if "impacts" in options:
+        return [REGISTRY[Impact.name]]
+    if network is None:
+        raise InputError(Message("Give a network with {--instance}, or a table with {--impacts:FILE}."))
     possible = [REGISTRY[name] for name in _CORE_PROBLEMS if network.inp or not REGISTRY[name].problem.needs_hydraulics]
     if is_import_path(method):
         raise InputError(

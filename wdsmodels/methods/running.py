@@ -27,6 +27,7 @@ from wdsmodels.problems.base import Problem
 from wdsmodels.problems.modularity import Modularity
 from wdsmodels.problems.options import (
     CandidateOptions,
+    FailureOptions,
     InstallableOptions,
     Options,
     SensitivityOptions,
@@ -49,16 +50,16 @@ class Watch:
 
 
 @with_no_answer_yet()
-def build(network: Network, entry: Entry, options: Options) -> Problem:
+def build(network: Network | None, entry: Entry, options: Options) -> Problem:
     started, kind = time.perf_counter(), entry.problem
-    if kind.needs_hydraulics:
+    if network and kind.needs_hydraulics:
         require_hydraulics(network, kind.name)
     used = {name: value for name, value in options.items() if name in declared(*kind.takes)}
     if isinstance(path := used.get("constraints"), str):
         used["constraints"] = imported(path)
-    problem = kind.from_network(network, cast(Options, used))
+    problem = kind.from_network(network, cast(Options, used)) if network else kind.without_network(cast(Options, used))
     problem.network, problem.resolved_options = network, used | problem.resolved_options
-    if network.inp is None and kind.name in REGISTRY:
+    if network and network.inp is None and kind.name in REGISTRY:
         problem.warnings += _void_on_a_plain_graph(network, kind, used)
     problem.build_seconds = time.perf_counter() - started
     return problem
@@ -117,7 +118,7 @@ def unused_options(options: Options, entries: Sequence[Entry]) -> list[str]:
         for name in options
         if name not in used
     ]
-    siting = [name for name in options if name in used and name in declared(SiteOptions)]
+    siting = [name for name in options if name in used and name in declared(SiteOptions, FailureOptions)]
     for entry in entries:  # a layout that ignores these must not pass for one that keeps them
         if ignored := [name for name in siting if name not in declared(*entry.problem.takes)]:
             warnings.append(
@@ -261,7 +262,7 @@ def _result(method: str, settings: Settings, search: Search) -> Result:
     how = {name: value for name, value in vars(settings).items() if name not in ("method", "seed")}
     if settings.solver == BY_MODEL:
         how["solver"] = search.solver
-    recorded = {name: _storable(value) for name, value in (problem.resolved_options | how).items()}
+    recorded = {name: storable(value) for name, value in (problem.resolved_options | how).items()}
     return Result(
         problem=problem.name,
         method=method,
@@ -300,7 +301,7 @@ def cut_short(run: str, clock: Clock) -> Notice:
     )
 
 
-def _storable(value: Any) -> Any:
+def storable(value: Any) -> Any:
     if isinstance(value, SeveralSources):
         return list(value)
     if isinstance(value, os.PathLike):

@@ -15,13 +15,13 @@ from wdsmodels.methods.registry import EXACT, REGISTRY, Entry, Method, ProblemKi
 from wdsmodels.methods.result import Result, Results
 from wdsmodels.methods.running import Watch, build, check_rules, run, textbook_model, unused_options, with_advice
 from wdsmodels.methods.settings import Settings
-from wdsmodels.network.loading import NetworkSource, load
+from wdsmodels.network.loading import NetworkSource, load_if_given
 from wdsmodels.problems.base import Problem
 from wdsmodels.problems.options import FrontOptions, Options, checked_options
 
 
 def solve(
-    network: NetworkSource | Problem,
+    network: NetworkSource | Problem | None = None,
     problem: ProblemKind | None = None,
     method: Method = EXACT,
     *,
@@ -40,6 +40,7 @@ def solve(
 
     Args:
         network: Anything that `load` takes; or a problem that is built already, with no `problem` and no `options`.
+            "impact" needs none, but for maps and for rules of distance or zone.
         problem: A name such as "coverage", or your own subclass of `SensorProblem`.
         method: "milp" (the exact method of any problem), a heuristic's name, your own function of a problem and a
             `Search`, or a pymoo algorithm.
@@ -73,7 +74,7 @@ def solve(
 
 
 def compare(
-    network: NetworkSource | Problem,
+    network: NetworkSource | Problem | None = None,
     problem: ProblemKind | None = None,
     *,
     methods: Sequence[Method] | None = None,
@@ -121,7 +122,7 @@ def compare(
 
 
 def front(
-    network: NetworkSource | Problem,
+    network: NetworkSource | Problem | None = None,
     problem: ProblemKind | None = None,
     method: Method = EXACT,
     *,
@@ -164,14 +165,14 @@ def front(
         if isinstance(network, Problem):
             built = _built(network, entry, given)
         else:
-            loaded = load(network)
+            loaded = load_if_given(network)
             built = at_largest_count(counts, lambda count: build(loaded, entry, given | {"k": count}))
         points, left_out = by_count(built, counts)
         return _warned(trace(points, settings, watch), [*unused_options(given, [entry]), *unused, *left_out])
 
 
 def formulate(
-    network: NetworkSource | Problem, problem: ProblemKind | None = None, **options: Unpack[Options]
+    network: NetworkSource | Problem | None = None, problem: ProblemKind | None = None, **options: Unpack[Options]
 ) -> pyo.ConcreteModel:
     """The textbook Pyomo model, to read, extend, solve or export. For a sensor problem, `placed[ID]` is a site.
 
@@ -190,14 +191,14 @@ def formulate(
     return textbook_model(built)
 
 
-def build_problem(network: NetworkSource, problem: ProblemKind, **options: Unpack[Options]) -> Any:
+def build_problem(network: NetworkSource | None, problem: ProblemKind, **options: Unpack[Options]) -> Any:
     """A problem's data and objective, to score layouts with, or to give to `solve` in place of a network.
 
     A sensor problem is a `SensorProblem`, with `ids`, `candidates`, `k` and `objective(layout)`. Modularity and
     grouping have `ids` and `objective(labels)`. An option that the problem does not read gets a warning.
 
     Args:
-        network: Anything that `load` takes.
+        network: Anything that `load` takes. "impact" can do with None.
         problem: A name such as "coverage", or your own subclass of `SensorProblem`.
         **options: Those below. IDs are a list, "a,b,c", or the path of a table or of a result file.
 
@@ -215,6 +216,12 @@ def build_problem(network: NetworkSource, problem: ProblemKind, **options: Unpac
         installable: Whether to use only sites that can take a logger. True for localisation and calibration.
         time: "H:MM" in the model's own run, "night" or "peak"; or a list of them, for several loadings.
         status: "open" or "closed" by link ID, whatever the controls say.
+        failures: impact, coverage, pcenter, localisation and calibration: how many of the sensors may fail.
+        impacts: impact: a file or a DataFrame of scenario, sensor and impact, in any one unit; or a file of TEVA-SPOT.
+        scenarios: A file or a DataFrame of each scenario's weight and its impact if unseen, where `impacts` lacks them.
+        nodemap: The file that gives the IDs of TEVA-SPOT's node numbers.
+        risk: impact: "mean" (the default), "worst" or "cvar".
+        tail: The worst share of the scenarios' weight, whose mean is the CVaR: 0.05.
         parameter: "roughness" or "demand": what sensitivities are taken by.
         directed: pcenter: whether a sensor only watches what lies downstream.
         weights: coverage-entropy: those of the coverage and of the entropy, from 0 to 1.
@@ -251,7 +258,7 @@ def build_problem(network: NetworkSource, problem: ProblemKind, **options: Unpac
     return built
 
 
-def _entry(network: NetworkSource | Problem, problem: ProblemKind | None) -> Entry:
+def _entry(network: NetworkSource | Problem | None, problem: ProblemKind | None) -> Entry:
     if isinstance(network, Problem):
         if problem is not None and (name := find_problem(problem).problem.name) != network.name:
             raise InputError(f"This is a {network.name} problem, not {name}.")
@@ -261,10 +268,10 @@ def _entry(network: NetworkSource | Problem, problem: ProblemKind | None) -> Ent
     return find_problem(problem)
 
 
-def _built(network: NetworkSource | Problem, entry: Entry, given: Mapping[str, Any]) -> Problem:
+def _built(network: NetworkSource | Problem | None, entry: Entry, given: Mapping[str, Any]) -> Problem:
     options = checked_options(given)
     if not isinstance(network, Problem):
-        problem = build(load(network), entry, options)
+        problem = build(load_if_given(network), entry, options)
         problem.warnings[:0] = unused_options(options, [entry])
         return problem
     if options:

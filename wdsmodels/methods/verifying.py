@@ -10,9 +10,10 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
+from wdsmodels.checking.bounds import check_bound
+from wdsmodels.checking.claim import NotSettled, NotShown
 from wdsmodels.errors import CountError, InputError, unknown
 from wdsmodels.messages import Message, as_sentence, joined
-from wdsmodels.methods.certificates import CHECKS
 from wdsmodels.methods.claims import Claim, read_claims
 from wdsmodels.methods.registry import REGISTRY, Entry, ProblemKind, find_problem
 from wdsmodels.methods.result import Result
@@ -21,6 +22,7 @@ from wdsmodels.methods.settings import Settings
 from wdsmodels.network.loading import NetworkSource, load
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem
+from wdsmodels.problems.impact import Impact
 from wdsmodels.problems.options import SiteOptions, checked_options, declared
 from wdsmodels.problems.search import OPTIMAL_GAP, checked_time_limit, relative_gap
 from wdsmodels.tables.sources import FilePath, SeveralSources
@@ -105,14 +107,14 @@ def verify_claims(
     given = network if network is None or isinstance(network, Problem) else load(network)
 
     @lru_cache(maxsize=1)
-    def built(source: Network, name: str, options: str) -> Problem:
+    def built(source: Network | None, name: str, options: str) -> Problem:
         problem = build(source, entries[name], checked_options(_revived(json.loads(options), source)))
         with contextlib.suppress(CountError):  # where no layout keeps the rules, the solution will say which it breaks
             check_rules(problem, advise=False)
         return problem
 
     findings: list[Finding] = []
-    cases: dict[tuple[Network, str, str, int], list[int]] = {}
+    cases: dict[tuple[Network | None, str, str, int], list[int]] = {}
     for number, claim in enumerate(claims, start=1):
         announce(f"checking result {number} of {len(claims)}")
         source = given or _named_network(claim, named)
@@ -136,7 +138,9 @@ def verify_claims(
     return Verification(findings)
 
 
-def _named_network(claim: Claim, find: Callable[[str], Network]) -> Network:
+def _named_network(claim: Claim, find: Callable[[str], Network]) -> Network | None:
+    if claim.instance is None and claim.problem == Impact.name:
+        return None
     if claim.instance is None:
         raise InputError(Message("The result names no network. Give it with {--instance}."))
     try:
@@ -153,6 +157,12 @@ def _same_network(claim: Claim, network: Network | None) -> list[str]:
             f"its hash starts with {claim.input_sha256[:12]}, and the network's with {network.sha256[:12]}."
         )
     return ["It has no hash, so the network is taken on trust."] if network and not claim.input_sha256 else []
+
+
+def _require_same_table(claim: Claim, problem: Problem) -> None:
+    stated = claim.options.get("impacts_sha256")
+    if stated and stated != problem.resolved_options.get("impacts_sha256"):
+        raise InputError("The result is of another table of impacts, or the table has changed since.")
 
 
 def _known_name(name: str, entries: Container[str]) -> str | None:
@@ -198,6 +208,8 @@ def _options_of(claim: Claim, entry: Entry, notes: list[str]) -> dict[str, Any]:
     if claim.method == "given":  # a scorecard's layout may stand anywhere
         options = {option: value for option, value in options.items() if option not in declared(SiteOptions)}
         options |= {"installable": False} if "installable" in taken else {}
+    if "impacts_sha256" in claim.options and "impacts" not in options:
+        raise InputError("The result is of a DataFrame. Give `verify` the problem, as `build_problem` makes it.")
     if isinstance(options.get("constraints"), str):
         raise InputError("The result gives its constraints as code, which is not run. Give them as rows.")
     if "existing" in taken and "existing" not in options and claim.solution.get("existing"):
@@ -209,7 +221,7 @@ def _options_of(claim: Claim, entry: Entry, notes: list[str]) -> dict[str, Any]:
     return options
 
 
-def _revived(options: dict[str, Any], network: Network) -> dict[str, Any]:
+def _revived(options: dict[str, Any], network: Network | None) -> dict[str, Any]:
     """A repeated flag is stored as the list of its values, each of which may itself be a list or a file."""
     several = {
         name: SeveralSources(value)
@@ -217,7 +229,7 @@ def _revived(options: dict[str, Any], network: Network) -> dict[str, Any]:
         if name in ("existing", "candidates", "exclude", "sensors")
         and isinstance(value, list)
         and all(isinstance(each, str) for each in value)
-        and not set(value) <= set(network.node_ids)
+        and not set(value) <= set(network.node_ids if network else ())
     }
     return options | several
 
@@ -228,6 +240,7 @@ def _unchecked(claim: Claim, reason: str) -> Finding:
 
 def _checked(claim: Claim, problem: Problem, seconds: float, notes: list[str]) -> Finding:
     about = claim.instance, claim.problem, claim.method
+    _require_same_table(claim, problem)
     try:
         solution = problem.read(claim.solution)
         reason = problem.why_infeasible(solution)
@@ -263,15 +276,20 @@ def _contradictions(claim: Claim, problem: Problem, objective: float) -> Iterato
 def _bound_holds(claim: Claim, problem: Problem, seconds: float, faults: list[str], notes: list[str]) -> bool | None:
     if claim.bound is None:
         return None
-    if claim.certificate is None or type(problem) not in CHECKS:
+    if claim.certificate is None:
         notes.append("The bound is not checked: it has no certificate.")
         return None
+    if claim.certificate.get("too_large"):
+        notes.append("The bound is not checked: its certificate was too large to write.")
+        return None
     try:
-        holds = CHECKS[type(problem)](problem, claim.certificate, claim.bound, seconds)
-    except (KeyError, TypeError, ValueError):
-        raise InputError(f"The certificate of {claim.problem} is damaged.") from None
-    if holds is None:
+        check_bound(problem, claim.certificate, claim.bound, seconds)
+    except NotSettled:
         notes.append(f"The bound is not checked: its certificate was not settled within {seconds:g} s.")
-    elif not holds:
-        faults.append(f"Its certificate does not give the bound of {claim.bound:.9g}.")
-    return holds
+        return None
+    except NotShown as cause:
+        faults.append(f"Its certificate does not give the bound of {claim.bound:.9g}: {cause}.")
+        return False
+    except (LookupError, TypeError, ValueError, AttributeError):
+        raise InputError(f"The certificate of {claim.problem} is damaged.") from None
+    return True

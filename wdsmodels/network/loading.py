@@ -113,3 +113,7 @@ def _lost_from_wntr(model: Any) -> Iterator[str]:
                 value=shared,
                 junctions=own,
             )
+
+
+def load_if_given(source: NetworkSource | None) -> Network | None:
+    return None if source is None else load(source)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal, Self
 
 from wdsmodels.arrays import Ints
 from wdsmodels.errors import InputError
-from wdsmodels.messages import Notice
+from wdsmodels.messages import Message, Notice
 from wdsmodels.network.model import Network
 from wdsmodels.problems.options import Options
 from wdsmodels.problems.solutions import Solution
@@ -40,6 +40,10 @@ class Problem(ABC):
     @classmethod
     @abstractmethod
     def from_network(cls, network: Network, options: Options) -> "Problem": ...
+
+    @classmethod
+    def without_network(cls, options: Options) -> "Problem":
+        raise InputError(Message("{problem} needs a network. Give it with {--instance}.", problem=cls.name))
 
     @abstractmethod
     def objective(self, solution: Ints, /) -> float: ...

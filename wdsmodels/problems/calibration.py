@@ -28,8 +28,8 @@ class Calibration(Inference):
 
     name = "calibration"
 
-    def __init__(self, survey: Survey, sites: Sites) -> None:
-        super().__init__(survey, sites)
+    def __init__(self, survey: Survey, sites: Sites, failures: int = 0) -> None:
+        super().__init__(survey, sites, failures)
         self.covariance = Covariance(survey)
         self.overlap = Rows(self._overlap_columns, len(survey.unknowns), len(survey.linears))
         self.own_overlap = np.empty(survey.own_error.shape)  # of each place with itself
@@ -46,15 +46,14 @@ class Calibration(Inference):
             raise InputError("With no error of demand, roughness or level, there is nothing to calibrate.")
         if all(state.is_still for state in survey.states):
             raise StillWaterError(f"No water flows in {network.name}, so no pressure depends on any roughness.")
-        return cls(survey, survey.sites(options))
+        return cls(survey, survey.sites(options), options.get("failures") or 0)
 
-    def objective(self, sensors: Ints) -> float:
-        places = self.places(sensors)
+    def value_at(self, places: Ints) -> float:
         explained = self.covariance.whitener(places) @ self.with_pressures(places)
         return self.from_convex(self.prior - np.vdot(explained, explained))
 
-    def score_additions(self, layout: Ints, sites: Ints) -> Floats:
-        whitener = self.covariance.whitener(places := self.places(layout))
+    def values_with(self, places: Ints, sites: Ints) -> Floats:
+        whitener = self.covariance.whitener(places)
         value, gain = self._with_gains(places, whitener, sites, self.covariance.innovation(places, whitener, sites))
         return np.sqrt(np.maximum(value - gain, 0) / self.pressures)
 

@@ -7,7 +7,7 @@ from typing import Any, Self, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wdsmodels.arrays import Floats, Ints, machine_memory
+from wdsmodels.arrays import Floats, Ints, machine_memory, require_memory
 from wdsmodels.compiled import kernel
 from wdsmodels.errors import StillWaterError
 from wdsmodels.hydraulics.linearisation import Linearisation, column_ids
@@ -15,7 +15,18 @@ from wdsmodels.hydraulics.snapshot import snapshot
 from wdsmodels.messages import Notice
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Sense
-from wdsmodels.problems.options import MatrixOptions, Options, SensitivityOptions, SiteOptions, StateOptions, times
+from wdsmodels.problems.failures import WithFailures
+from wdsmodels.problems.impact import Impact
+from wdsmodels.problems.impact_table import ImpactTable
+from wdsmodels.problems.options import (
+    FailureOptions,
+    MatrixOptions,
+    Options,
+    SensitivityOptions,
+    SiteOptions,
+    StateOptions,
+    times,
+)
 from wdsmodels.problems.sensors import SensorProblem, matrix_and_sites
 from wdsmodels.problems.sites import Sites
 from wdsmodels.problems.siting import network_sites
@@ -26,8 +37,10 @@ _DOMINANT, _MANY = 0.25, 40  # one parameter's share of F1 that is worth a warni
 DENSE_BYTES = 2.2e9  # a larger matrix is not held
 
 
-class Coverage(SensorProblem):
+class Coverage(WithFailures):
     """Maximise F1: the sum, over the parameters, of the strongest response of any sensor.
+
+    With N `failures`, that is the (N + 1)-th strongest.
 
     Build one with `from_matrix`, or with `build_problem`. Responses are shares of the largest, so F1 has no unit.
 
@@ -38,32 +51,41 @@ class Coverage(SensorProblem):
 
     name = "coverage"
     sense: Sense = "max"
-    takes = (SiteOptions, StateOptions, SensitivityOptions)
+    takes = (SiteOptions, StateOptions, SensitivityOptions, FailureOptions)
     solution_type = CoveringLayout
     needs_hydraulics = True
 
-    def __init__(self, response: Floats, sites: Sites) -> None:
-        super().__init__(sites)
+    def __init__(self, response: Floats, sites: Sites, failures: int = 0) -> None:
+        super().__init__(sites, failures=failures)
         self.response = response  # sites × parameters, from 0 to 1
 
     @classmethod
     def from_network(cls, network: Network, options: Options) -> SensorProblem:
         loadings, warnings, resolved = linearised_loadings(network, options)
         sites = network_sites(network, options, [loading.state for loading in loadings])
-        fits = 8 * math.prod(response_shape(network, options)) <= min(DENSE_BYTES, machine_memory() / 4)
-        if fits or cls is not Coverage:
+        size = 8 * math.prod(response_shape(network, options))
+        if failures := options.get("failures"):  # the matrix is held twice more, as a table of impacts
+            require_memory(4 * size, "Coverage with failures", "Take fewer loadings, or a part of the network.")
+            return cls(network_response(loadings, resolved["parameter"]), sites, failures).noting(warnings, **resolved)
+        if size <= min(DENSE_BYTES, machine_memory() / 4) or cls is not Coverage:
             return cls(network_response(loadings, resolved["parameter"]), sites).noting(warnings, **resolved)
         return StreamedCoverage(StreamedResponse(loadings, resolved["parameter"]), sites).noting(warnings, **resolved)
 
     @classmethod
     def from_matrix(
-        cls, sensitivities: ArrayLike, ids: Sequence[str] | None = None, **options: Unpack[MatrixOptions]
+        cls,
+        sensitivities: ArrayLike,
+        ids: Sequence[str] | None = None,
+        *,
+        failures: int = 0,
+        **options: Unpack[MatrixOptions],
     ) -> Self:
         """A problem with no network, to give to `solve`.
 
         Args:
             sensitivities: Of each site (row) to each parameter (column), in any one unit. Signs are dropped.
             ids: A name for each row. Row numbers unless given.
+            failures: The number of sensors that may fail.
             **options: `k`, `existing`, `candidates`, `exclude`, `costs`, `budget` and `constraints`, as for `solve`.
 
         Example:
@@ -72,17 +94,27 @@ class Coverage(SensorProblem):
             ['a', 'b']
         """
         matrix, sites = matrix_and_sites(sensitivities, ids, options)
-        return cls(normalise(matrix, "Every entry of the matrix is 0."), sites)
+        response = normalise(matrix, "Every entry of the matrix is 0.")
+        return cls(response, sites, failures) if failures else cls(response, sites)
 
     def objective(self, layout: Ints) -> float:
-        return float(strongest(self.response, layout).sum())
+        return float(self._ranked(layout)[-1].sum())
+
+    def _ranked(self, sensors: Ints) -> Floats:
+        """Each parameter's strongest responses, in falling order, down to the one that counts."""
+        if not self.failures:
+            return strongest(self.response, sensors)[None]
+        responses = np.vstack((self.response[sensors], np.zeros((self.failures + 1, self.response.shape[1]))))
+        return -np.sort(-responses, axis=0)[: self.failures + 1]
 
     def score_additions(self, layout: Ints, sites: Ints) -> Floats:
-        covered = strongest(self.response, self.sensors(layout))
-        return covered.sum() + excess(self.response, sites, covered)
+        """A new sensor raises a response to its own, but not above that of the next stronger sensor."""
+        *stronger, covered = self._ranked(self.sensors(layout))
+        gains = excess(self.response, sites, covered)
+        return covered.sum() + gains - (excess(self.response, sites, stronger[-1]) if stronger else 0)
 
     def weaknesses(self, solution: Ints) -> list[Notice]:
-        covered, found = strongest(self.response, self.sensors(solution)), super().weaknesses(solution)
+        covered, found = self._ranked(self.sensors(solution))[-1], super().weaknesses(solution)
         if self.network and len(covered) >= _MANY and (share := covered.max() / (covered.sum() or 1)) > _DOMINANT:
             parameter = self.resolved_options["parameter"]
             names = column_ids(self.network, parameter)
@@ -121,6 +153,11 @@ class StreamedCoverage(SensorProblem):
     def score_additions(self, layout: Ints, sites: Ints) -> Floats:
         covered = self.stream.rows(self.sensors(layout)).max(axis=0, initial=0)
         return covered.sum() + np.asarray(self.stream.excess(sites, covered, lambda: False))
+
+
+def turned_over(problem: Coverage) -> Impact:
+    """The problem whose sum of impacts is minus the coverage."""
+    return Impact(ImpactTable.of_matrix(-problem.response, unseen=0.0), problem.sites, problem.failures)
 
 
 def response_shape(network: Network, options: Options) -> tuple[int, int]:

@@ -80,7 +80,7 @@ class Districts(SensorProblem):
         """Their IDs, the (joint, item) pairs, and each one's price."""
 
     def _sites(self, options: Options, ids: Sequence[str]) -> Sites:
-        return network_sites(self.network, options, every_node=True)
+        return network_sites(self.network, options, every_node=True, free_count=True)
 
     def weaknesses(self, solution: Ints) -> list[Notice]:
         return []  # devices bound districts, so they belong near each other and at pumps

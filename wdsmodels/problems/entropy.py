@@ -13,8 +13,8 @@ from wdsmodels.compiled import kernel
 from wdsmodels.errors import InputError
 from wdsmodels.messages import Message
 from wdsmodels.network.model import Network
-from wdsmodels.problems.coverage import Coverage, linearised_loadings, network_response, response_shape
-from wdsmodels.problems.options import EntropyOptions, Options
+from wdsmodels.problems.coverage import linearised_loadings, network_response, response_shape
+from wdsmodels.problems.options import EntropyOptions, Options, SensitivityOptions, SiteOptions, StateOptions
 from wdsmodels.problems.sensors import SensorProblem
 from wdsmodels.problems.sites import Sites
 from wdsmodels.problems.siting import network_sites
@@ -75,7 +75,7 @@ class CoverageEntropy(SensorProblem):
     name = "coverage-entropy"
     sense = "min"
     rounding = 1e-12
-    takes = (*Coverage.takes, EntropyOptions)
+    takes = (SiteOptions, StateOptions, SensitivityOptions, EntropyOptions)
     solution_type = CoveringLayout
     needs_hydraulics = True
 

@@ -40,9 +40,11 @@ class Localisation(Inference):
     name = "localisation"
     takes = (*Inference.takes, LeakOptions)
 
-    def __init__(self, survey: Survey, sites: Sites, leak_flow: float, leaks: LeakSample | None = None) -> None:
+    def __init__(
+        self, survey: Survey, sites: Sites, leak_flow: float, leaks: LeakSample | None = None, failures: int = 0
+    ) -> None:
         """Unless `leaks` are given, every metre of pipe is as likely as any other."""
-        super().__init__(survey, sites)
+        super().__init__(survey, sites, failures)
         self.leaks = leaks = leaks or LeakSample.of(survey, leak_flow)
         self.views = [
             Covariance(each) for each in {one.error: one for one in (survey.against_baseline(), survey)}.values()
@@ -56,15 +58,16 @@ class Localisation(Inference):
         survey = Survey.of(network, options, USUAL_TIME, DEFAULT_ERRORS["localisation"]).with_erratic_sites(
             options.get("status")
         )
-        return cls(survey, survey.sites(options), survey.leak_flow(options.get("leak_flow")))
+        leak_flow = survey.leak_flow(options.get("leak_flow"))
+        return cls(survey, survey.sites(options), leak_flow, failures=options.get("failures") or 0)
 
-    def objective(self, sensors: Ints) -> float:
-        places, nothing = self.places(sensors), np.zeros((1, 1, len(self.emphasis)))
+    def value_at(self, places: Ints) -> float:
+        nothing = np.zeros((1, 1, len(self.emphasis)))
         confusions = [self._confusions(self.seen(places, view.whitener(places)), nothing) for view in self.views]
         return float(np.prod(confusions) ** (1 / len(self.views)))
 
-    def score_additions(self, layout: Ints, sites: Ints) -> Floats:
-        places, product = self.places(layout), np.ones(len(sites))
+    def values_with(self, places: Ints, sites: Ints) -> Floats:
+        product = np.ones(len(sites))
         for view in self.views:
             seen = self.seen(places, whitener := view.whitener(places))
             product *= self._confusions(seen, self._added(seen, sites, view.innovation(places, whitener, sites)))

@@ -38,6 +38,17 @@ class Metric(ABC):
         """Each junction's distance from the nearest of `sites`."""
         return self.table(sites)[sites].min(axis=0, initial=np.inf)
 
+    def ranked(self, sites: Ints, count: int) -> Floats:
+        """Each junction's distances from the `count` nearest of `sites`, in rising order: count × junctions."""
+        if count == 1:
+            return self.nearest(sites)[None]
+        ranked = self.nearest(sites[:0])[None].repeat(count, axis=0)
+        for place in range(len(sites)):
+            distance = self.nearest(sites[place : place + 1])
+            for rank in range(count):
+                ranked[rank], distance = np.minimum(ranked[rank], distance), np.maximum(ranked[rank], distance)
+        return ranked
+
     def all_pairs(self) -> Floats:
         """The matrix, the textbook's way."""
         return self.matrix()

@@ -13,7 +13,7 @@ from typing import Annotated, Any, Literal, TypedDict, TypeVar, cast, get_args, 
 from wdsmodels.errors import InputError, unknown
 from wdsmodels.limits import check_counts
 from wdsmodels.messages import option
-from wdsmodels.tables.sources import FilePath, IdSource, SeveralSources
+from wdsmodels.tables.sources import FilePath, Frame, IdSource, SeveralSources
 
 Value = TypeVar("Value")
 
@@ -102,6 +102,27 @@ class StateOptions(TypedDict, total=False):
         Mapping[str, str] | None,
         Flag("LINK=open|closed", "Override a link and its controls. Repeat for several.", repeats=True),
     ]
+
+
+class FailureOptions(TypedDict, total=False):
+    failures: Annotated[
+        int | None,
+        Flag("N", "impact, coverage, pcenter, localisation, calibration: the value must hold if any N sensors fail."),
+    ]
+
+
+class ImpactOptions(TypedDict, total=False):
+    impacts: Annotated[
+        FilePath | Frame | None, Flag("FILE", "impact: a table of scenario,sensor,impact, or a file of TEVA-SPOT.")
+    ]
+    scenarios: Annotated[
+        FilePath | Frame | None, Flag("FILE", "impact: a table of scenario,weight,unseen, if --impacts lacks those.")
+    ]
+    nodemap: Annotated[FilePath | None, Flag("FILE", "impact: TEVA-SPOT's map from its numbers to the nodes' IDs.")]
+    risk: Annotated[
+        Literal["mean", "worst", "cvar"] | None, Flag("mean|worst|cvar", "impact: what to minimise. [default: mean]")
+    ]
+    tail: Annotated[float | None, Flag("FRACTION", "impact: the worst share, whose mean is the CVaR. [default: 0.05]")]
 
 
 class CommunityOptions(TypedDict, total=False):
@@ -204,6 +225,8 @@ class CriterionOptions(
     LeakOptions,
     DistrictOptions,
     MeterOptions,
+    ImpactOptions,
+    FailureOptions,
 ):
     """Those of `evaluate`, which has `sensors` of its own."""
 
@@ -244,7 +267,12 @@ def checked_options(given: Mapping[str, Any]) -> Options:
             raise unknown(name, str(value), get_args(kind))
     check_counts(**given)
     columns = {name: value.tolist() for name, value in given.items() if known[name][1].repeats and _is_column(value)}
-    return cast(Options, {name: _plain(value) for name, value in {**given, **columns}.items() if value is not None})
+    plain = {
+        name: value if name in ("impacts", "scenarios") else _plain(value)  # a table may have millions of rows
+        for name, value in {**given, **columns}.items()
+        if value is not None
+    }
+    return cast(Options, plain)
 
 
 def or_default(value: Value | None, default: Value) -> Value:

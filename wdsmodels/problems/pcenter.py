@@ -12,18 +12,28 @@ from wdsmodels.compiled import kernel
 from wdsmodels.errors import CountError, InputError
 from wdsmodels.messages import Notice, counted, some
 from wdsmodels.network.model import Network
+from wdsmodels.problems.failures import WithFailures
 from wdsmodels.problems.installable import unfit_junctions
 from wdsmodels.problems.metric import MatrixMetric, Metric, PathMetric, head_loss_metric
-from wdsmodels.problems.options import DirectionOptions, MatrixOptions, Options, SiteOptions, StateOptions
-from wdsmodels.problems.sensors import SensorProblem, matrix_and_sites
+from wdsmodels.problems.options import (
+    DirectionOptions,
+    FailureOptions,
+    MatrixOptions,
+    Options,
+    SiteOptions,
+    StateOptions,
+)
+from wdsmodels.problems.sensors import matrix_and_sites
 from wdsmodels.problems.sites import Sites
 from wdsmodels.problems.siting import network_sites
 
 _MOST_TRIED = 2_000_000  # sensors × points, up to which each sensor is tried without
 
 
-class PCenter(SensorProblem):
+class PCenter(WithFailures):
     """Minimise the largest distance from a junction to its nearest sensor.
+
+    With N `failures`, that is its (N + 1)-th nearest.
 
     Build one with `from_matrix`, or with `build_problem`. On a network, distances are in metres of head.
 
@@ -34,10 +44,10 @@ class PCenter(SensorProblem):
 
     name = "pcenter"
     sense = "min"
-    takes = (SiteOptions, StateOptions, DirectionOptions)
+    takes = (SiteOptions, StateOptions, DirectionOptions, FailureOptions)
 
-    def __init__(self, metric: Metric, sites: Sites) -> None:
-        super().__init__(sites)
+    def __init__(self, metric: Metric, sites: Sites, failures: int = 0) -> None:
+        super().__init__(sites, failures=failures)
         self.metric = metric
         self._zone_sites = _cheapest_site_of_each_zone(metric, sites) if isinstance(metric, PathMetric) else None
         self.required_start()
@@ -54,8 +64,9 @@ class PCenter(SensorProblem):
                     junctions=lost,
                 )
             )
+        failures = options.get("failures") or 0
         by_default = options.get("k") is None and sites.count is not None
-        if by_default and (zones := len(_cheapest_site_of_each_zone(metric, sites))) > sites.most:
+        if by_default and (zones := (failures + 1) * len(_cheapest_site_of_each_zone(metric, sites))) > sites.most:
             warnings.append(
                 Notice(
                     "count-raised",
@@ -64,17 +75,23 @@ class PCenter(SensorProblem):
                 )
             )
             sites = sites.with_count(zones)
-        return cls(metric, sites).noting(warnings, **resolved)
+        return cls(metric, sites, failures).noting(warnings, **resolved)
 
     @classmethod
     def from_matrix(
-        cls, distances: ArrayLike, ids: Sequence[str] | None = None, **options: Unpack[MatrixOptions]
+        cls,
+        distances: ArrayLike,
+        ids: Sequence[str] | None = None,
+        *,
+        failures: int = 0,
+        **options: Unpack[MatrixOptions],
     ) -> Self:
         """A problem with no network, to give to `solve`.
 
         Args:
             distances: From each site (row) to each point (column), in any one unit, which is then the radius's.
             ids: A name for each row. Row numbers unless given.
+            failures: The number of sensors that may fail.
             **options: `k`, `existing`, `candidates`, `exclude`, `costs`, `budget` and `constraints`, as for `solve`.
 
         Example:
@@ -85,14 +102,22 @@ class PCenter(SensorProblem):
         matrix, sites = matrix_and_sites(distances, ids, options)
         if (matrix < 0).any():
             raise InputError("Distances cannot be negative.")
-        return cls(MatrixMetric(matrix + 0.0), sites)
+        return cls(MatrixMetric(matrix + 0.0), sites, failures)
 
     def objective(self, layout: Ints) -> float:
-        return float(self.metric.nearest(layout).max())
+        return float(self.distances(layout).max())
+
+    def distances(self, layout: Ints) -> Floats:
+        """From each junction to its nearest sensor, once the nearest ones have failed."""
+        return self.metric.ranked(self.sensors(layout), self.failures + 1)[-1]
 
     def score_additions(self, layout: Ints, sites: Ints) -> Floats:
         sensors = self.sensors(layout)
-        return _radii_of_additions(self.metric.table(np.append(sensors, sites)), sensors, sites)
+        table = self.metric.table(np.append(sensors, sites))
+        if not self.failures:
+            return _radii_of_additions(table, sensors, sites)
+        *_, nearer, counted_now = self.metric.ranked(sensors, self.failures + 1)
+        return np.clip(table[sites], nearer, counted_now).max(axis=1)
 
     def weaknesses(self, solution: Ints) -> list[Notice]:
         found, radius, kept = super().weaknesses(solution), self.objective(solution), solution
@@ -129,12 +154,12 @@ class PCenter(SensorProblem):
         cause = f"{counted(len(zones), 'zone')} that no other sensor can reach"
         if (cost := sites.cost[zones].sum()) > sites.budget:
             raise InputError(f"The budget is too small: a sensor in each of the {cause} costs {cost:g}.")
-        if len(zones) > sites.most:
+        if (needed := (self.failures + 1) * len(zones)) > sites.most:
             raise CountError(
                 f"k is {sites.most}, but the network has {cause}: "
-                f"at least {counted(len(zones), 'new sensor')} must be placed."
+                f"at least {counted(needed, 'new sensor')} must be placed."
             )
-        if sites.rules:  # the cheapest site of a zone may not be allowed
+        if sites.rules or self.failures:  # the cheapest site of a zone may not be allowed, or not be enough
             return zones[:0]
         return zones if len(zones) > 1 or len(sites.existing) or not self._any_site_will_do() else zones[:0]
 

@@ -27,9 +27,13 @@ _NOTABLE_ZONE = 0.02  # of the junctions
 
 
 def network_sites(
-    network: Network, options: Options, states: Sequence[Snapshot] | None = None, every_node: bool = False
+    network: Network,
+    options: Options,
+    states: Sequence[Snapshot] | None = None,
+    every_node: bool = False,
+    free_count: bool = False,
 ) -> Sites:
-    """`states` are those that the problem is stated in. Districts have a site at `every_node`, and any count."""
+    """`states` are those that the problem is stated in. With `every_node`, tanks and reservoirs are sites too."""
     ids = network.node_ids if every_node else network.junction_ids
     others, per_zone, source = network.node_ids[len(ids) :], options.get("per_zone"), options.get("zones")
     if states is None:
@@ -39,7 +43,7 @@ def network_sites(
     if options.get("installable"):
         options, warnings = _without_unfit(network, options, states, ids, others)
     try:
-        sites = Sites.of(ids, options, others, free_count=every_node)
+        sites = Sites.of(ids, options, others, free_count)
     except CountError as refusal:
         raise CountError(joined([refusal.message, *warnings[:1]])) from None
     sites = replace(sites, warnings=(*sites.warnings, *warnings), states=states)

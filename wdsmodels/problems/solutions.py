@@ -14,6 +14,7 @@ from wdsmodels.hydraulics.snapshot import snapshot
 from wdsmodels.messages import counted, some
 from wdsmodels.tables.listing import Listing
 
+_AIMS = {"mean": "mean", "worst": "worst case", "cvar": "CVaR"}
 _MOST_DISTRICTS = 20  # on a terminal
 
 
@@ -77,6 +78,8 @@ class Layout(Solution):
         asides = [f"{existing:,} existing"] * bool(existing)
         if "cost" in content:
             asides.append(f"at a cost of {rounded(content['cost'], 6)}")
+        if failures := options.get("failures"):
+            asides.append(f"of which any {failures} may fail")
         terms = {
             "devices": counted(len(self.devices), self.noun) + f" ({', '.join(asides)})" * bool(asides),
             "parameter": "junction's demand" if options.get("parameter") == "demand" else "pipe's roughness",
@@ -125,6 +128,18 @@ class CoveringLayout(Layout):
         label = f"response to {parameter}, of the largest"
         shading = atlas.shading("sensitivity", parameter == "roughness", shares, label=label, unit=atlas.units.share)
         return replace(layer, shading=shading)
+
+
+class ImpactLayout(Layout):
+    kind = "impact layout"
+
+    def figures(self) -> dict[str, float]:
+        return {name: self.content[name] for name in ("mean", "worst", "cvar") if name in self.content}
+
+    def terms(self, units: DisplayUnits) -> dict[str, str]:
+        figures = {name: rounded(value, 6) for name, value in self.figures().items()}
+        shares = {"tail": f"{100 * self.options['tail']:g}%", "seen_share": f"{self.content['seen_share']:.1%}"}
+        return super().terms(units) | figures | shares | {"risk": _AIMS[self.options["risk"]]}
 
 
 class Communities(Layout):
@@ -291,5 +306,5 @@ class LeakRanking(Solution):
 
 SOLUTION_TYPES = {
     each.kind: each
-    for each in (Layout, CoveringLayout, Communities, MeteredDistricts, CutDistricts, Groups, LeakRanking)
+    for each in (Layout, CoveringLayout, ImpactLayout, Communities, MeteredDistricts, CutDistricts, Groups, LeakRanking)
 }

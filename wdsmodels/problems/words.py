@@ -55,6 +55,13 @@ PROBLEMS = {
         "With {devices}, the coverage is {value}: the sum of the strongest response to each {parameter}, where the "
         "network's largest counts as 1. More is better.",
     ),
+    "impact": Words(
+        "any table of scenarios, as from TEVA-SPOT or Chama: the least harm",
+        Measure("impact"),
+        "With {devices}, placed for the {risk}, the mean impact is {mean}, the worst is {worst}, and the mean of the "
+        "worst {tail} (CVaR) is {cvar}. They see {seen_share} of the scenarios.",
+        ("impacts", "contamination", "teva-spot", "chama"),
+    ),
     "dispersion": Words(
         "independent readings: sensors far apart, in head lost",
         Measure("closest two sensors", "pressure"),
@@ -108,6 +115,7 @@ PROBLEMS = {
 }
 ALIASES = {alias: name for name, words in PROBLEMS.items() for alias in words.aliases}
 
+_RISKS = {"mean": "mean impact", "worst": "worst impact", "cvar": "CVaR of the impact"}
 LEAK_MISFIT = Measure("pressure misfit", "pressure")
 # What a scorecard measures beside the problems' objectives.
 SCORES = {
@@ -125,6 +133,8 @@ SCORES = {
 def objective_measure(problem: str, resolved_options: Mapping[str, Any]) -> Measure:
     if problem not in PROBLEMS:
         return Measure("objective")
+    if problem == "impact":
+        return Measure(_RISKS.get(resolved_options.get("risk", "mean"), "impact"))
     measure = PROBLEMS[problem].measure
     is_graph = problem in ("pcenter", "dispersion") and "model_times" not in resolved_options
     return Measure(measure.name) if is_graph else measure  # an edge list or a matrix has a unit of its own

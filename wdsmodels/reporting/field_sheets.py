@@ -11,6 +11,7 @@ from wdsmodels.evaluation.field_sheet import NEARBY, STAND_INS, FieldSheet, Stan
 from wdsmodels.evaluation.site_facts import SiteFacts
 from wdsmodels.messages import Message, joined
 from wdsmodels.network.model import Network
+from wdsmodels.reporting.loss_views import worse_by
 
 _ROUNDING = 5e-4  # a smaller loss is shown as 0.0%
 
@@ -24,6 +25,7 @@ class SheetWriter:
         """One for each sensor. What is not known is None."""
         network, facts, units, unit = self.network, self.facts, self.units, self._unit(sheet)
         zones, kinds, records = _zone_names(sheet), {mark.node: mark.kind for mark in layer.marks}, []
+        key = sheet.losses.key_sensors if sheet.losses else []
         for stop in sheet.stops:
             node = stop.node
             x, y = (None if np.isnan(each) else each for each in network.coordinates[node].tolist())
@@ -57,12 +59,17 @@ class SheetWriter:
                     f"{name} value": other and _cell(unit, other.value),
                     f"{name} loss (%)": other and _cell(units.share, other.loss, decimals=3),
                 }
-            records.append(record | {"note": units.beside_si(_caution(sheet, stop)) or None})
+            record["note"] = units.beside_si(_caution(sheet, stop)) or None
+            losses, name = sheet.losses, network.node_ids[node]
+            record["value if lost"] = losses and _cell(unit, losses.without[name])
+            record["worse if lost (%)"] = losses and _cell(units.share, losses.share(name), decimals=3)
+            records.append(record | {"key sensor": losses and ("yes" if name in key else "no")})
         return records
 
     def table(self, layer: Layer, sheet: FieldSheet) -> MapTable:
         network, facts, units, unit = self.network, self.facts, self.units, self._unit(sheet)
         zones, kinds = _zone_names(sheet), {mark.node: mark.kind for mark in layer.marks}
+        key = sheet.losses.key_sensors if sheet.losses else []
 
         def cells(stop: Stop) -> dict[str, str]:
             node, best = stop.node, stop.stand_ins[:1]
@@ -76,6 +83,9 @@ class SheetWriter:
                 row["stand-in (loss)"] = "".join(
                     f"{network.node_ids[each.node]} ({_loss(each)}{', far' * self._is_far(each)})" for each in best
                 )
+            if sheet.losses and key:
+                name = network.node_ids[node]
+                row["if lost"] = worse_by(sheet.losses.share(name)) + " (key)" * (name in key)
             return row | {"zone": zones.get(node, "") if len(sheet.zones) > 1 else ""}
 
         rows = [cells(stop) for stop in sheet.stops]
@@ -89,6 +99,8 @@ class SheetWriter:
             notes.append(f"“Far” is over {self.distance.text(NEARBY)} along the links.")
         if any((each.loss or 0) < -_ROUNDING for stop in sheet.stops for each in stop.stand_ins):
             notes.append("A negative loss is a gain.")
+        if key:
+            notes.append("“If lost” is how much worse the score is without that sensor. Visit the key ones first.")
         if sheet.measure:
             notes.append(
                 f"Install in this order. “So far” is the score ({sheet.measure.name}) with the sensors up to that one. "

@@ -9,12 +9,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from wdsmodels.drawing.figures import png
+from wdsmodels.drawing.figures import Chart, png
 from wdsmodels.drawing.geojson import device_features, network_features, point_features, projection
 from wdsmodels.drawing.geometry import Geometry, geometry
 from wdsmodels.drawing.layers import Atlas, Layer, Shading
 from wdsmodels.drawing.maps import draw_map
-from wdsmodels.drawing.page import Content, page
+from wdsmodels.drawing.page import Content, page, page_without_map
 from wdsmodels.drawing.plan import MapPlan
 from wdsmodels.evaluation.field_sheet import FieldSheet, field_sheet
 from wdsmodels.evaluation.site_facts import SiteFacts
@@ -54,7 +54,29 @@ def write_maps(
     _write_geojson(folder / "results-sensors.geojson", device_features(network, shape, headlines, project))
     pictured = [chart for chart in charts if chart.in_picture]
     write_bytes(folder / "results.png", png(draw_map(network, shape, headlines, units, pictured)))
-    content = Content(
+    content = _content(report, charts, private_paths)
+    write_bytes(
+        folder / "results.html", page(MapPlan.of(network, shape), layers, units, content).encode(errors="replace")
+    )
+    if tag_inp:
+        write_tagged(folder / "results.inp", network, _tags(headlines))
+
+
+def write_page_without_map(folder: Path, report: Report, private_paths: Mapping[str, str]) -> None:
+    """For a table of impacts that came with no network. No map of an earlier run may pass for this one's."""
+    charts = list(charts_of(report))
+    write_bytes(
+        folder / "results.html", page_without_map(_content(report, charts, private_paths)).encode(errors="replace")
+    )
+    names = (FIELD_SHEET, "results.geojson", "results-sensors.geojson", "results.png")
+    for stale in (*folder.glob(LAYOUT_FILES), *(folder / name for name in names)):
+        stale.unlink(missing_ok=True)
+    if charts:
+        write_bytes(folder / "results.png", png(charts[-1].figure()))
+
+
+def _content(report: Report, charts: Sequence[Chart], private_paths: Mapping[str, str]) -> Content:
+    return Content(
         report.title,
         report.summary,
         report.shown_warnings(),
@@ -65,11 +87,10 @@ def write_maps(
         private_paths,
         report.views_first,
     )
-    write_bytes(
-        folder / "results.html", page(MapPlan.of(network, shape), layers, units, content).encode(errors="replace")
-    )
-    if tag_inp:
-        write_tagged(folder / "results.inp", network, _tags(headlines))
+
+
+def headline_results(report: Report) -> list[Result]:
+    return [result for result, is_headline in _shown(report).values() if is_headline]
 
 
 def _write_layouts(

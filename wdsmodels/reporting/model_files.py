@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,6 +14,9 @@ from wdsmodels.messages import Notice
 from wdsmodels.methods.result import SCHEMA
 from wdsmodels.reporting.files import write_csv
 from wdsmodels.tables.writing import replacing
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 MODEL_SUFFIXES, DATA_SUFFIXES = (".lp", ".mps", ".nl"), (".json", ".npz", ".csv")
 _SMALL_COST = 1e-3  # below this, solvers' default absolute tolerances (1e-5 in CBC) come near the objective
@@ -56,6 +59,10 @@ def write_data(path: Path, data: Mapping[str, Any]) -> list[str]:
     if suffix == ".csv":
         import pandas as pd
 
+        if name == "impact":  # as --impacts reads it
+            write_csv(path, _impact_frame(data))
+            template = "A CSV file holds only the table of impacts. A .json or .npz file also has the sites' options."
+            return [Notice("main-table-only", template, table=name)]
         frame = pd.DataFrame(main.reshape(len(main), -1)).rename(columns=str)
         if main.dtype.kind == "f":
             frame.insert(0, "id", data["ids"])
@@ -75,6 +82,20 @@ def write_data(path: Path, data: Mapping[str, Any]) -> list[str]:
             plain = {key: _with_nulls(np.asarray(value)).tolist() for key, value in data.items()}
             scratch.write_text(json.dumps({"schema": SCHEMA} | plain, allow_nan=False), "utf-8")
     return []
+
+
+def _impact_frame(data: Mapping[str, Any]) -> "DataFrame":
+    """A row with no sensor for each scenario, which has its weight, and then one for each pair."""
+    import pandas as pd
+
+    scenarios, ids = np.array(data["scenarios"], dtype=object), np.array(data["ids"], dtype=object)
+    pairs = {
+        "scenario": scenarios[data["impact_scenario"]],
+        "sensor": ids[data["impact_site"]],
+        "impact": data["impact"],
+    }
+    unseen = {"scenario": scenarios, "sensor": "", "impact": data["unseen"], "weight": data["weight"]}
+    return pd.concat((pd.DataFrame(unseen), pd.DataFrame(pairs)))
 
 
 def _with_nulls(array: np.ndarray) -> np.ndarray:

@@ -26,6 +26,7 @@ TABLES = (
     *("sensors", "communities", "districts", "schedule", "ranking", "comparison", "scaling"),
     *("demand", "demand-deviation", "pressure", "residuals", "cases", "strategies", "loggers", "events"),
     *("changes", "groups", "suspects", "trials", "estimates", "health", "night-flows", "tests"),
+    *("scenarios", "losses"),
 )
 PAPER_FILES = (
     "results-comparison.tex",

@@ -10,23 +10,25 @@ from wdsmodels.evaluation.scorecard import Scorecard
 from wdsmodels.evaluation.trials import FIGURES, TrialEstimate
 from wdsmodels.messages import counted, printable
 from wdsmodels.methods.result import Result, measure_of, unit_of
-from wdsmodels.network.model import Network
 from wdsmodels.problems.search import OPTIMAL_GAP, relative_gap
+from wdsmodels.reporting.loss_views import report_losses
 from wdsmodels.reporting.report import Report
 from wdsmodels.reporting.sizing_views import figure_heading, figure_name, with_interval
 from wdsmodels.reporting.terminal import table
 
 
-def report_scorecard(report: Report, network: Network, card: Scorecard) -> None:
+def report_scorecard(report: Report, card: Scorecard) -> None:
     report.title, report.results, report.more["layouts"] = "Layouts scored", card.results, card.layouts
     report.warnings += card.warnings
-    report.layouts, atlas = card.layouts, Atlas(network)
+    report.layouts, atlas = card.layouts, report.network and Atlas(report.network)
     for name, sensors in card.layouts.items():
         own, count = [each for each in card.results if each.details["layout"] == name], counted(len(sensors), "sensor")
-        report.layers.append(Layer(name, f"{name}: {count}", atlas.marks(sensors), compared=True))
+        if atlas:
+            report.layers.append(Layer(name, f"{name}: {count}", atlas.marks(sensors), compared=True))
         report.summary.append(printable(f"{name} ({count}): {' '.join(_verdict(own, report.units)) or 'No score.'}"))
     report.views_first = True
     report.views += _tables(card, report.units)
+    report_losses(report, card)
 
 
 def _verdict(results: Sequence[Result], units: DisplayUnits) -> Iterator[str]:

@@ -17,6 +17,7 @@ _INTERVAL = ("", "-low", "-high")
 _UNITS: dict[str, dict[str, tuple[str, Sequence[str]]]] = {
     "": {"unit": ("objective", ("objective", "bound"))},
     "comparison": {"unit": ("objective", ("best_objective",))},
+    "losses": {"unit": ("objective", ("intact", "without"))},
     "ranking": {"flow_unit": ("flow", ("flow",))},
     "night-flows": {"flow_unit": ("flow", ("flow",))},
     "health": {"offset_unit": ("reading", ("offset",))},

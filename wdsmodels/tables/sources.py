@@ -2,9 +2,17 @@
 
 import os
 from collections.abc import Iterable
+from typing import Any, Protocol
 
 FilePath = str | os.PathLike[str]
 IdSource = FilePath | Iterable[str | int]
+
+
+class Frame(Protocol):
+    """A pandas DataFrame."""
+
+    @property
+    def columns(self) -> Any: ...
 
 
 class SeveralSources(tuple[str, ...]):

@@ -56,7 +56,7 @@ def solve_scalable(problem: Design, search: Search) -> None:
     branch_and_bound(
         search,
         _Node(choices._replace(fewest=np.maximum(choices.fewest, 1)), tangent),
-        _Tree(problem, guide, search).explore,
+        explore=_Tree(problem, guide, search).explore,
     )
     _allow_for_rounding(problem, search)
 
@@ -151,7 +151,7 @@ class _Tree:
         if (fewer.fewest < fewer.most).any():
             children = split_count(fewer)
         else:
-            children = split_group(fewer, *self._most_mixed(fewer, relaxed, relaxed.share[kept]))
+            children = list(split_group(fewer, *self._most_mixed(fewer, relaxed, relaxed.share[kept])).values())
         return [_Node(child, relaxed.tangent) for child in children]
 
     def _most_mixed(self, choices: Choices, relaxed: Relaxed, share: Floats) -> tuple[int, Mask]:

@@ -63,7 +63,7 @@ def solve_scalable(problem: Inference, search: Search) -> None:
     _relax(problem, search)
     _restart(problem, search)
     if math.comb(len(sites.candidates), sites.most) < _OUT_OF_REACH or search.time_limit > problem.usual_time_limit:
-        branch_and_bound(search, _Node(sites.candidates[:0], sites.candidates), _Tree(problem, search).explore)
+        branch_and_bound(search, _Node(sites.candidates[:0], sites.candidates), explore=_Tree(problem, search).explore)
     if search.bound and (search.gap or 0) > max(_LOOSE, search.tolerance):
         search.warnings.append(
             Notice(
@@ -77,6 +77,8 @@ def solve_scalable(problem: Inference, search: Search) -> None:
 
 
 def _model(problem: Calibration | Localisation, search: Search) -> pyo.ConcreteModel:
+    if problem.failures:
+        raise InputError(f"{problem.name} has no textbook model with failures. Use the scalable formulation.")
     if search.solution is None:
         raise SolverError(f"No layout of {problem.name} was found to start from.")
     readings = len(problem.places(problem.sites.candidates)) * len(problem.survey.linears)

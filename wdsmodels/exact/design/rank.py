@@ -28,7 +28,7 @@ _ROUNDING = 1e-13  # of a sum of squared eigenvalues
 class RankLimit:
     def __init__(self, problem: Calibration) -> None:
         self._problem = problem
-        sensors = len(problem.places(problem.sites.candidates[:0])) + problem.sites.most
+        sensors = len(problem.places(problem.sites.candidates[:0])) + max(problem.sites.most - problem.failures, 1)
         self._rank = sensors * problem.covariance.loadings
         self._prices = _prices(problem, self._rank)
 

@@ -31,9 +31,12 @@ class Bound(NamedTuple):
 
 
 def bounds(problem: Inference, tangent_at: TangentAt, layout: Ints, free: Ints) -> Iterator[Bound]:
-    """Without end, and mostly rising: bounds on the layouts that add some of the `free` sites to `layout`."""
-    sites, fixed = problem.sites, problem.places(layout)
-    room, cost = min(sites.most - len(layout), len(free)), sites.cost[free]
+    """Without end, and mostly rising: bounds on the layouts that add some of the `free` sites to `layout`.
+
+    Any sensors may be taken to fail. So the first of `layout` are, and if those are too few, some of the added ones.
+    """
+    sites, fixed = problem.sites, problem.places(layout[problem.failures :])
+    room, cost = min(max(sites.most - max(len(layout), problem.failures), 1), len(free)), sites.cost[free]
     budget = sites.budget - sites.cost[layout].sum()
     choices = Choices(free, cost, np.array([0, len(free)]), np.array([0]), np.array([room]), float(budget))
     price = np.maximum(1 / room, cost / max(budget, 1e-300))  # of all that can be spent, in sensors or in money

@@ -71,7 +71,7 @@ class BranchAndPrice:
             master = last.under(modules).adding(modules, known)
         else:
             master = Master.starting(modules, self._known[0], known)
-        branch_and_bound(self._search, _Node(modules, pricer, master), self._explore)
+        branch_and_bound(self._search, _Node(modules, pricer, master), explore=self._explore)
 
     def _explore(self, node: _Node, report: Report) -> list[_Node] | None:
         edges, together = np.array(node.decisions, dtype=np.int64).reshape(-1, 2).T

@@ -47,8 +47,8 @@ class Choices(NamedTuple):
             return False
         if self.budget == np.inf:
             return True
-        groups = np.split(self.cost, self.start[1:-1])
-        return sum(np.sort(cost)[:count].sum() for cost, count in zip(groups, self.fewest, strict=True)) <= self.budget
+        spans = zip(self.start[:-1], self.start[1:], self.fewest, strict=True)
+        return sum(np.sort(self.cost[first:last])[:count].sum() for first, last, count in spans) <= self.budget
 
 
 class Pick(NamedTuple):

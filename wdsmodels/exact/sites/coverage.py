@@ -9,27 +9,33 @@ from scipy.sparse import coo_array
 from wdsmodels.arrays import Floats, Ints, sum_by
 from wdsmodels.errors import InputError
 from wdsmodels.exact.engines.highs import Program
+from wdsmodels.exact.engines.proofs import plain
 from wdsmodels.exact.engines.textbook import require_room, solve_sensor_model
+from wdsmodels.exact.sites import impact
 from wdsmodels.exact.sites.choices import Choices, Pick
 from wdsmodels.exact.sites.feasibility import cut_off_breaches
 from wdsmodels.exact.sites.interchange import first_layout, polish
 from wdsmodels.exact.sites.lagrangian import Lagrangian, starting_levels
+from wdsmodels.exact.sites.priced_rules import PricedRules, known_cliques
 from wdsmodels.exact.sites.streamed_coverage import solve_streamed
 from wdsmodels.formulations.coverage import coverage_master, max_coverage
-from wdsmodels.problems.coverage import Coverage, StreamedCoverage, strongest
-from wdsmodels.problems.rules import indicator_rows
+from wdsmodels.formulations.impact import constraints_of, least_mean
+from wdsmodels.problems.coverage import Coverage, StreamedCoverage, strongest, turned_over
 from wdsmodels.problems.search import ONLY_LAYOUT, SIMPLE_BOUND, Search
 
 PROOF = "our Lagrangian bound, with no solver"
 _BY_BENDERS = "Benders cuts (Pyomo and HiGHS), on the sites that our Lagrangian bound leaves"
 # Set by trial on the catalogue's networks. They decide when cuts take over, and no bound's validity rests on them.
 _ROUNDS, _PATIENCE, _STALLED, _FEW_SITES = 40, 3, 0.8, 400
-_MOST_PRICED = 300  # rules. Any others are left to the master
 
 
 def textbook_model(problem: Coverage | StreamedCoverage) -> pyo.ConcreteModel:
     if isinstance(problem, StreamedCoverage):
         raise InputError("The network is too large for the textbook model of coverage. Use the scalable formulation.")
+    if problem.failures:
+        table = turned_over(problem).table
+        require_room(constraints_of(table, problem.failures), problem)
+        return least_mean(table, problem.sites, problem.failures, sense="max")
     require_room(len(problem.sensors(problem.sites.candidates)) * problem.response.shape[1], problem)
     return max_coverage(problem.response, problem.sites)
 
@@ -46,14 +52,21 @@ def solve_scalable(problem: Coverage | StreamedCoverage, search: Search) -> None
         solve_streamed(problem, search, solve_scalable)
         return
     _start(problem, search)
-    search.certificate = None if problem.sites.rules else {"levels": []}
+    if problem.failures:
+        search.prover = impact.PROOF
+        impact.least_mean_by_tree(turned_over(problem), search)
+        return
+    search.certificate = {"levels": []}
     if problem.sites.most == 0:
         search.prove(search.objective, by=ONLY_LAYOUT)
         return
-    choices, levels = _rule_out_sites(problem, search)
+    rules = PricedRules(problem.sites)
+    choices, levels = _rule_out_sites(problem, search, rules)
     if not search.finished:
         search.prover = _BY_BENDERS
         _Benders(problem, search, choices, levels).solve()
+    if cliques := [*rules.cliques().get("cliques", ()), *known_cliques(problem.sites).get("cliques", ())]:
+        search.certificate["cliques"] = plain(cliques)
 
 
 def _start(problem: Coverage, search: Search) -> None:
@@ -61,16 +74,14 @@ def _start(problem: Coverage, search: Search) -> None:
     search.prove(problem.objective(problem.sites.candidates), by=SIMPLE_BOUND)
 
 
-def _rule_out_sites(problem: Coverage, search: Search) -> tuple[Choices, Floats]:
+def _rule_out_sites(problem: Coverage, search: Search, rules: PricedRules) -> tuple[Choices, Floats]:
     """The sites that a better layout could use, and the levels that show it."""
     response, choices = problem.response, Choices.of(problem.sites)
     floor = strongest(response, problem.sites.existing)
     lagrangian = Lagrangian(floor, strongest(response, choices.sites), starting_levels(response[search.best], floor))
     certified = len(choices.sites)
-    rules = problem.sites.rules
-    spacing = rules.spacing if rules else None
-    if rules:
-        lagrangian.price(rules.matrix[:_MOST_PRICED].toarray(), rules.limits[:_MOST_PRICED])
+    if len(rules):
+        lagrangian.price(*rules.rows())
     progress: list[tuple[float, int]] = []
     while not search.finished and len(progress) < _ROUNDS and not _stalled(progress):
         steps = int(np.clip(2e8 // (len(choices.sites) * len(floor)), 2, 25))
@@ -81,16 +92,18 @@ def _rule_out_sites(problem: Coverage, search: Search) -> tuple[Choices, Floats]
         if search.finished:
             break
         _polish(problem, search, choices, pick.share)
-        if spacing and (cliques := spacing.broken_by(sum_by(choices.sites, pick.share, len(response)))):
-            lagrangian.price(indicator_rows(cliques, len(response)).toarray(), np.ones(len(cliques)))
+        known = len(rules)
+        rules.learn_from(sum_by(choices.sites, pick.share, len(response)))
+        if len(rules) > known:
+            lagrangian.price(*rules.rows(known))
         if (fewer := _promising(search, choices, bound, pick)) is None:
             break
         choices = fewer
         progress.append((bound - search.objective, len(choices.sites)))
         if len(choices.sites) < certified / 4:  # a few of the rounds rule out most of what all of them do
             certified = len(choices.sites)
-            _certify(search, lagrangian.levels)
-    _certify(search, lagrangian.levels)
+            _certify(search, lagrangian, rules)
+    _certify(search, lagrangian, rules)
     return choices, lagrangian.levels
 
 
@@ -101,10 +114,12 @@ def _stalled(progress: list[tuple[float, int]]) -> bool:
     return all(now > _STALLED * then for now, then in zip(progress[-1], progress[-1 - _PATIENCE], strict=True))
 
 
-def _certify(search: Search, levels: Floats) -> None:
+def _certify(search: Search, lagrangian: Lagrangian, rules: PricedRules) -> None:
     """Any levels are valid, so they can be rounded."""
-    if search.certificate is not None:
-        search.certificate["levels"].append(levels.round(9).tolist())
+    assert search.certificate is not None
+    search.certificate["levels"].append(lagrangian.levels.round(9).tolist())
+    if rules.apply:
+        search.certificate.setdefault("prices", []).append(plain(rules.witness(lagrangian.rule_prices)))
 
 
 def _promising(search: Search, choices: Choices, bound: float, pick: Pick) -> Choices | None:

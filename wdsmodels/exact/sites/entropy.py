@@ -69,7 +69,7 @@ def solve_scalable(problem: CoverageEntropy, search: Search) -> None:
     enclosure = Enclosure(totals[totals > 0].min(), problem.ideal.coverage, np.empty((0, 3)))
     choices = Choices.of(problem.sites)
     root = _Node(choices._replace(fewest=np.maximum(choices.fewest, 1)), enclosure, None)
-    branch_and_bound(search, root, _Tree(problem, search).explore)
+    branch_and_bound(search, root, explore=_Tree(problem, search).explore)
 
 
 def _start(problem: CoverageEntropy, search: Search) -> None:
@@ -180,7 +180,7 @@ class _Tree:
             groups = np.flatnonzero(choices.sizes > choices.most).tolist()
             clusters = [two_clusters(self._problem.response[choices.group(group)] ** 0.5) for group in groups]
             widest = max(range(len(groups)), key=lambda index: clusters[index][1])
-            children = split_group(choices, groups[widest], clusters[widest][0])
+            children = list(split_group(choices, groups[widest], clusters[widest][0]).values())
         return [replace(node, choices=child) for child in children]
 
 

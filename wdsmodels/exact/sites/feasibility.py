@@ -33,7 +33,7 @@ def any_layout(model: pyo.ConcreteModel, clock: Clock, sites: Sites, chosen_from
 
 
 def any_ruled_layout(
-    sites: Sites, clock: Clock, some_of: Sequence[Ints] = (), one_of: Sequence[Ints] = ()
+    sites: Sites, clock: Clock, some_of: Sequence[tuple[Ints, int]] = (), one_of: Sequence[Ints] = ()
 ) -> Ints | None:
     """A whole layout that keeps the rules and those of `ruled_layout`. None only if there is none."""
     if not len(sites.candidates):

@@ -50,8 +50,9 @@ def polish(problem: Coverage, search: Search, sites: Ints, layout: Ints) -> None
 
 
 def _is_plain(problem: Coverage) -> bool:
-    """Whether every swap is allowed."""
-    return problem.sites.count is not None and problem.sites.budget == np.inf and not problem.sites.rules
+    """Whether every swap is allowed, and only the strongest sensor counts."""
+    sites = problem.sites
+    return sites.count is not None and sites.budget == np.inf and not (sites.rules or problem.failures)
 
 
 def _filled(response: Floats, floor: Floats, sites: Ints, layout: Ints, count: int, search: Search) -> Ints:

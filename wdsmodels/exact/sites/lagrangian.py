@@ -14,16 +14,19 @@ from scipy.sparse import csr_array
 from wdsmodels.arrays import Floats, Ints, Mask, sum_by
 from wdsmodels.compiled import kernel, kernel_in_place, subroutine
 from wdsmodels.exact.sites.choices import Choices, Pick, best_pick, fill_pick
+from wdsmodels.exact.sites.subgradient import (
+    BEST,
+    LEAST_SCALE,
+    NOW,
+    SLOPE,
+    move,
+    move_once,
+    multiplier_table,
+    take_stock,
+    with_rule_prices,
+)
 from wdsmodels.problems.search import Clock
 
-# Set by trial on the catalogue's networks. Any levels give a valid bound, so these only change how fast it falls.
-_PATIENCE = 8  # steps without a better bound, after which the step shrinks
-_SHRINK = 0.7
-_MOMENTUM = 0.7  # the last direction's share in the next
-
-
-# The rows of a table of multipliers, which has a column for each level and then for each rule.
-_NOW, _BEST, _DIRECTION, _SLOPE, _FLOOR, _CEILING, _LEAST_SCALE = range(7)
 # The rows of a table that has a column for each site.
 _GAIN, _SHARE, _REGRET, _SCRATCH = range(4)
 
@@ -42,29 +45,31 @@ class Lagrangian:
 
     def __init__(self, floor: Floats, ceiling: Floats, levels: Floats, step: float = 1.0) -> None:
         self._columns, ceiling = len(floor), np.maximum(ceiling, floor)
-        self._multipliers = np.zeros((7, self._columns))
-        self._multipliers[[_NOW, _BEST]] = np.clip(levels, floor, ceiling)
-        self._multipliers[[_FLOOR, _CEILING, _LEAST_SCALE]] = floor, ceiling, 0.01 * (ceiling - floor)
+        self._multipliers = multiplier_table(floor, ceiling, levels)
         self.step, self._best_bound, self._idle_steps = float(step), np.inf, 0
         self._rules, self._limits = np.zeros((0, 0)), np.zeros(0)
 
     @property
     def levels(self) -> Floats:
         """Those of the best bound."""
-        return self._multipliers[_BEST, : self._columns]
+        return self._multipliers[BEST, : self._columns]
+
+    @property
+    def rule_prices(self) -> Floats:
+        """Of the best bound, for the rows in the order in which they were taken in."""
+        return self._multipliers[BEST, self._columns :]
 
     def price(self, rules: Floats, limits: Floats) -> None:
         """Take in more rows over all sites, each with a largest entry of 1."""
         self._rules = np.vstack((self._rules, rules)) if len(self._limits) else np.ascontiguousarray(rules)
         self._limits = np.append(self._limits, limits)
-        self._multipliers = np.pad(self._multipliers, ((0, 0), (0, len(limits))))
-        self._multipliers[_CEILING, self._columns :] = np.inf
+        self._multipliers = with_rule_prices(self._multipliers, len(limits))
         self.step = max(self.step, 0.3)
 
     def descend(self, matrix: Floats, rows: Ints, choices: Choices, target: float, steps: int) -> tuple[float, Pick]:
         """Aim at `target`, a value that the bound is hoped to reach. `rows` are the sites' in the matrix."""
         # A sensor's mean share of the objective is the scale of a rule's multiplier.
-        self._multipliers[_LEAST_SCALE, self._columns :] = 0.01 * abs(target) / max(choices.most.sum(), 1)
+        self._multipliers[LEAST_SCALE, self._columns :] = 0.01 * abs(target) / max(choices.most.sum(), 1)
         by_site = np.empty((4, len(rows)))
         relaxation = _Relaxation(matrix, rows, self._rules, self._limits, self._multipliers, by_site)
         self._best_bound, self.step, self._idle_steps, total = _descend(
@@ -82,15 +87,15 @@ class Lagrangian:
         return *min(taken, key=lambda step: step[0]), np.any([pick.share for _, pick in taken], axis=0)
 
     def _step_sparse(self, matrix: csr_array, choices: Choices, target: float) -> tuple[float, Pick]:
-        now = self._multipliers[_NOW]
+        now = self._multipliers[NOW]
         pick = best_pick(choices, _sparse_excess(matrix.indptr, matrix.indices.view(np.uint32), matrix.data, now))
         bound, picked = float(now.sum() + pick.total), matrix[np.flatnonzero(pick.share)]
-        self._best_bound, self.step, self._idle_steps = _take_stock(
+        self._best_bound, self.step, self._idle_steps = take_stock(
             self._multipliers, bound, self._best_bound, self.step, self._idle_steps
         )
         share = pick.share[pick.share > 0].repeat(np.diff(picked.indptr))
-        self._multipliers[_SLOPE] = sum_by(picked.indices, share * (picked.data > now[picked.indices]), len(now)) - 1
-        _move_once(self._multipliers, self.step * max(bound - target, 0.0))
+        self._multipliers[SLOPE] = sum_by(picked.indices, share * (picked.data > now[picked.indices]), len(now)) - 1
+        move_once(self._multipliers, self.step * max(bound - target, 0.0))
         return bound, pick
 
 
@@ -112,29 +117,15 @@ def _descend(
     """Polyak's steps. Returns the last three arguments as they are then, and the total of the best bound's pick."""
     multipliers = relaxation.multipliers
     for _ in range(steps):
-        bound = _bound_at(relaxation, choices, multipliers[_NOW])[0]
-        best_bound, step, idle_steps = _take_stock(multipliers, bound, best_bound, step, idle_steps)
+        bound = _bound_at(relaxation, choices, multipliers[NOW])[0]
+        best_bound, step, idle_steps = take_stock(multipliers, bound, best_bound, step, idle_steps)
         if bound <= target:
             break
         _find_slope(relaxation, choices.sites)
-        if not _move(multipliers, step * (bound - target)):
+        if not move(multipliers, step * (bound - target)):
             break
-    best_bound, total = _bound_at(relaxation, choices, multipliers[_BEST])
+    best_bound, total = _bound_at(relaxation, choices, multipliers[BEST])
     return best_bound, step, idle_steps, total
-
-
-@kernel_in_place
-def _take_stock(
-    multipliers: Floats, bound: float, best_bound: float, step: float, idle_steps: int
-) -> tuple[float, float, int]:
-    """Keep the multipliers of a better bound, or in time shrink the step. Returns the last three arguments anew."""
-    if bound < best_bound:
-        for column in range(multipliers.shape[1]):
-            multipliers[_BEST, column] = multipliers[_NOW, column]
-        return bound, step, 0
-    if idle_steps + 1 >= _PATIENCE:
-        return best_bound, _SHRINK * step, 0
-    return best_bound, step, idle_steps + 1
 
 
 @subroutine
@@ -161,7 +152,7 @@ def _bound_at(relaxation: _Relaxation, choices: Choices, multipliers: Floats) ->
 def _find_slope(relaxation: _Relaxation, sites: Ints) -> None:
     """How far the pick overuses each column and each rule."""
     matrix, rows, rules, limits, multipliers, by_site = relaxation
-    columns, levels, slope = matrix.shape[1], multipliers[_NOW], multipliers[_SLOPE]
+    columns, levels, slope = matrix.shape[1], multipliers[NOW], multipliers[SLOPE]
     for column in range(len(slope)):
         slope[column] = -1.0 if column < columns else -limits[column - columns]
     for index in range(len(rows)):
@@ -171,33 +162,6 @@ def _find_slope(relaxation: _Relaxation, sites: Ints) -> None:
                 slope[column] += share * (row[column] > levels[column])
             for rule in range(len(limits)):
                 slope[columns + rule] += share * rules[rule, sites[index]]
-
-
-@subroutine
-def _move(multipliers: Floats, fall: float) -> bool:
-    """Step for the bound to `fall` by so much. False where the multipliers are the best there are."""
-    now, direction, floor = multipliers[_NOW], multipliers[_DIRECTION], multipliers[_FLOOR]
-    stride = multipliers[_SLOPE]  # takes the slope's place
-    length = raw_length = 1e-300
-    for column in range(len(now)):
-        slope = max(stride[column], 0.0) if now[column] <= floor[column] else stride[column]
-        direction[column] = _MOMENTUM * direction[column] + (1 - _MOMENTUM) * slope
-        # Columns differ by orders of magnitude, so each moves on its own scale.
-        scale = multipliers[_BEST, column] - floor[column] + multipliers[_LEAST_SCALE, column]
-        stride[column] = scale * direction[column]
-        length += stride[column] * direction[column]
-        raw_length += scale * slope * slope
-    if raw_length <= 1e-300:
-        return False
-    factor = fall / max(length, 0.05 * raw_length)
-    for column in range(len(now)):
-        now[column] = min(max(now[column] + factor * stride[column], floor[column]), multipliers[_CEILING, column])
-    return True
-
-
-@kernel_in_place
-def _move_once(multipliers: Floats, fall: float) -> None:
-    _move(multipliers, fall)
 
 
 @kernel

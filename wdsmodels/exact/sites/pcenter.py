@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from wdsmodels.arrays import Floats, Ints
+from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.errors import InputError
 from wdsmodels.exact.engines.interrupts import abandonable
 from wdsmodels.exact.engines.textbook import require_room, solve_sensor_model
 from wdsmodels.exact.sites.feasibility import any_layout, any_ruled_layout, undominated
+from wdsmodels.exact.sites.priced_rules import known_cliques
+from wdsmodels.formulations.impact import constraints_of, least_worst
 from wdsmodels.formulations.pcenter import p_center, set_cover
 from wdsmodels.heuristics.cover_search import search_cover
+from wdsmodels.problems.impact_table import ImpactTable
+from wdsmodels.problems.metric import PathMetric
 from wdsmodels.problems.pcenter import PCenter
 from wdsmodels.problems.search import SIMPLE_BOUND, Abandoned, Search
 
@@ -32,6 +36,8 @@ def textbook_model(problem: PCenter) -> pyo.ConcreteModel:
     _require_room(problem)
     distance, search = problem.metric.all_pairs(), Search(problem)
     _start(problem, search)
+    if problem.failures:
+        return _with_failures(problem, distance, search.objective)
     # No cut-off, which a user's own constraint could make wrong. This unit splits the range of sizes evenly.
     return p_center(distance, problem.sites, math.sqrt(search.objective * distance[np.isfinite(distance)].max()))
 
@@ -44,16 +50,23 @@ def solve_textbook(problem: PCenter, search: Search, solver: str) -> None:
 
     def build() -> pyo.ConcreteModel:
         """Without the assignments that are longer than the incumbent's, so that the radius is near its unit."""
-        return p_center(np.where(distance <= search.objective * _ROUNDING, distance, np.inf), problem.sites)
+        short = np.where(distance <= search.objective * _ROUNDING, distance, np.inf)
+        return _with_failures(problem, short, search.objective) if problem.failures else p_center(short, problem.sites)
 
     solve_sensor_model(problem, search, solver, build, distance)
 
 
 def solve_scalable(problem: PCenter, search: Search) -> None:
+    bisect_radius(problem, search)
+
+
+def bisect_radius(problem: PCenter, search: Search) -> None:
+    """The search may be of another problem with the same objective."""
+    search.prover = PROOF
     bisection = _Bisection(problem, search)
     with contextlib.suppress(Abandoned):
         bisection.solve()
-    search.certificate = None if bisection.needed_the_rules else bisection.certificate()
+    search.certificate = bisection.certificate()
 
 
 def _start(problem: PCenter, search: Search) -> None:
@@ -67,8 +80,35 @@ def first_layout(problem: PCenter, search: Search) -> Ints:
     return problem.required_start() if search.previous is None else search.previous
 
 
+def _with_failures(problem: PCenter, distance: Floats, radius: float) -> pyo.ConcreteModel:
+    """The model of the worst impact, in which no junction may go unseen."""
+    table = ImpactTable.of_matrix(distance, unseen=np.inf)
+    require_room(constraints_of(table, problem.failures), problem)
+    return least_worst(table, problem.sites, problem.failures, radius or 1.0)
+
+
 def _require_room(problem: PCenter) -> None:
     require_room(len(problem.sensors(problem.sites.candidates)) * problem.metric.shape[1], problem)
+
+
+def _why_none(problem: PCenter) -> str:
+    layout = "layout that keeps the siting rules" if problem.sites.rules else "layout"
+    if problem.failures:
+        return f"No {layout} has a path to every junction from {problem.failures + 1} sensors. Place more."
+    return f"No {layout} has a path to every junction."
+
+
+def _undominated_for(lacking: int, covers: Mask, cost: Floats, rank: Floats) -> Ints:
+    """The sites that some cheapest cover keeps to, where a junction may lack several sensors.
+
+    The undominated sites are peeled off as many times as the most that one lacks. Any other site has so many kept ones
+    that dominate it: a cover that has them all does not need it, and one that does not can swap it for one of them.
+    """
+    kept, left = np.empty(0, dtype=np.int64), np.arange(covers.shape[1])
+    for _ in range(lacking):
+        layer = left[undominated(covers[:, left], cost[left], rank[left])]
+        kept, left = np.append(kept, layer), np.setdiff1d(left, layer)
+    return kept
 
 
 class _HardJunctions(list[int]):
@@ -81,16 +121,17 @@ class _Bisection:
     def __init__(self, problem: PCenter, search: Search) -> None:
         self._problem, self._search = problem, search
         self._candidates = problem.sites.candidates
-        self._already = problem.metric.nearest(problem.sites.existing)
+        self._needed = problem.failures + 1  # sensors within the radius of each junction
+        self._existing = problem.metric.ranked(problem.sites.existing, self._needed)
+        self._already = self._existing[-1]
         self._hard: list[int] = search.carried_over(_HardJunctions)
         # Hard junctions × candidates.
         self._distance = problem.metric.to_junctions(np.array(self._hard, dtype=np.int64))[:, self._candidates]
-        reach = problem.metric.nearest(
-            problem.sensors(self._candidates if problem.sites.most else self._candidates[:0])
-        )
+        everywhere = problem.sensors(self._candidates if problem.sites.most else self._candidates[:0])
+        # On a network, the second nearest of all sites would take a search from each. The nearest is a bound too.
+        reach = problem.metric.ranked(everywhere, 1 if isinstance(problem.metric, PathMetric) else self._needed)[-1]
         self._remotest, self._least = int(reach.argmax()), float(reach.max())
         self._cover_size = 0  # of the last one
-        self.needed_the_rules = False  # for its bound
         self._complete(first_layout(problem, search), radius=0.0)
         search.prove(self._least, by=SIMPLE_BOUND)
 
@@ -99,14 +140,15 @@ class _Bisection:
         search, nodes, work, has_descended = self._search, _FIRST_NODES, _FIRST_WORK, False
         while not search.finished:
             sites = self._problem.sites
-            may_descend = sites.count and not sites.rules and self._distance.size <= _MOST_SEARCHED
+            is_plain = sites.count and not sites.rules and self._needed == 1
+            may_descend = is_plain and self._distance.size <= _MOST_SEARCHED
             if may_descend and not has_descended and self._cover_size >= _LARGE_COVER:
                 self._descend(work)
                 has_descended = True
                 continue
             if not len(radii := self._open_radii()):
                 if search.solution is None:
-                    raise InputError("No layout that keeps the siting rules has a path to every junction.")
+                    raise InputError(_why_none(self._problem))
                 search.prove(search.objective)
                 return
             is_near = has_descended and search.objective < _NEAR * self._least
@@ -156,26 +198,27 @@ class _Bisection:
         return radii[(radii * _ROUNDING >= self._least) & (radii * _ROUNDING < self._search.objective)]
 
     def certificate(self) -> dict[str, Any]:
-        return {"hard_junctions": [self._problem.point_ids[each] for each in sorted({self._remotest, *self._hard})]}
+        ids, hard = self._problem.point_ids, sorted({self._remotest, *self._hard})
+        return {"hard_junctions": [ids[each] for each in hard]} | known_cliques(self._problem.sites)
 
     def _radii(self) -> Floats:
         """The values from the bound to the best so far that the hard junctions' radius can take."""
         distance = self._distance
         open_values = distance[(distance * _ROUNDING >= self._least) & (distance <= self._search.objective)]
-        return np.unique(np.concatenate((open_values, self._already[self._hard], [self._least])))
+        return np.unique(np.concatenate((open_values, self._existing[:, self._hard].ravel(), [self._least])))
 
     def _cover(self, radius: float, nodes: int) -> Ints | None:
         """A layout, perhaps partial, that has every hard junction within `radius`. None if there is none."""
         sites = self._problem.sites
-        unserved = self._already[self._hard] > radius
-        covers = (self._distance <= radius)[unserved]
+        covers, lacking = self._unserved(radius)
         if not len(covers):
             return self._candidates[:0]
-        if not covers.any(axis=1).all():
+        if (covers.sum(axis=1) < lacking).any():
             return None
         cost = sites.cost[self._candidates]
         # Of sites that cover the same junctions, the one with most room to spare is the likeliest to serve.
-        useful = undominated(covers, cost, self._distance.max(axis=0, where=self._distance <= radius, initial=0))
+        spare = self._distance.max(axis=0, where=self._distance <= radius, initial=0)
+        useful = _undominated_for(lacking.max(), covers, cost, spare)
         useful = useful[covers[:, useful].any(axis=0)]
         self._cover_size = int(covers[:, useful].sum())
         limit, scale = (sites.count, 1.0) if sites.count is not None else (sites.budget, cost.max() or 1.0)
@@ -183,6 +226,7 @@ class _Bisection:
             [useful[row].tolist() for row in covers[:, useful]],
             dict(zip(useful.tolist(), (cost[useful] / scale).tolist(), strict=True)),
             limit / scale,
+            lacking.tolist(),
         )
         options = {"mip_max_nodes": nodes, "mip_heuristic_run_feasibility_jump": False}
         return any_layout(model, self._search, sites, self._candidates[useful], **options)
@@ -192,25 +236,32 @@ class _Bisection:
         sites = self._problem.sites
         if not sites.why_refused(layout := self._filled(cover)):
             return layout
-        covers = (self._distance <= radius)[self._already[self._hard] > radius]
-        ruled = any_ruled_layout(sites, self._search, some_of=[self._candidates[row] for row in covers])
-        self.needed_the_rules |= ruled is None
-        return ruled
+        covers, lacking = self._unserved(radius)
+        some_of = [(self._candidates[row], count) for row, count in zip(covers, lacking.tolist(), strict=True)]
+        return any_ruled_layout(sites, self._search, some_of)
+
+    def _unserved(self, radius: float) -> tuple[Mask, Ints]:
+        """For each hard junction that lacks sensors within the radius: the candidates there, and how many it lacks."""
+        lacking = (self._existing[:, self._hard] > radius).sum(axis=0)
+        return (self._distance <= radius)[lacking > 0], lacking[lacking > 0]
 
     def _complete(self, layout: Ints, radius: float) -> None:
         """Note the junctions that a layout leaves beyond `radius`, fill it and offer it."""
         problem = self._problem
-        self._note_hard(problem.metric.nearest(problem.sensors(layout)), radius, most=max(len(layout), 1))
+        self._note_hard(problem.distances(layout), radius, most=max(len(layout), 1))
         self._search.offer(problem.sites.repaired(self._filled(layout)))
 
     def _filled(self, layout: Ints) -> Ints:
         """Farthest first."""
         problem = self._problem
-        nearest = problem.metric.nearest(problem.sensors(layout))
+        nearest = problem.distances(layout)
         while len(options := problem.sites.additions(layout)):
             reach = problem.metric.to_junctions(np.array([nearest.argmax()]), nearest.max())[0]
             layout = np.append(layout, options[reach[options].argmin()])
-            nearest = np.minimum(nearest, problem.metric.nearest(layout[-1:], nearest.max()))
+            if problem.failures:
+                nearest = problem.distances(layout)
+            else:
+                nearest = np.minimum(nearest, problem.metric.nearest(layout[-1:], nearest.max()))
         return layout
 
     def _note_hard(self, nearest: Floats, radius: float, most: int) -> None:

@@ -34,24 +34,28 @@ def split_count(choices: Choices) -> list[Choices]:
     return []
 
 
-def split_group(choices: Choices, group: int, in_first: Mask) -> list[Choices]:
-    """A child for each way to share a group's sensors between two parts. A part with none is dropped."""
+def split_group(choices: Choices, group: int, in_part: Mask) -> dict[int, Choices]:
+    """A child for each number of sensors that a part of a group can hold. A group with none is dropped."""
     places = np.split(np.arange(len(choices.sites)), choices.start[1:-1])
-    parts = [*places[:group], *places[group + 1 :], places[group][in_first], places[group][~in_first]]
-    others, total = np.delete(choices.most, group).tolist(), int(choices.most[group])
-    children = []
-    for first in range(max(total - len(parts[-1]), 0), min(total, len(parts[-2])) + 1):
-        counts = np.array([*others, first, total - first])
-        used = [part for part, count in zip(parts, counts, strict=True) if count]
-        order, start = np.concatenate(used), np.cumsum([0, *map(len, used)])
-        counts = counts[counts > 0]
-        children.append(Choices(choices.sites[order], choices.cost[order], start, counts, counts, choices.budget))
-    return [child for child in children if child.is_possible()]
+    part, rest = places[group][in_part], places[group][~in_part]
+    groups, children = [*places[:group], *places[group + 1 :], part, rest], {}
+    least, greatest = int(choices.fewest[group]), int(choices.most[group])
+    for count in range(max(least - len(rest), 0), min(greatest, len(part)) + 1):
+        fewest = np.append(np.delete(choices.fewest, group), (count, max(least - count, 0)))
+        most = np.append(np.delete(choices.most, group), (count, min(greatest - count, len(rest))))
+        used = [places for places, room in zip(groups, most, strict=True) if room]
+        order, start = np.concatenate([part[:0], *used]), np.cumsum([0, *map(len, used)])
+        child = Choices(
+            choices.sites[order], choices.cost[order], start, fewest[most > 0], most[most > 0], choices.budget
+        )
+        if child.is_possible():
+            children[count] = child
+    return children
 
 
 def within_rules(choices: Choices, sites: Sites) -> Choices | None:
     """Without the sites that the siting rules plainly bar here; None if they bar every layout."""
-    if not (rules := sites.rules):
+    if not (rules := sites.rules) or not len(choices.most):
         return choices
     groups = np.split(np.arange(len(choices.sites)), choices.start[1:-1])
     entries, kept = rules.matrix[:_MOST_CHECKED][:, choices.sites].toarray(), np.ones(len(choices.sites), dtype=bool)
