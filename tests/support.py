@@ -7,6 +7,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
 import wdsmodels
@@ -160,3 +161,8 @@ def assert_bound_holds(result, optimum):
     sign, slack = (1 if result.sense == "max" else -1), 1e-7 * abs(optimum) + 1e-12
     assert sign * result.objective <= sign * optimum + slack
     assert sign * result.bound >= sign * optimum - slack
+
+
+def each_sees_its_own(ids):
+    """A table of impacts with a scenario for each site."""
+    return pd.DataFrame({"scenario": ids, "sensor": ids, "impact": 1, "unseen": range(5, 5 + len(ids))})

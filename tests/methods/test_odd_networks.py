@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 import pytest
-from support import LOOP, network
+from support import LOOP, each_sees_its_own, network
 
 import wdsmodels
 from wdsmodels.methods.registry import REGISTRY
@@ -23,6 +23,8 @@ ODD = {
 def test_no_heuristic_beats_the_proof_or_there_is_a_plain_reason(name, problem):
     odd = network(ODD[name])
     options = {"sensors": list(odd.junction_ids)} if problem == "grouping" else {}
+    if problem == "impact":
+        options["impacts"] = each_sees_its_own(odd.junction_ids)
     try:
         exact = wdsmodels.solve(odd, problem, **options)
     except wdsmodels.InputError as reason:

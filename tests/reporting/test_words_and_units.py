@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import typer
 from matplotlib.figure import Figure
-from support import LOOP, network
+from support import LOOP, each_sees_its_own, network
 
 import wdsmodels
 from wdsmodels.cli import app
@@ -39,6 +39,8 @@ def test_every_problem_and_criterion_has_its_words():
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_every_problem_opens_with_its_own_finding(name):
     options = {"sensors": ["2", "5", "6"]} if name == "grouping" else {} if name == "modularity" else {"k": 3}
+    if name == "impact":
+        options["impacts"] = each_sees_its_own(["2", "5", "6", "8"])
     opening = wdsmodels.solve(
         "eight-node", name, {"modularity": "leiden", "grouping": "cluster"}.get(name, "greedy"), **options
     ).summary()

@@ -10,6 +10,7 @@ from pathlib import Path
 from wdsmodels.cli.flags import OutputFlags, given_paths
 from wdsmodels.errors import InputError, SolverError
 from wdsmodels.messages import Notice, printable
+from wdsmodels.methods.certificate_files import CERTIFICATE_FILES
 from wdsmodels.network.model import Network, require_hydraulics
 from wdsmodels.reporting.report import FIELD_SHEET, LAYOUT_FILES, PAPER_FILES, TABLES, Report
 from wdsmodels.reporting.terminal import console
@@ -52,6 +53,7 @@ def file_names(tag_inp: bool) -> list[str]:
     return [
         FIELD_SHEET,
         LAYOUT_FILES,
+        CERTIFICATE_FILES,
         *PAPER_FILES,
         *(f"results{ending}" for ending in (*endings, *[".inp"] * tag_inp)),
     ]

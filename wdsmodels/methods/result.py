@@ -22,6 +22,7 @@ from wdsmodels.drawing.units import DisplayUnits, Unit, rounded
 from wdsmodels.errors import InputError
 from wdsmodels.estimation.findings import Ranking
 from wdsmodels.messages import Notice, as_notice
+from wdsmodels.methods.certificate_files import fetched
 from wdsmodels.network.model import Network
 from wdsmodels.problems.solutions import (
     SOLUTION_TYPES,
@@ -150,7 +151,8 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """As it stands in JSON."""
-        stored = asdict(replace(self, network=None)) | {"status": str(self.status)}
+        stored = asdict(replace(self, network=None, certificate=None)) | {"status": str(self.status)}
+        stored["certificate"] = json.loads(json.dumps(self.certificate))  # a copy, ten times as fast as by `asdict`
         del stored["network"]
         stored["warnings"] = [str(warning) for warning in self.warnings]
         return stored
@@ -297,7 +299,8 @@ def layer_of(result: Result, atlas: Atlas, key: str) -> Layer:
     if layer.title:
         return replace(layer, key=key, title=f"{layer.title}, by {result.method}")
     proof = "" if result.gap is None else f", not proved (gap {rough_gap(result.gap)})"
-    outcome = f"{measure_of(result).name.capitalize()}: {unit_of(result, atlas.units).text(result.objective, 4)}"
+    name = measure_of(result).name
+    outcome = f"{name[0].upper()}{name[1:]}: {unit_of(result, atlas.units).text(result.objective, 4)}"
     terms = solution.terms(atlas.units)
     facts = [terms["devices"]] * (not terms["devices"].startswith("0")) + [terms.get("parts")]
     if "weights=" in key:
@@ -358,7 +361,10 @@ def read_results(path: str | os.PathLike[str]) -> Results:
 
 def _whole(stored: dict[str, Any], path: Path) -> Result:
     try:
-        return Result.from_dict(stored)
+        result = Result.from_dict(stored)
+        return replace(result, certificate=fetched(result.certificate, path.parent))
+    except InputError:
+        raise
     except KeyError as name:
         raise InputError(f"{path} is not a result file of wdsmodels: a result has no {name}.") from None
     except (TypeError, ValueError) as damage:

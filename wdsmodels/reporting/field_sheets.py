@@ -100,7 +100,7 @@ class SheetWriter:
         if any((each.loss or 0) < -_ROUNDING for stop in sheet.stops for each in stop.stand_ins):
             notes.append("A negative loss is a gain.")
         if key:
-            notes.append("“If lost” is how much worse the score is without that sensor. Visit the key ones first.")
+            notes.append("“If lost” is how much worse the score is without that sensor. Repair the key ones first.")
         if sheet.measure:
             notes.append(
                 f"Install in this order. “So far” is the score ({sheet.measure.name}) with the sensors up to that one. "

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wdsmodels.drawing.layers import Layer
 from wdsmodels.drawing.units import SI, DisplayUnits
 from wdsmodels.messages import as_notice
+from wdsmodels.methods.certificate_files import CERTIFICATE_FILES, NOT_WRITTEN, set_aside
 from wdsmodels.methods.result import RESULTS_FILE, SCHEMA, Result, Results, solution_of
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem
@@ -64,12 +65,25 @@ class Report:
     chosen: Result | None = None  # the answer to their target
     views_first: bool = False  # whether the page has them above its map, which then is not the answer
     advice: list[str] = field(default_factory=list)  # on flags, for a terminal only
+    _stored_certificates: dict[int, Any] = field(default_factory=dict, init=False)  # by each result's `id`
 
     def every_warning(self) -> list[str]:
         return list(dict.fromkeys([*self.warnings, *(text for result in self.results for text in result.warnings)]))
 
     def shown_warnings(self) -> list[str]:
         return [self.units.beside_si(text) for text in self.every_warning()]
+
+    def _set_certificates_aside(self) -> None:
+        """The large ones become files of the report."""
+        for result in self.results:
+            certificate, files = set_aside(result.certificate)
+            self.files |= files
+            self._stored_certificates[id(result)] = certificate
+
+    def _stored(self, result: Result) -> dict[str, Any]:
+        if id(result) in self._stored_certificates:
+            return replace(result, certificate=self._stored_certificates[id(result)]).to_dict()
+        return (replace(result, certificate=NOT_WRITTEN) if set_aside(result.certificate)[1] else result).to_dict()
 
     def to_json(self) -> str:
         warnings = self.every_warning()
@@ -78,13 +92,16 @@ class Report:
             "instance": self.network and self.network.name,
             "warnings": warnings,
             "notices": [as_notice(warning).to_dict() for warning in warnings],
-            "results": [result.to_dict() for result in self.results],
+            "results": [self._stored(result) for result in self.results],
             **self.more,
         }
         return json.dumps(document, indent=1, allow_nan=False)
 
     def write_tables(self, folder: Path) -> None:
         """The document, and what it holds as CSV. Rows about one result are tied together by `run`."""
+        self._set_certificates_aside()
+        for stale in {path.name for path in folder.glob(CERTIFICATE_FILES)} - self.files.keys():
+            (folder / stale).unlink(missing_ok=True)
         write_bytes(folder / RESULTS_FILE, (self.to_json() + "\n").encode())
         for name, data in self.files.items():
             write_bytes(folder / name, data)

@@ -35,7 +35,7 @@ _LEAST_STRIDE = 0.05  # of the mean scenario's stride, so that one at its floor 
 _MEMORY = 0.9  # of the mean share, at each step
 
 
-class _Relaxation(NamedTuple):
+class _Terms(NamedTuple):
     """In heights: an impact of scenario a, or its level, as weight_a × (that − the least that a can have).
 
     The multipliers are the levels' heights, and then the rules' prices. The integrand is a sum of steps. Run
@@ -78,7 +78,7 @@ class Ascent:
         pairs = table.start, table.scenario, table.impact, weight, lowest
         entries = _entries(*pairs, np.where(is_certain, -1, choices.sites), onsets, ceiling)
         rises, by_site = np.diff(1 / (rank - counts), prepend=0), np.zeros((5, len(choices.sites)))
-        self._relaxation = _Relaxation(*entries, rises, rules, limits, multipliers, by_site)
+        self._terms = _Terms(*entries, rises, rules, limits, multipliers, by_site)
         self.certain = choices.sites[is_certain]
         self._weight, self._lowest, self._base = weight, lowest, weighted_sum(weight, lowest)
         self._choices, self._best, self._idle_steps = choices, np.inf, 0
@@ -88,29 +88,29 @@ class Ascent:
         """Aim at `target`, until the bound is `enough`. Gives the best bound so far, and its pick."""
         aims = target - self._base, enough - self._base
         self._best, self.step, self._idle_steps, total = _ascend(
-            self._relaxation, self._choices, *aims, steps, self._best, self.step, self._idle_steps
+            self._terms, self._choices, *aims, steps, self._best, self.step, self._idle_steps
         )
-        by_site = self._relaxation.by_site
+        by_site = self._terms.by_site
         return self._base - self._best, Pick(total, by_site[_SHARE], by_site[_REGRET])
 
     @property
     def levels(self) -> Floats:
         """Those of the best bound."""
-        heights = self._relaxation.multipliers[BEST, : len(self._weight)]
+        heights = self._terms.multipliers[BEST, : len(self._weight)]
         return self._lowest + heights / np.where(self._weight > 0, self._weight, 1)
 
     @property
     def prices(self) -> Floats:
-        return self._relaxation.multipliers[BEST, len(self._weight) :].copy()
+        return self._terms.multipliers[BEST, len(self._weight) :].copy()
 
     @property
     def mean_share(self) -> Floats:
         """Of each site in the last picks: near the solution of the linear relaxation."""
-        return self._relaxation.by_site[_MEAN_SHARE]
+        return self._terms.by_site[_MEAN_SHARE]
 
     @property
     def gains(self) -> Floats:
-        return self._relaxation.by_site[_GAIN]
+        return self._terms.by_site[_GAIN]
 
 
 @kernel
@@ -124,7 +124,7 @@ def _entries(
     onsets: Floats,
     ceiling: Floats,
 ) -> tuple[Ints, np.ndarray, Floats]:
-    """Those of a `_Relaxation`, less any that lie above every level. A site of -1 has none."""
+    """Those of a `_Terms`, less any that lie above every level. A site of -1 has none."""
     most = 0
     for site in sites:
         most += len(onsets) * (start[site + 1] - start[site]) if site >= 0 else 0
@@ -142,7 +142,7 @@ def _entries(
 
 @kernel_in_place
 def _ascend(
-    relaxation: _Relaxation,
+    terms: _Terms,
     choices: Choices,
     target: float,
     enough: float,
@@ -152,25 +152,25 @@ def _ascend(
     idle_steps: int,
 ) -> tuple[float, float, int, float]:
     """`best` is minus the best bound. Returns the last three arguments as they are then, and its pick's total."""
-    multipliers, by_site = relaxation.multipliers, relaxation.by_site
+    multipliers, by_site = terms.multipliers, terms.by_site
     for _ in range(steps):
-        bound = _bound_at(relaxation, choices, multipliers[NOW])[0]
+        bound = _bound_at(terms, choices, multipliers[NOW])[0]
         best, step, idle_steps = take_stock(multipliers, -bound, best, step, idle_steps)
         for place in range(len(choices.sites)):
             by_site[_MEAN_SHARE, place] = _MEMORY * by_site[_MEAN_SHARE, place] + (1 - _MEMORY) * by_site[_SHARE, place]
         if bound >= enough:
             break
-        _find_slope(relaxation, choices.sites)
+        _find_slope(terms, choices.sites)
         if not move(multipliers, step * (target - bound)):
             break
-    bound, total = _bound_at(relaxation, choices, multipliers[BEST])
+    bound, total = _bound_at(terms, choices, multipliers[BEST])
     return -bound, step, idle_steps, total
 
 
 @subroutine
-def _bound_at(relaxation: _Relaxation, choices: Choices, multipliers: Floats) -> tuple[float, float]:
+def _bound_at(terms: _Terms, choices: Choices, multipliers: Floats) -> tuple[float, float]:
     """As a height, and its pick's total. The pick is left in `by_site`."""
-    start, scenario, height, rises, rules, limits, _, by_site = relaxation
+    start, scenario, height, rises, rules, limits, _, by_site = terms
     scenarios, constant = len(multipliers) - len(limits), 0.0
     for each in range(scenarios):
         constant += multipliers[each]
@@ -192,9 +192,9 @@ def _bound_at(relaxation: _Relaxation, choices: Choices, multipliers: Floats) ->
 
 
 @subroutine
-def _find_slope(relaxation: _Relaxation, sites: Ints) -> None:
+def _find_slope(terms: _Terms, sites: Ints) -> None:
     """How far the pick leaves each scenario unserved at its level, and overuses each rule."""
-    start, scenario, height, rises, rules, limits, multipliers, by_site = relaxation
+    start, scenario, height, rises, rules, limits, multipliers, by_site = terms
     levels, slope = multipliers[NOW], multipliers[SLOPE]
     scenarios = len(slope) - len(limits)
     for column in range(len(slope)):
