@@ -241,5 +241,6 @@ def test_the_bound_holds_and_optimal_is_optimal(seed, monkeypatch, record_proper
         assert result.objective == pytest.approx(optimum, rel=1.2e-6, abs=1e-14)
     else:  # only a nearly singular design, or a solver's tolerance, may leave a gap; and at 0 there is no relative one
         assert solver or not optimum or any("nearly singular" in warning for warning in result.warnings)
-    if result.certificate:
-        assert wdsmodels.verify(result, problem).ok
+    (checked,) = wdsmodels.verify(result, problem).findings
+    assert checked.faults == []
+    assert checked.bound_holds or solver or "textbook" in result.proved_by, result.certificate

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class Layouts:
     fewest: Ints
     most: Ints
     budget: float
+    known: tuple[Any, ...] = ()  # what a check has shown of those among them that beat the bound
 
     @classmethod
     def all_of(cls, sites: Sites) -> "Layouts":
@@ -48,18 +50,18 @@ class Layouts:
         cheapest = fewer.cost[fewer._ranks(-fewer.cost) < fewer.fewest[fewer.group]].sum()
         return fewer if cheapest <= self.budget * (1 + ROUNDING) else None
 
-    def above(self, gain: Floats, threshold: float) -> "Layouts | None":
-        """At least those whose sites' gains add up to more than `threshold`.
+    def ceiling(self, gain: Floats) -> float:
+        """No layout's gains add up to more.
 
         For any price p ≥ 0, a layout within the budget B gains at most pB + Σ (gain − p · cost) over its sites. That is
-        largest at each group's best sites. A site that is not among them can only come in at the cost of the last.
+        largest at each group's best sites.
         """
-        price = self._price_of_budget(gain)
-        net = gain - price * self.cost
-        is_taken = self._best(net)
-        spent = price * self.budget if price else 0.0
-        ceiling = spent + net[is_taken].sum() + ROUNDING * (spent + np.abs(net[is_taken]).sum())
-        if not np.isfinite(net).all() or math.isnan(threshold):
+        return self._pick(gain)[0]
+
+    def above(self, gain: Floats, threshold: float) -> "Layouts | None":
+        """At least those whose gains add up to more. A site that is not among the best takes the last one's place."""
+        ceiling, net, is_taken = self._pick(gain)
+        if math.isnan(threshold):
             raise NotShown("one of its bounds is not a number")
         if ceiling <= threshold:
             return None
@@ -96,6 +98,15 @@ class Layouts:
                 ways = np.array(picks, dtype=np.int64).reshape(len(picks), count)
                 table = np.hstack((table.repeat(len(ways), axis=0), np.tile(ways, (len(table), 1))))
             yield table
+
+    def _pick(self, gain: Floats) -> tuple[float, Floats, Mask]:
+        """The ceiling, the gains less the price of their costs, and the best sites by those."""
+        if not np.isfinite(gain).all():
+            raise NotShown("one of its bounds is not a number")
+        price = self._price_of_budget(gain)
+        net, paid = gain - price * self.cost, price * self.budget if price else 0.0
+        is_taken = self._best(net)
+        return paid + net[is_taken].sum() + ROUNDING * (paid + np.abs(net[is_taken]).sum()), net, is_taken
 
     def _ranks(self, value: Floats) -> Ints:
         """Each site's place in its group, from 0 for the largest value."""

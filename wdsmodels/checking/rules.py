@@ -8,11 +8,12 @@ from scipy.sparse import csr_array
 
 from wdsmodels.arrays import Floats
 from wdsmodels.checking import reading
-from wdsmodels.checking.claim import NotShown
+from wdsmodels.checking.claim import ROUNDING, NotShown
 from wdsmodels.checking.layouts import Layouts
 from wdsmodels.problems.rules import indicator_rows
 from wdsmodels.problems.sites import Sites
 
+_MOST_ROWS = 1000  # that narrow a set of layouts. Using fewer only rules out less
 _SLACK = 2e-9  # by which a layout may pass a rule's limit: twice what the problem allows
 
 
@@ -24,6 +25,7 @@ class SitingRows:
         self.spacing = rules.spacing if rules else None
         self.matrix = rules.matrix if rules else csr_array((0, width))
         self.limits = rules.limits + _SLACK if rules else np.zeros(0)
+        self._dense_rows = self.matrix[:_MOST_ROWS].toarray()
         cliques = [reading.indices(each, width) for each in certificate.get("cliques", ())]
         for clique in cliques:
             if not (self.spacing and (self.spacing.among(clique) | np.eye(len(clique), dtype=bool)).all()):
@@ -39,10 +41,11 @@ class SitingRows:
         return allowance, of_rules @ self.matrix[: len(of_rules)] + of_cliques @ self.cliques[: len(of_cliques)]
 
     def narrowing(self, layouts: Layouts | None) -> Layouts | None:
-        """At least those that keep the rules."""
-        for row, limit in enumerate(self.limits.tolist()):
-            if layouts:
-                layouts = layouts.above(-self.matrix[[row]].toarray()[0, layouts.sites], -limit)
+        """At least those that keep the budget and the rules."""
+        if layouts and layouts.budget < np.inf:
+            layouts = layouts.above(-layouts.cost, -layouts.budget * (1 + 10 * ROUNDING))
+        for row, limit in zip(self._dense_rows, self.limits.tolist(), strict=False):
+            layouts = layouts and layouts.above(-row[layouts.sites], -limit)
         for group in np.flatnonzero(layouts.fewest) if layouts and self.spacing else ():
             if layouts and self.spacing:
                 # Some sensor stands in this group, so no other may stand too close to all of it.

@@ -4,7 +4,6 @@ Each step of a node gives a sum over sites that every better layout passes. That
 What is left is split by the number of sensors in a part, or is scored.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,19 +17,30 @@ from wdsmodels.checking.rules import SitingRows
 from wdsmodels.problems.sensors import SensorProblem
 
 Step = Mapping[str, Any]
-_MOST_SCORED = 2_000_000  # layouts of one node, which are held at once
+_MOST_SCORED = 5_000_000  # layouts of one node, which are held at once
+_BATCH = 100_000  # of those, between two looks at the clock
 
 
-class SiteTree(ABC):
+class SiteTree:
     more_is_never_worse = True  # whether a further sensor cannot make the objective worse
 
     def __init__(self, problem: SensorProblem, certificate: Mapping[str, Any], claim: BoundClaim) -> None:
         self.problem, self.claim, self._nodes = problem, claim, certificate["nodes"]
         self.rules = SitingRows(problem.sites, certificate)
 
-    @abstractmethod
+    @classmethod
+    def check(cls, problem: Any, certificate: Mapping[str, Any], claim: BoundClaim) -> None:
+        cls(problem, certificate, claim).walk()
+
     def inequality(self, step: Step, layouts: Layouts) -> tuple[Floats, float]:
         """Gains for the sites, and a threshold that their sum passes in each of these layouts that beats the bound."""
+        raise NotShown("it has a step, and nothing is known of this objective but its values")
+
+    def narrowed(self, step: Step, layouts: Layouts) -> Layouts | None:
+        """At least those of the layouts that keep the rules and beat the bound, by one step."""
+        gain, threshold = self.inequality(step, layouts)
+        allowance, use = self.rules.priced(step)
+        return layouts.above(gain - use[layouts.sites], threshold - allowance - ROUNDING * abs(allowance))
 
     def walk(self, root: int = 0) -> None:
         waiting = [(root, Layouts.all_of(self.problem.sites))]
@@ -50,15 +60,10 @@ class SiteTree(ABC):
                 waiting.append((below, child))
 
     def after_steps(self, node: Step, layouts: Layouts) -> Layouts | None:
-        """At least those of the layouts that keep the rules and beat the bound."""
         left = self.rules.narrowing(layouts)
         self.claim.seconds_left()
         for step in node.get("steps", ()):
-            if left is None:
-                break
-            gain, threshold = self.inequality(step, left)
-            allowance, use = self.rules.priced(step)
-            left = left.above(gain - use[left.sites], threshold - allowance - ROUNDING * abs(allowance))
+            left = left and self.narrowed(step, left)
         return left
 
     def settle(self, node: Step, layouts: Layouts) -> None:
@@ -66,9 +71,15 @@ class SiteTree(ABC):
         if layouts.count() <= (_MOST_SCORED if node.get("scored") else 1):
             for table in layouts.listed():
                 is_affordable = self.problem.sites.cost[table].sum(axis=1) <= layouts.budget * (1 + ROUNDING)
-                self._refute(self.suspects(table[is_affordable]))
-        elif not self.more_is_never_worse or self.claim.is_beaten_by(self.problem.objective(layouts.sites)):
+                for first in range(0, len(table), _BATCH):
+                    self.claim.seconds_left()
+                    self._refute(self.suspects(table[first : first + _BATCH][is_affordable[first : first + _BATCH]]))
+        elif not self.more_is_never_worse or self.claim.is_beaten_by(self.with_all(layouts.sites)):
             raise NotShown("a leaf of its tree may hold a better layout")
+
+    def with_all(self, sites: Ints) -> float:
+        """No layout of these sites is better."""
+        return self.problem.objective(sites)
 
     def suspects(self, table: Ints) -> Ints:
         """At least those of these layouts that beat the bound, by the problem's own scores."""
@@ -89,3 +100,12 @@ class SiteTree(ABC):
             self.claim.seconds_left()
             if not self.problem.why_infeasible(layout) and self.claim.is_beaten_by(self.problem.objective(layout)):
                 raise NotShown("a leaf of its tree holds a better layout")
+
+
+class ScoredTree(SiteTree):
+    """For an objective of which nothing is known, such as a user's own: every layout is scored by its definition."""
+
+    more_is_never_worse = False
+
+    def suspects(self, table: Ints) -> Ints:
+        return table

@@ -3,12 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.sparse import block_array, block_diag, coo_array, diags_array, eye_array, hstack, vstack
+from scipy.sparse.linalg import splu
 
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.estimation.errors import ErrorModel
 from wdsmodels.hydraulics.block_solves import BlockSolver
 from wdsmodels.hydraulics.linearisation import LITRE, Linearisation
 from wdsmodels.network.model import NodeKind
+
+_LANES = 32  # right-hand sides that are solved for together
 
 
 def _disturbances(errors: ErrorModel, linear: Linearisation) -> tuple[Floats, Floats]:
@@ -38,6 +42,7 @@ class Spread:
 
     def __init__(self, error: ErrorModel, linears: Sequence[Linearisation], unknowns: Ints) -> None:
         self._unknowns, self._nodes = unknowns, len(linears[0].state.network.node_ids)
+        self._linears = linears
         self._forwards = [BlockSolver(linear.factors) for linear in linears]
         self._backwards = [BlockSolver(linear.factors, transposed=True) for linear in linears]
         own, common = zip(*(_disturbances(error, linear) for linear in linears), strict=True)
@@ -73,6 +78,40 @@ class Spread:
                 variances[:, at, other] = variances[:, other, at] = lasting
             variances[:, at, at] += np.einsum("ei,ei->i", own[:nodes], own[:nodes]) + common[0] ** 2
         return variances
+
+    def solve(self, places: Ints, own_error: Floats, right: Floats) -> Floats:
+        """Σ⁻¹ × `right` for the readings at these places, however many, whose instruments have this `own_error` N.
+
+        With the equations H, the unknowns S that are read and the disturbances B, Σ = N + S H⁻¹ B Bᵀ H⁻ᵀ Sᵀ. So the
+        answer u is part of the solution of a sparse system:  N u + S x = right,  Hᵀ p = Sᵀ u,  z = Bᵀ p,  H x = B z.
+        """
+        loadings, size = self._own.shape
+        columns = (self._unknowns[places, None] + size * np.arange(loadings)).ravel()
+        read = coo_array((np.ones(len(columns)), (np.arange(len(columns)), columns)), (len(columns), loadings * size))
+        equations, disturbances = block_diag([each.jacobian() for each in self._linears]), self._disturbance_matrix()
+        system = block_array(
+            [
+                [block_diag(list(own_error)), read, None, None],
+                [read.T, None, -equations.T, None],
+                [None, -equations, None, disturbances],
+                [None, None, disturbances.T, -eye_array(disturbances.shape[1])],
+            ],
+            format="csc",
+        )
+        solver, solved = BlockSolver(splu(system)), np.empty(right.shape)
+        for first in range(0, right.shape[1], _LANES):
+            block = np.pad(right[:, first : first + _LANES], ((0, system.shape[0] - len(right)), (0, 0)))
+            solved[:, first : first + _LANES] = solver.solve(block)[: len(right)]
+        return solved
+
+    def _disturbance_matrix(self) -> coo_array:
+        """The equations of all loadings × the independent errors: first each loading's own, and then the lasting."""
+        is_node = np.arange(self._own.shape[1]) < self._nodes
+        anew, lasting = [], []
+        for own, common in zip(self._own, self._common, strict=True):
+            anew.append(hstack((diags_array(own).tocsc()[:, is_node], coo_array(common[:, :1]))))
+            lasting.append(hstack((diags_array(own).tocsc()[:, ~is_node], coo_array(common[:, 1:]))))
+        return hstack((block_diag(anew), vstack(lasting)))
 
     def _shares(self, loading: int, unknowns: Ints, weights: Floats) -> tuple[Floats, Floats]:
         """What one deviation does to each weighted sum: of each equation's own error, and of the two in common."""

@@ -48,7 +48,7 @@ class Linearisation:
             )
         self._free = self.determined & ~sources
         try:
-            self.factors = splu(self._jacobian().tocsc())
+            self.factors = splu(self.jacobian().tocsc())
         except RuntimeError:
             raise InputError(
                 f"The state of {network.name} has no derivative: its regulating valves contradict each other."
@@ -140,7 +140,7 @@ class Linearisation:
         anchors[: self._junctions] |= self.state.outflows.by_head > 0
         return reached(ends[law == Law.HEAD_LOSS], anchors)
 
-    def _jacobian(self) -> coo_array:
+    def jacobian(self) -> coo_array:
         state, free = self.state, self._free
         start, end = state.network.ends.T
         law = np.where(self.determined[start] | self.determined[end], state.links.law, Law.FIXED_FLOW)

@@ -63,14 +63,16 @@ class Localisation(Inference):
 
     def value_at(self, places: Ints) -> float:
         nothing = np.zeros((1, 1, len(self.emphasis)))
-        confusions = [self._confusions(self.seen(places, view.whitener(places)), nothing) for view in self.views]
+        confusions = [self._confusions(self._gram(places, view), nothing) for view in self.views]
         return float(np.prod(confusions) ** (1 / len(self.views)))
 
     def values_with(self, places: Ints, sites: Ints) -> Floats:
         product = np.ones(len(sites))
         for view in self.views:
             seen = self.seen(places, whitener := view.whitener(places))
-            product *= self._confusions(seen, self._added(seen, sites, view.innovation(places, whitener, sites)))
+            product *= self._confusions(
+                seen.T @ seen, self._added(seen, sites, view.innovation(places, whitener, sites))
+            )
         return product ** (1 / len(self.views))
 
     def tangent(self, places: Ints, weight: Floats, sites: Ints) -> Tangent:
@@ -93,12 +95,20 @@ class Localisation(Inference):
     def describe(self, solution: Ints) -> dict[str, Any]:
         return super().describe(solution) | {"visible_share": self._visible(self._strength(self.places(solution)))}
 
+    def _gram(self, places: Ints, view: Covariance) -> Floats:
+        """Of the leaks' responses at these places. With many, the covariance is never written out."""
+        if len(places) * view.loadings <= _ALL_AT_ONCE:
+            seen = self.seen(places, view.whitener(places))
+            return seen.T @ seen
+        responses = self.leaks.responses[places].reshape(-1, len(self.emphasis))
+        return responses.T @ view.survey.spread.solve(places, view.survey.own_error[places], responses)
+
     def _added(self, seen: Floats, sites: Ints, innovation: Innovation) -> Floats:
         """What each site adds to `seen`: sites × loadings × leaks."""
         return innovation.whiten @ (self.leaks.responses[sites] - np.tensordot(innovation.explained, seen, 1))
 
-    def _confusions(self, seen: Floats, added: Floats) -> Floats:
-        return _look_alikes(seen.T @ seen, added, self.leaks.distance, self.leaks.share) ** POWER @ self.emphasis
+    def _confusions(self, gram: Floats, added: Floats) -> Floats:
+        return _look_alikes(gram, added, self.leaks.distance, self.leaks.share) ** POWER @ self.emphasis
 
     def _with_slopes(self, gram: Floats) -> tuple[float, Floats]:
         """The confusion, and how fast it falls with each entry of the responses' Gram matrix."""

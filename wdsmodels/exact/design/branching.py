@@ -6,20 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 import pyomo.environ as pyo
 
-from wdsmodels.arrays import Floats, Mask
+from wdsmodels.arrays import Floats, Ints
 from wdsmodels.exact.design.enumeration import Enumerator, bundled, count_layouts
-from wdsmodels.exact.design.relaxation import Relaxed, relax, tangent_at
+from wdsmodels.exact.design.relaxation import Relaxed, relax
+from wdsmodels.exact.engines.proofs import Transcript, prove_only_layout
 from wdsmodels.exact.engines.textbook import require_room, solve_sensor_model
 from wdsmodels.exact.engines.tree import Report, branch_and_bound
 from wdsmodels.exact.sites.choices import Choices
-from wdsmodels.exact.sites.splitting import split_count, split_group, two_clusters, within_rules
+from wdsmodels.exact.sites.splitting import branches, open_group, smaller_part, two_clusters, within_rules
 from wdsmodels.formulations.design import largest_determinant, least_deviation
 from wdsmodels.heuristics.greedy import head_start, improve
 from wdsmodels.heuristics.sampling import fill_at_random
 from wdsmodels.messages import Notice
 from wdsmodels.problems.design import Design, Targets
 from wdsmodels.problems.fosm import MEND
-from wdsmodels.problems.search import ONLY_LAYOUT, OPTIMAL_GAP, SIMPLE_BOUND, Search
+from wdsmodels.problems.search import OPTIMAL_GAP, SIMPLE_BOUND, Search
 
 PROOF = "our branch and bound on tangent planes of the continuous relaxation, with no solver"
 _RESTARTS = 8
@@ -43,21 +44,18 @@ def solve_textbook(problem: Design, search: Search, solver: str) -> None:
 
 
 def solve_scalable(problem: Design, search: Search) -> None:
-    guide = _with_fewer_targets(problem)
+    guide, transcript = _with_fewer_targets(problem), Transcript()
     _start(problem, search, guide)
     if problem.sites.most == 0:
-        search.prove(search.objective, by=ONLY_LAYOUT)
+        prove_only_layout(search)
         return
     for _ in range(_RESTARTS):  # the exchange search has many local optima here
         if not search.finished and search.seconds < 0.1 * search.time_limit:
             improve(guide, search, fill_at_random(problem, search.best[:0], search.rng))
-    choices = Choices.of(problem.sites)
-    tangent = tangent_at(problem.fosm.information_of(problem.sensors(search.best)), problem.targets)
-    branch_and_bound(
-        search,
-        _Node(choices._replace(fewest=np.maximum(choices.fewest, 1)), tangent),
-        explore=_Tree(problem, guide, search).explore,
-    )
+    start = problem.fosm.information_of(problem.sensors(search.best))
+    root = _Node(Choices.of(problem.sites), start, transcript.root())
+    branch_and_bound(search, root, explore=_Tree(problem, guide, search, transcript).explore)
+    search.certificate = transcript.certificate()
     _allow_for_rounding(problem, search)
 
 
@@ -117,12 +115,13 @@ def _model(problem: Design, search: Search, cutoff: float) -> pyo.ConcreteModel:
 @dataclass(frozen=True, slots=True)
 class _Node:
     choices: Choices
-    tangent: Floats
+    start: Floats  # the information at which its first tangent is taken
+    number: int  # in the transcript
 
 
 class _Tree:
-    def __init__(self, problem: Design, guide: Design, search: Search) -> None:
-        self._problem, self._guide, self._search = problem, guide, search
+    def __init__(self, problem: Design, guide: Design, search: Search, transcript: Transcript) -> None:
+        self._problem, self._guide, self._search, self._transcript = problem, guide, search, transcript
         self._known = problem.fosm.information_of(problem.sites.existing)
         self._enumerator, self._explored = Enumerator(problem, search), 0
         # Φ = (objective / scale) ** power
@@ -133,7 +132,8 @@ class _Tree:
         if (choices := within_rules(node.choices, problem.sites)) is None:
             return []
         enough = (search.objective / self._scale) ** self._power
-        relaxed = relax(problem.fosm.information, self._known, problem.targets, choices, node.tangent, enough, _ROUNDS)
+        relaxed = relax(problem.fosm.information, self._known, problem.targets, choices, node.start, enough, _ROUNDS)
+        self._transcript.step(node.number, at=relaxed.touched)
         if relaxed.bound <= enough:
             return []
         if report(self._scale * relaxed.bound ** (1 / self._power)):
@@ -143,19 +143,19 @@ class _Tree:
             return []
         if count_layouts(fewer) <= _ENUMERATED:
             self._enumerator.run(fewer)
+            self._transcript.note(node.number, scored=True)
             return []
         self._explored += 1
         layout = choices.sites[relaxed.pick.share == 1]
         if (self._explored < 50 or self._explored % 16 == 0) and search.offer(layout):
             improve(self._guide, search, layout)
-        if (fewer.fewest < fewer.most).any():
-            children = split_count(fewer)
-        else:
-            children = list(split_group(fewer, *self._most_mixed(fewer, relaxed, relaxed.share[kept])).values())
-        return [_Node(child, relaxed.tangent) for child in children]
+        if (part := open_group(fewer)) is None:
+            part = self._most_mixed(fewer, relaxed, relaxed.share[kept])
+        children = branches(fewer, part, self._transcript, node.number)
+        return [_Node(child, relaxed.touched, number) for child, number in children]
 
-    def _most_mixed(self, choices: Choices, relaxed: Relaxed, share: Floats) -> tuple[int, Mask]:
-        """The group that gains most from mixing unlike sites, and a split that parts those."""
+    def _most_mixed(self, choices: Choices, relaxed: Relaxed, share: Floats) -> Ints:
+        """In the group that gains most from mixing unlike sites, a part that is of one sort."""
         whiten = np.linalg.inv(np.linalg.cholesky(relaxed.mixture))
         strength, axes = np.linalg.eigh(relaxed.tangent)
         emphasis = axes * np.sqrt(np.maximum(strength, 0))
@@ -171,4 +171,5 @@ class _Tree:
         along = centred[members] @ centred[members][spread[members].argmax()]
         near_end, far_end = along[spread[members].argmax()], np.average(np.minimum(along, 0), weights=doubt[members])
         in_first = along > (near_end + far_end) / 2
-        return group, in_first if 0 < in_first.sum() < len(in_first) else two_clusters(features[members])[0]
+        in_first = in_first if 0 < in_first.sum() < len(in_first) else two_clusters(features[members])[0]
+        return smaller_part(choices.group(group), in_first)

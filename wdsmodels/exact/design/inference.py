@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,16 +11,19 @@ import pyomo.environ as pyo
 from wdsmodels.arrays import Ints
 from wdsmodels.errors import InputError, SolverError
 from wdsmodels.exact.design.rank import RankLimit
-from wdsmodels.exact.design.weights import TangentAt, bounds
+from wdsmodels.exact.design.weights import Bound, bounds
+from wdsmodels.exact.engines.proofs import Transcript, prove_only_layout, short
 from wdsmodels.exact.engines.textbook import require_room, solve_sensor_model
 from wdsmodels.exact.engines.tree import Report, branch_and_bound
+from wdsmodels.exact.sites.choices import Choices
+from wdsmodels.exact.sites.splitting import within_rules
 from wdsmodels.formulations.inference import least_confusion, least_variance
 from wdsmodels.heuristics.greedy import complete, head_start, improve, merits
 from wdsmodels.messages import Notice
 from wdsmodels.problems.calibration import Calibration
 from wdsmodels.problems.inference import Inference
 from wdsmodels.problems.localisation import Localisation
-from wdsmodels.problems.search import ONLY_LAYOUT, SIMPLE_BOUND, Search
+from wdsmodels.problems.search import SIMPLE_BOUND, Search
 
 PROOF = "our branch and bound on tangent planes of a continuous relaxation, with no solver"
 
@@ -41,7 +45,7 @@ def textbook_model(problem: Calibration | Localisation) -> pyo.ConcreteModel:
 
 def solve_textbook(problem: Calibration | Localisation, search: Search, solver: str) -> None:
     head_start(problem, search)
-    search.prove(0.0, by=SIMPLE_BOUND)
+    search.prove(_simple_bound(problem, search), by=SIMPLE_BOUND)
 
     def build() -> pyo.ConcreteModel:
         model = _model(problem, search)
@@ -54,16 +58,18 @@ def solve_textbook(problem: Calibration | Localisation, search: Search, solver: 
 
 def solve_scalable(problem: Inference, search: Search) -> None:
     """Stops early where a proof is out of reach, unless it is given more than the usual time."""
-    sites = problem.sites
+    sites, transcript = problem.sites, Transcript()
+    root = _Node(sites.candidates[:0], sites.candidates, transcript.root())
     _first_layout(problem, search)
-    search.prove(0.0, by=SIMPLE_BOUND)
+    search.prove(_simple_bound(problem, search), by=SIMPLE_BOUND)
     if sites.most == 0:
-        search.prove(search.objective, by=ONLY_LAYOUT)
+        prove_only_layout(search)
         return
-    _relax(problem, search)
+    _relax(problem, search, transcript)
     _restart(problem, search)
     if math.comb(len(sites.candidates), sites.most) < _OUT_OF_REACH or search.time_limit > problem.usual_time_limit:
-        branch_and_bound(search, _Node(sites.candidates[:0], sites.candidates), explore=_Tree(problem, search).explore)
+        branch_and_bound(search, root, explore=_Tree(problem, search, transcript).explore)
+    search.certificate = transcript.certificate()
     if search.bound and (search.gap or 0) > max(_LOOSE, search.tolerance):
         search.warnings.append(
             Notice(
@@ -120,19 +126,43 @@ def _restart(problem: Inference, search: Search) -> None:
         improve(problem, search, layout)
 
 
-def _relax(problem: Inference, search: Search) -> None:
+@dataclass
+class _Everywhere:
+    value: float | None = None  # with a logger at every site, which is the same all along a front
+
+
+def _simple_bound(problem: Inference, search: Search) -> float:
+    """For localisation, which has it whenever it stops, the value with a logger at every site."""
+    if not isinstance(problem, Localisation):
+        return 0.0
+    if (everywhere := search.carried_over(_Everywhere)).value is None:
+        everywhere.value = problem.value_at(problem.places(problem.candidates))
+    return everywhere.value
+
+
+def _relax(problem: Inference, search: Search, transcript: Transcript) -> None:
     """Each kind of bound is followed until it settles, or plainly cannot pass the one that stands."""
-    free, tangents = problem.sites.candidates, list[TangentAt]([problem.tangent])
+    free, limits = problem.sites.candidates, list[RankLimit | None]([None])
     if isinstance(problem, Calibration) and not search.finished:
-        tangents.insert(0, RankLimit(problem).tangent)
-    deadline = search.seconds + _SHARE_FOR_BOUNDS * search.remaining
-    for tangent in tangents:
-        rounds = itertools.islice(bounds(problem, tangent, free[:0], free), _ROOT_ROUNDS)
+        limits.insert(0, RankLimit(problem))
+    deadline, best = search.seconds + _SHARE_FOR_BOUNDS * search.remaining, None
+    for limit in limits:
+        rounds = itertools.islice(
+            bounds(problem, limit.tangent if limit else problem.tangent, free[:0], free), _ROOT_ROUNDS
+        )
         while not search.finished and search.seconds <= deadline and (bound := next(rounds, None)):
+            if problem.from_convex(bound.value) > (search.bound or 0):
+                best = _witness(bound) | ({"rank_price": limit.price} if limit else {})
             search.prove_unless_best(problem.from_convex(bound.value))
             standing = search.bound or 0
             if problem.from_convex(bound.reached) - standing < 0.02 * (search.objective - standing):
                 break
+    if best:
+        transcript.step(0, **best)
+
+
+def _witness(bound: Bound) -> dict[str, Any]:
+    return {"sites": bound.sites, "weights": short(bound.weights)}
 
 
 class _Node(NamedTuple):
@@ -140,36 +170,54 @@ class _Node(NamedTuple):
 
     layout: Ints
     free: Ints
+    number: int  # in the transcript
     is_sorted: bool = False  # whether the best site to add comes first
 
 
 class _Tree:
-    def __init__(self, problem: Inference, search: Search) -> None:
-        self._problem, self._search = problem, search
+    def __init__(self, problem: Inference, search: Search, transcript: Transcript) -> None:
+        self._problem, self._search, self._transcript = problem, search, transcript
 
     def explore(self, node: _Node, report: Report) -> list[_Node] | None:
         """With the best site and without it. Once the best are barred, even all the rest together fall short."""
         problem, sites, layout = self._problem, self._problem.sites, node.layout
         if not len(layout) and not sites.fewest:
             self._search.offer(layout)
-        free = node.free[np.isin(node.free, sites.additions(layout))]
-        room = sites.most - len(layout)
+        free, room = self._allowed(node), sites.most - len(layout)
         if not len(free) or len(layout) + len(free) < sites.fewest:
             return []
         if not node.is_sorted:
             free = self._try_each(layout, free)
         if room == 1:
+            self._transcript.note(node.number, scored=True)
             return []
         if len(free) <= _WORTH_SCORING_ALL and report(problem.objective(np.append(layout, free))):
             return None
         if math.comb(len(free), min(room - 1, len(free) // 2)) > _WORTH_RELAXING:
             for bound in itertools.islice(bounds(problem, problem.tangent, layout, free), _NODE_ROUNDS):
-                if report(problem.from_convex(bound.value)):
-                    return None
-                if self._search.stopped or not self._search.prunes(problem.from_convex(bound.reached)):
+                is_closed = report(problem.from_convex(bound.value))
+                if is_closed or self._search.stopped or not self._search.prunes(problem.from_convex(bound.reached)):
                     break
+            self._transcript.step(node.number, **_witness(bound), failed=layout[: problem.failures])
+            if is_closed:
+                return None
             free = free[[problem.from_convex(value) < self._search.objective for value in bound.with_site]]
-        return [_Node(layout, free[1:], True), _Node(np.append(layout, free[0]), free[1:])] if len(free) else []
+        if not len(free):
+            return []
+        numbers = self._transcript.split(node.number, free[:1], (0, 1))
+        return [_Node(layout, free[1:], numbers[0], True), _Node(np.append(layout, free[0]), free[1:], numbers[1])]
+
+    def _allowed(self, node: _Node) -> Ints:
+        """The free sites, less those that the budget or the rules plainly bar."""
+        sites, layout = self._problem.sites, node.layout
+        free = node.free[sites.cost[node.free] <= sites.budget - sites.cost[layout].sum()]
+        if not sites.rules:
+            return free
+        every, ones = np.append(layout, free), np.ones(len(layout), dtype=np.int64)
+        fewest, most = (np.append(ones, max(count - len(layout), 0)) for count in (sites.fewest, sites.most))
+        start = np.append(np.arange(len(layout) + 1), len(every))
+        choices = within_rules(Choices(every, sites.cost[every], start, fewest, most, sites.budget), sites)
+        return free[np.isin(free, choices.sites)] if choices else free[:0]
 
     def _try_each(self, layout: Ints, free: Ints) -> Ints:
         """Offer each layout of one more site that would be the best so far, and sort the sites by their scores."""

@@ -31,6 +31,7 @@ class RankLimit:
         sensors = len(problem.places(problem.sites.candidates[:0])) + max(problem.sites.most - problem.failures, 1)
         self._rank = sensors * problem.covariance.loadings
         self._prices = _prices(problem, self._rank)
+        self.price = self._prices[0]  # of the last tangent
 
     def tangent(self, places: Ints, weight: Floats, sites: Ints) -> Tangent:
         problem, covariance = self._problem, self._problem.covariance
@@ -43,8 +44,10 @@ class RankLimit:
                 pull = np.tensordot(problem.overlap.between(places, sites), axes, (0, 0))
                 pull -= np.tensordot(covariance.of_network.between(places, sites), axes * (price + surplus), (0, 0))
                 gain = ((covariance.own_whitener(sites) @ pull) ** 2 / surplus).sum(axis=(1, 2))
+                self.price = price
                 return Tangent(problem.prior - self._rank * price - surplus.sum(), gain)
             directions = found
+        self.price = self._prices[0]
         return Tangent(problem.prior - self._rank * self._prices[0], np.zeros(len(sites)))
 
 

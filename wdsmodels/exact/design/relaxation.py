@@ -22,6 +22,7 @@ class Relaxed(NamedTuple):
     bound: float  # on Φ
     pick: Pick  # at the tangent that gave the bound
     tangent: Floats
+    touched: Floats  # the M at which that tangent was taken
     mixture: Floats  # the best M found
     share: Floats  # of each site in it
 
@@ -32,11 +33,11 @@ def relax(
     known: Floats,
     targets: Targets,
     choices: Choices,
-    first_tangent: Floats,
+    first: Floats,
     enough: float,
     rounds: int,
 ) -> Relaxed:
-    """Simplicial decomposition from a given tangent, until the bound is `enough` or plainly cannot be.
+    """Simplicial decomposition from the tangent at `first`, until the bound is `enough` or plainly cannot be.
 
     Each round adds the layout that is best on the tangent, and mixes all those added so far anew.
     """
@@ -45,8 +46,9 @@ def relax(
     gain, mixture, weights = np.empty(count), np.zeros((size, size)), np.zeros((size, size))
     deviation = np.empty(len(targets.share))
     best_bound, reached = np.inf, 0.0
-    tangent = first_tangent.copy()
-    best_tangent = tangent
+    at = first.copy()
+    tangent = _tangent(at, targets, weights, deviation)[1]
+    best_tangent, best_at = tangent, at
     best = Pick(0.0, gain, gain)
     for step in range(rounds):
         for index, site in enumerate(choices.sites):
@@ -54,7 +56,7 @@ def relax(
         pick = best_pick(choices, gain)
         bound = _inner(tangent, known) + pick.total
         if bound < best_bound:
-            best_bound, best, best_tangent = bound, pick, tangent
+            best_bound, best, best_tangent, best_at = bound, pick, tangent, at
         if best_bound <= enough or best_bound - reached < max(0.1 * (reached - enough), 1e-9 * reached):
             break
         shares[step] = pick.share
@@ -69,12 +71,13 @@ def relax(
                 mixture[group, group] += ridge
         else:
             _mix(layouts[: step + 1], blend[: step + 1], mixture, weights, len(deviation) > 0)
-        reached, tangent = _tangent(mixture, targets, weights, deviation)
+        at = mixture.copy()
+        reached, tangent = _tangent(at, targets, weights, deviation)
     share = np.zeros(count)
     for step in range(rounds):
         for index in range(count if blend[step] else 0):
             share[index] += blend[step] * shares[step, index]
-    return Relaxed(best_bound, best, best_tangent, mixture, share)
+    return Relaxed(best_bound, best, best_tangent, best_at, mixture, share)
 
 
 @kernel
@@ -155,7 +158,3 @@ def _product(a: Floats, b: Floats) -> Floats:
             for column in range(len(a)):
                 product[row, column] += a[row, inner] * b[inner, column]
     return product
-
-
-def tangent_at(mixture: Floats, targets: Targets) -> Floats:
-    return _tangent(mixture, targets, np.empty_like(mixture), np.empty(len(targets.share)))[1]

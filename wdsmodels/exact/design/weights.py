@@ -28,6 +28,8 @@ class Bound(NamedTuple):
     reached: float  # by some weights, so that no bound of this kind will be much higher
     value: float
     with_site: Floats  # for the layouts that have each free site
+    sites: Ints  # that have a weight where the tangent was taken
+    weights: Floats
 
 
 def bounds(problem: Inference, tangent_at: TangentAt, layout: Ints, free: Ints) -> Iterator[Bound]:
@@ -35,7 +37,8 @@ def bounds(problem: Inference, tangent_at: TangentAt, layout: Ints, free: Ints) 
 
     Any sensors may be taken to fail. So the first of `layout` are, and if those are too few, some of the added ones.
     """
-    sites, fixed = problem.sites, problem.places(layout[problem.failures :])
+    sites, alive = problem.sites, layout[problem.failures :]
+    fixed = problem.places(alive)
     room, cost = min(max(sites.most - max(len(layout), problem.failures), 1), len(free)), sites.cost[free]
     budget = sites.budget - sites.cost[layout].sum()
     choices = Choices(free, cost, np.array([0, len(free)]), np.array([0]), np.array([room]), float(budget))
@@ -57,7 +60,13 @@ def bounds(problem: Inference, tangent_at: TangentAt, layout: Ints, free: Ints) 
         value, gain = at(working, np.arange(len(free)))
         pick = best_pick(choices, gain)
         bound = value + float(gain @ weight) - pick.total
-        yield Bound(value, bound, bound + pick.regret)
+        yield Bound(
+            value,
+            bound,
+            bound + pick.regret,
+            np.append(alive, free[working]),
+            np.append(np.ones(len(alive)), weight[working]),
+        )
         joining = np.argsort(-gain / price)[:_JOINING]
         weight[np.argsort(-weight)[max(most_working - _JOINING, room) :]] = 0
         weight[joining] = np.maximum(weight[joining], 0.02 * (weight[joining] == 0))

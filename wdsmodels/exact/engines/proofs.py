@@ -1,9 +1,13 @@
 """Writing down a search as it goes, for a certificate. docs/certificates.md has the format."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+
+from wdsmodels.problems.search import ONLY_LAYOUT, Search
+from wdsmodels.problems.sites import Sites
 
 #: Of all the numbers of one certificate. So many take about 30 MB in a file, and 200 MB once they are read.
 MOST_NUMBERS = 4_000_000
@@ -54,6 +58,18 @@ class Transcript:
         if self.is_too_large:
             self._nodes.clear()
         return not self.is_too_large
+
+
+def prove_only_layout(search: Search) -> None:
+    """Where no new sensor is to be placed."""
+    search.prove(search.objective, by=ONLY_LAYOUT)
+    search.certificate = {"nodes": [{}]}
+
+
+def every_layout_scored(sites: Sites) -> dict[str, Any]:
+    """The certificate of an enumeration, which its check has to repeat."""
+    layouts = sum(math.comb(len(sites.candidates), count) for count in range(sites.fewest, sites.most + 1))
+    return {"nodes": [{"scored": True}]} if layouts <= MOST_NUMBERS else dict(TOO_LARGE)
 
 
 def plain(value: Any) -> Any:

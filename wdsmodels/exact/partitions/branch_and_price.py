@@ -5,6 +5,7 @@ See docs/methods/branch-and-price.md.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array, vstack
@@ -12,11 +13,13 @@ from scipy.sparse.csgraph import connected_components
 
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.exact.engines.highs import Program
+from wdsmodels.exact.engines.proofs import Transcript
 from wdsmodels.exact.engines.tree import Report, branch_and_bound
-from wdsmodels.exact.partitions.column_generation import Master, next_round
+from wdsmodels.exact.partitions.column_generation import Master, Priced, next_round
 from wdsmodels.exact.partitions.modules import BOTH, Modules, as_labels, as_sets
 from wdsmodels.exact.partitions.narrowing import exact_pricer
 from wdsmodels.exact.partitions.pricing import Pricer
+from wdsmodels.exact.partitions.rule_branching import RuleBranching
 from wdsmodels.formulations.set_partitioning import set_partitioning
 from wdsmodels.problems.search import Search
 
@@ -41,13 +44,25 @@ class _Node:
     modules: Modules  # before this node's decisions
     pricer: Pricer
     master: Master
+    number: int  # in the transcript
     decisions: tuple[tuple[int, bool], ...] = ()
+
+
+class Wording(Protocol):
+    """Puts the parts of a certificate in its problem's own terms and units. docs/certificates.md has those."""
+
+    def of_graph(self, modules: Modules, order: Ints) -> dict[str, Any]: ...
+
+    def of_prices(self, modules: Modules, priced: Priced) -> dict[str, Any]: ...
+
+    def of_nodes(self, nodes: Ints) -> Ints: ...
 
 
 class BranchAndPrice:
     """`offer` takes a label for each node, which need not be feasible, and makes a solution of it.
 
     `meanwhile` gives another method its turn after each round of pricing, and is told that round's table rows.
+    With `rules`, it also branches where the relaxation breaks a siting rule.
     The master's solution is rounded at each look at the bound, or after `round_every` rounds if that is sooner.
     """
 
@@ -55,12 +70,15 @@ class BranchAndPrice:
         self,
         search: Search,
         offer: Callable[[Ints], Ints | None],
+        wording: Wording,
         may_branch: bool = True,
         meanwhile: Callable[[float], None] = lambda rows: None,
         round_every: int = _ROOT_PATIENCE,
+        rules: RuleBranching | None = None,
     ) -> None:
         self._search, self._offer, self._may_branch, self._meanwhile = search, offer, may_branch, meanwhile
         self._round_every, self._explored = round_every, 0
+        self._wording, self._rules = wording, rules
         self._seen: list[csr_array] = []
 
     def run(self, modules: Modules, pricer: Pricer, starts: Sequence[Ints]) -> None:
@@ -71,28 +89,47 @@ class BranchAndPrice:
             master = last.under(modules).adding(modules, known)
         else:
             master = Master.starting(modules, self._known[0], known)
-        branch_and_bound(self._search, _Node(modules, pricer, master), explore=self._explore)
+        search, before = self._search, self._search.bound
+        self._transcript, self._has_gaps = Transcript(), False
+        branch_and_bound(search, _Node(modules, pricer, master, self._transcript.root()), explore=self._explore)
+        if search.bound != before and search.proved_by == search.prover:
+            graph = self._wording.of_graph(modules, pricer.plan.order[:-1])
+            search.certificate = None if self._has_gaps else self._transcript.certificate(**graph)
 
     def _explore(self, node: _Node, report: Report) -> list[_Node] | None:
         edges, together = np.array(node.decisions, dtype=np.int64).reshape(-1, 2).T
         modules = node.modules.deciding(edges, together.astype(bool))
-        master = self._relax(modules, node.pricer, node.master.under(modules), report, at_root=not node.decisions)
+        if self._rules and self._rules.bars(modules):
+            return []
+        seen: list[Priced] = []
+        master = self._relax(modules, node, seen, report)
+        if seen:
+            self._transcript.note(
+                node.number, **self._wording.of_prices(modules, min(seen, key=lambda each: each.bound))
+            )
+        if len(modules.edges) > len(self._modules.edges):  # it has edges to branch on, and so an order of its own
+            self._transcript.note(
+                node.number, order=self._wording.of_graph(modules, node.pricer.plan.order[:-1])["order"]
+            )
         if master is None:
             return None
         self._explored += 1
         self._seen.append(master.sets[np.flatnonzero(master.reduced_cost() > _NEARLY_BASIC)])
         if self._explored & (self._explored - 1) == 0 or self._explored % _MASTER_EVERY == 0:
             self._solve_integer_master(master)
-        if report(np.inf) or not self._may_branch:
+        if report(np.inf) or not self._may_branch or (self._rules and self._explored > self._rules.most_nodes):
             return None
         return self._branch(replace(node, master=master), modules)
 
-    def _relax(self, modules: Modules, pricer: Pricer, master: Master, report: Report, at_root: bool) -> Master | None:
-        """Generate columns until the bound stalls. None once the node is pruned, or time is up."""
+    def _relax(self, modules: Modules, node: _Node, seen: list[Priced], report: Report) -> Master | None:
+        """Generate columns until the bound stalls, and add each bound to `seen`. None if pruned, or if time is up."""
+        pricer, master, at_root = node.pricer, node.master.under(modules), not node.decisions
         search, patience = self._search, _ROOT_PATIENCE if at_root else _NODE_PATIENCE
         bounds: list[float] = []
         while not search.finished:
-            master, bound = next_round(modules, pricer, master, search)
+            master, priced = next_round(modules, pricer, master, search)
+            seen.append(priced)
+            bound = priced.bound
             if at_root:
                 search.carried_over(_Root).master = master
             if report(bound):
@@ -149,6 +186,8 @@ class BranchAndPrice:
         forbidden = np.isinf(modules.value.edge)
         undecided = ~forbidden[:, BOTH] & ~forbidden[:, :BOTH].all(axis=1)
         doubt = np.where(undecided, 0.5 - np.abs(share - 0.5), -np.inf)
+        if self._rules:
+            doubt += self._rules.urgency(modules, share)
         edge = int(doubt.argmax())
         if doubt[edge] < _FRACTIONAL and not modules.connected and (pair := _split_pair(modules, node.master, share)):
             wider = node.modules.with_edge(*pair)
@@ -159,8 +198,13 @@ class BranchAndPrice:
             if not modules.connected:
                 return None
             self._offer(_components(modules, ~forbidden[:, BOTH]))
+            self._has_gaps = True  # no prices close this node, which has one partition
             return []
-        return [replace(node, decisions=(*node.decisions, (edge, together))) for together in (False, True)]
+        numbers = self._transcript.split(node.number, self._wording.of_nodes(node.modules.edges[edge]), (0, 1))
+        return [
+            replace(node, number=numbers[together], decisions=(*node.decisions, (edge, bool(together))))
+            for together in (0, 1)
+        ]
 
 
 def _lagrangian_value(modules: Modules, master: Master) -> float:

@@ -8,6 +8,7 @@ See docs/methods/branch-and-price.md.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
@@ -25,6 +26,14 @@ _SWEEPS = 400
 _IDLE_ROUNDS = 8  # a column that is unattractive for this long is dropped
 _NEW_COLUMNS = 400  # in one round
 _NO_PROFIT = 1e-13  # near rounding, since an optimum of 0 is proved only by a bound of 0
+
+
+class Priced(NamedTuple):
+    """A bound on the objective, and what gave it."""
+
+    bound: float
+    dual_prices: Floats
+    rate: float  # of weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,15 +99,16 @@ def _shared_out(modules: Modules, sets: csr_array, value: Floats) -> Floats:
     return prices + stake * (sets.T @ ((value - sets @ prices) / np.maximum(sets @ stake, 1e-300)))
 
 
-def next_round(modules: Modules, pricer: Pricer, master: Master, search: Search) -> tuple[Master, float]:
+def next_round(modules: Modules, pricer: Pricer, master: Master, search: Search) -> tuple[Master, Priced]:
     """Move the prices, then add the columns that pay at them. Returns a bound on the objective too."""
     master = _move_prices(modules, master, search.rng)
     terms, constant = modules.reduced(master.dual_prices[:-1], master.dual_prices[-1])
     if (found := pricer.price(terms, modules.connected, lambda: search.stopped)) is None:
-        return master, np.inf
+        return master, Priced(np.inf, master.dual_prices, 0.0)
     found = found._replace(value=found.value + constant)
     paid = master.dual_prices[:-1].sum() + master.dual_prices[-1] * modules.total
-    bound = modules.offset + modules.unit * (paid + _most_profit(modules, found))
+    profit, rate = _most_profit(modules, found)
+    bound = Priced(modules.offset + modules.unit * (paid + profit), master.dual_prices, rate)
 
     best_at_top = np.zeros(modules.size + 1)
     np.maximum.at(best_at_top, found.top, found.value)
@@ -110,13 +120,13 @@ def next_round(modules: Modules, pricer: Pricer, master: Master, search: Search)
     return master.adding(modules, sets), bound
 
 
-def _most_profit(modules: Modules, found: Found) -> float:
-    """A bound on the reduced cost of any partition.
+def _most_profit(modules: Modules, found: Found) -> tuple[float, float]:
+    """A bound on the reduced cost of any partition, and the rate that gives it.
 
     Every partition has the same weight, so weight can be charged at any rate and the charge paid back.
     """
     if not len(found.value):
-        return -np.inf
+        return -np.inf, 0.0
     heavy = found.weight > 0
     highest_rate = (found.value[heavy] / found.weight[heavy]).max(initial=0)
     profits = []
@@ -128,8 +138,8 @@ def _most_profit(modules: Modules, found: Found) -> float:
             profit = best_at_top.sum()
         else:  # the count is the number of modules
             profit = modules.total * charged.max()
-        profits.append(profit + rate * modules.weight.sum())
-    return float(min(profits))
+        profits.append((float(profit + rate * modules.weight.sum()), float(rate)))
+    return min(profits)
 
 
 def _move_prices(modules: Modules, master: Master, rng: np.random.Generator) -> Master:

@@ -11,14 +11,17 @@ from scipy.sparse import csr_array
 from wdsmodels.arrays import Ints, sum_by
 from wdsmodels.compiled import kernel
 from wdsmodels.errors import InputError
+from wdsmodels.exact.engines.proofs import every_layout_scored
 from wdsmodels.exact.engines.solvers import HIGHS
 from wdsmodels.exact.engines.textbook import require_room, solve_sensor_model
 from wdsmodels.exact.partitions import branch_and_price
 from wdsmodels.exact.partitions.branch_and_price import BranchAndPrice
+from wdsmodels.exact.partitions.district_wording import DistrictWording
 from wdsmodels.exact.partitions.few_devices import FewDevices
 from wdsmodels.exact.partitions.modules import Modules, Tally
 from wdsmodels.exact.partitions.narrowing import exact_pricer, solve_relaxations
 from wdsmodels.exact.partitions.pricing import Pricer
+from wdsmodels.exact.partitions.rule_branching import RuleBranching
 from wdsmodels.exact.partitions.short_modules import short_patterns
 from wdsmodels.exact.sites import enumeration
 from wdsmodels.formulations.districts import districts
@@ -33,7 +36,8 @@ from wdsmodels.problems.search import SIMPLE_BOUND, Search
 PROOF = branch_and_price.PROOF
 _MOST_ENUMERATED = 3e9  # selections × items: about half a minute
 _STARTS = 6
-_MOST_RULED_LINKS = 150  # pricing knows no siting rules, so up to this size the textbook model closes the gap
+_MOST_RULED_LINKS = 150  # up to this size, the textbook model closes a gap that siting rules leave...
+_RULED_NODES = 150  # ...after so many nodes of branch-and-price, whose pricing knows no rules
 _FEW_DEVICES = 14  # each one more makes the search over regions about five times as long
 _FIRST_STEPS = 1e7  # of that search, before any pricing: a quarter of a second
 _STEPS_PER_ROW = 60  # of it for each table row that is priced, which gives the two about the same time
@@ -55,7 +59,7 @@ def solve_textbook(problem: Districts, search: Search, solver: str) -> None:
 
 
 def solve_scalable(problem: Districts, search: Search) -> None:
-    sites = problem.sites
+    sites, search.certificate = problem.sites, {"simple": True}
     selections = 2 ** len(sites.candidates) if sites.count is None else math.comb(len(sites.candidates), sites.count)
     if problem.index.by_attribute or sites.most <= 1:
         search.prover = enumeration.PROOF
@@ -74,6 +78,8 @@ def solve_scalable(problem: Districts, search: Search) -> None:
     if _left_to_textbook(problem) and not search.finished:
         search.prover = f"the textbook Pyomo model, solved by {HIGHS}"
         solve_sensor_model(problem, search, HIGHS, lambda: textbook_model(problem))
+    if search.proved_by not in (PROOF, SIMPLE_BOUND):  # those searches are too long to write down
+        search.certificate = every_layout_scored(sites)
 
 
 def _left_to_textbook(problem: Districts) -> bool:
@@ -101,6 +107,7 @@ def _enumerate(problem: Districts, search: Search) -> None:
             best, more = _best_of_next(problem.index, problem.opened(picks[:0]), sites.candidates, picks, batch)
             search.offer(best)
     search.prove(search.objective)
+    search.certificate = every_layout_scored(sites)
 
 
 @kernel
@@ -177,7 +184,9 @@ class _Districting:
         search = self._search
         if search.finished:
             return
-        modules, solve_root = self._modules(), BranchAndPrice(search, self._offer, False, meanwhile).run
+        modules, further = self._modules()
+        wording, sites = DistrictWording(self._problem, further), self._problem.sites
+        solve_root = BranchAndPrice(search, self._offer, wording, False, meanwhile).run
         if self._is_length_scarce() and (pricer := exact_pricer(modules, search)):
             solve_root(self._with_bonus_paid(modules), pricer, starts)
         pricing = search.carried_over(_Pricing)
@@ -185,9 +194,10 @@ class _Districting:
             pricing.planned, pricing.found = True, self._pricer(modules)
         if pricing.found:
             patterns, pricer = pricing.found
-            BranchAndPrice(search, self._offer, not self._problem.sites.rules, meanwhile).run(
-                replace(modules, patterns=patterns), pricer, starts
-            )
+            most_nodes = _RULED_NODES if _left_to_textbook(self._problem) else math.inf
+            rules = RuleBranching(sites, most_nodes) if sites.rules else None
+            tree = BranchAndPrice(search, self._offer, wording, meanwhile=meanwhile, rules=rules)
+            tree.run(replace(modules, patterns=patterns), pricer, starts)
         elif self._problem.index.counts_modules or not solve_relaxations(modules, search, starts, solve_root):
             warning = Notice("no-pricing", "The treewidth is too large for pricing, so it gives no bound.")
             if not search.stopped:
@@ -216,12 +226,12 @@ class _Districting:
                 break
         return None
 
-    def _modules(self) -> Modules:
-        """Values count in what one more device gains: with few devices, far more than its price."""
+    def _modules(self) -> tuple[Modules, float]:
+        """Values count in what one more device gains: with few devices, so much `further` than its price."""
         index, sites, size, edges = self._problem.index, self._problem.sites, self._size, self._edges
         is_joint = np.arange(size) < self._joints
         unit, count, reward = index.unit * self._scale, None, index.unit * index.price
-        offset = 1 - reward.sum() - index.unit * index.counts_modules
+        offset, further = 1 - reward.sum() - index.unit * index.counts_modules, 0.0
         if sites.count is not None:
             devices = len(sites.existing) + sites.count
             shares = sum_by(modules_of(index, self._problem.opened(self._search.best)), index.value)
@@ -236,7 +246,7 @@ class _Districting:
         value.node[sites.existing] = -np.inf
         value.edge[:, 0] = -np.inf  # a joint takes all of its items with it
         value.edge[~np.isin(edges[:, 0], self._problem.sensors(sites.candidates)), 1] = -np.inf
-        return Modules(
+        modules = Modules(
             edges=edges,
             weight=np.pad(index.value, (self._joints, 0)),
             required=~is_joint,
@@ -248,6 +258,7 @@ class _Districting:
             total=len(sites.existing) + sites.most if count else 0,
             penalty=bonus,
         )
+        return modules, further
 
     def _offer(self, labels: Ints) -> Ints:
         return self._labels_of(self._polish(self._layout_of(labels, by_joints=True)))

@@ -6,12 +6,15 @@ large a constant as can be: that is the semidefinite bound. Then C = LLᵀ turns
 one more of which is known with each sensor placed, and a depth-first search cuts off at the best known.
 """
 
+import itertools
+
 import numpy as np
 import pyomo.environ as pyo
 
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.compiled import kernel
 from wdsmodels.exact.engines.interrupts import abandonable
+from wdsmodels.exact.engines.proofs import TOO_LARGE
 from wdsmodels.exact.engines.solvers import solve_model
 from wdsmodels.exact.engines.textbook import require_room
 from wdsmodels.formulations.grouping import balanced_groups
@@ -22,6 +25,7 @@ from wdsmodels.problems.search import SIMPLE_BOUND, Search
 
 PROOF = "our semidefinite bound and depth-first search, with no solver"
 _NODES_AT_A_TIME = 1_000_000
+_MOST_CHECKED_TURNS = 30  # of so many nodes: about a minute for the check
 
 
 def textbook_model(problem: Grouping) -> pyo.ConcreteModel:
@@ -45,11 +49,13 @@ def solve_textbook(problem: Grouping, search: Search, solver: str) -> None:
 
 def solve_scalable(problem: Grouping, search: Search) -> None:
     _start(problem, search)
+    search.certificate = {"simple": True}
     if search.finished:
         return
-    matrix, constant = _convexified(problem, search)
+    shift, diagonal, constant = _convexified(problem, search)
     search.prove(constant)
-    order = _telling_first(matrix)
+    order = _telling_first(matrix := problem.correlation + shift + np.diag(diagonal))
+    search.certificate = {"shift": shift, "diagonal": diagonal.tolist(), "order": order.tolist()}
     # Flipped, the factor's row t involves only the first t + 1 sensors of the order.
     factor = np.ascontiguousarray(np.linalg.cholesky(matrix[np.ix_(order[::-1], order[::-1])])[::-1, ::-1] / np.sqrt(2))
     # Each radius that holds no solution is a bound, so a search that cannot finish still proves more and more.
@@ -69,8 +75,8 @@ def _start(problem: Grouping, search: Search) -> None:
     )
 
 
-def _convexified(problem: Grouping, search: Search) -> tuple[Floats, float]:
-    """A positive definite matrix, and the constant that goes with it; by a barrier method on the diagonal."""
+def _convexified(problem: Grouping, search: Search) -> tuple[float, Floats, float]:
+    """A number and a diagonal that make the correlations positive definite, and their constant. By a barrier method."""
     sensors, groups = len(problem.ids), problem.groups
     imbalance = (sensors % groups) * (1 - sensors % groups / groups)  # Σ_g (size_g − mean size)²
     ones = 20.0 if imbalance == 0 else 0.0
@@ -86,7 +92,7 @@ def _convexified(problem: Grouping, search: Search) -> tuple[Floats, float]:
             if decrement < 0.1:
                 break
     constant = problem.correlation.sum() / groups - diagonal.sum() * (1 - 1 / groups) - ones * imbalance
-    return base + np.diag(diagonal), float(constant / 2)
+    return ones, diagonal, float(constant / 2)
 
 
 def _telling_first(matrix: Floats) -> Ints:
@@ -106,10 +112,12 @@ def _exhaust(problem: Grouping, search: Search, factor: Floats, order: Ints, con
     labels, sums = np.full(sensors, -1), np.zeros((sensors + 1, groups, sensors))
     squares, sizes, depth = np.zeros(sensors + 1), np.zeros(groups, dtype=np.int64), 0
     sums[0] = -factor.sum(axis=0) / groups
-    while not search.stopped:
+    for turn in itertools.takewhile(lambda _: not search.stopped, itertools.count()):
         radius = share * (search.objective - constant) - 1e-13
         depth = _descend(factor, radius, labels, sums, squares, sizes, depth, _NODES_AT_A_TIME)
         if depth < 0:
+            if turn > _MOST_CHECKED_TURNS:  # its check has to go over the same partial splits
+                search.certificate = dict(TOO_LARGE)
             return True
         if depth == sensors:
             search.offer(labels[order.argsort()])

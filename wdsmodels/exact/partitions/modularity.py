@@ -1,16 +1,19 @@
 """Exact modularity: branch-and-price, or clique partitioning with triangles added as they are violated."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from scipy.sparse import triu
 
 from wdsmodels.arrays import Ints, sum_by
+from wdsmodels.exact.engines.proofs import short
 from wdsmodels.exact.engines.solvers import HIGHS
 from wdsmodels.exact.engines.textbook import has_room, require_room
 from wdsmodels.exact.partitions import branch_and_price
 from wdsmodels.exact.partitions.branch_and_price import BranchAndPrice
+from wdsmodels.exact.partitions.column_generation import Priced
 from wdsmodels.exact.partitions.modules import Modules, Tally
 from wdsmodels.exact.partitions.narrowing import exact_pricer, solve_relaxations
 from wdsmodels.exact.partitions.triangles import solve_with_triangles
@@ -32,6 +35,7 @@ def solve_scalable(problem: Modularity, search: Search) -> None:
     node_of = _leaves_merged(problem) if problem.communities is None else np.arange(len(problem.ids))
     graph = WeightedGraph.of(problem).merged(node_of)
     starts = _start(problem, search, graph, node_of, _FIRST_STARTS)
+    search.certificate = {"simple": True}
     if search.finished:
         return
 
@@ -43,17 +47,19 @@ def solve_scalable(problem: Modularity, search: Search) -> None:
         search.offer(labels[node_of])
         return labels
 
-    modules = _as_modules(problem, graph, node_of)
+    modules, wording = _as_modules(problem, graph, node_of), _Wording(problem, node_of)
     if pricer := exact_pricer(modules, search):
-        BranchAndPrice(search, offer, round_every=_ROUND_EVERY).run(modules, pricer, starts)
+        BranchAndPrice(search, offer, wording, round_every=_ROUND_EVERY).run(modules, pricer, starts)
         return
     starts = _start(problem, search, graph, node_of, _STARTS, starts)
-    solve_root = BranchAndPrice(search, offer, may_branch=False, round_every=_ROUND_EVERY).run
+    solve_root = BranchAndPrice(search, offer, wording, may_branch=False, round_every=_ROUND_EVERY).run
     nodes = len(problem.ids)
     if nodes > _MOST_TEXTBOOK_NODES and solve_relaxations(modules, search, starts, solve_root):
         return
     if nodes <= _MOST_DENSE_NODES and has_room(nodes**2):
-        solve_with_triangles(problem, search, HIGHS)
+        triangles = solve_with_triangles(problem, search, HIGHS)
+        if search.proved_by != SIMPLE_BOUND:  # with a fixed count, the model has more to it than triangles
+            search.certificate = {"triangles": triangles} if problem.communities is None else None
         return
     first, second = starts[0][modules.edges.T]  # with no edge between two communities, only they need be narrow
     if not solve_relaxations(modules.without_edges(first != second), search, starts, solve_root):
@@ -97,6 +103,29 @@ def _leaves_merged(problem: Modularity) -> Ints:
     node_of[first[first_is_leaf]] = second[first_is_leaf]
     node_of[second[second_is_leaf]] = first[second_is_leaf]
     return consecutive(node_of)
+
+
+class _Wording:
+    """In the network's own nodes, of which a leaf's neighbour stands for both, and in the unit of Q."""
+
+    def __init__(self, problem: Modularity, node_of: Ints) -> None:
+        self._edges, self._node_of, self._twice_edges = problem.edges, node_of, 2 * len(problem.edges)
+        by_degree = np.argsort(-problem.degree, kind="stable")
+        self._leaders = by_degree[np.unique(node_of[by_degree], return_index=True)[1]]
+
+    def of_graph(self, modules: Modules, order: Ints) -> dict[str, Any]:
+        kept, ends = set(map(tuple, modules.edges.tolist())), np.sort(self._node_of[self._edges], axis=1).tolist()
+        relaxed = self._edges[[first != second and (first, second) not in kept for first, second in ends]]
+        leaves = np.setdiff1d(np.arange(len(self._node_of)), self._leaders)
+        return {"order": np.append(leaves, self._leaders[order])} | ({"relaxed": relaxed} if len(relaxed) else {})
+
+    def of_prices(self, modules: Modules, priced: Priced) -> dict[str, Any]:
+        """With a fixed count, the price of a community is the same for each, and cancels."""
+        prices = sum_by(self._leaders, modules.unit * priced.dual_prices[:-1], len(self._node_of))
+        return {"prices": short(prices, 12), "rate": priced.rate * modules.unit * self._twice_edges}
+
+    def of_nodes(self, nodes: Ints) -> Ints:
+        return self._leaders[nodes]
 
 
 def _as_modules(problem: Modularity, graph: WeightedGraph, node_of: Ints) -> Modules:

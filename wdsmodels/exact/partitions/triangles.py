@@ -17,8 +17,8 @@ from wdsmodels.problems.modularity import Modularity
 from wdsmodels.problems.search import Search
 
 
-def solve_with_triangles(problem: Modularity, search: Search, solver: str) -> None:
-    """The search must hold a partition already."""
+def solve_with_triangles(problem: Modularity, search: Search, solver: str) -> list[list[int]]:
+    """The search must hold a partition already. Gives the triangles that were added, as three nodes each."""
     nodes = len(problem.ids)
     search.prover = f"the textbook Pyomo model with triangles added as they are violated, solved by {solver}"
     require_room(nodes**2, problem)
@@ -37,16 +37,17 @@ def solve_with_triangles(problem: Modularity, search: Search, solver: str) -> No
         return (search.best[first] == search.best[second]).astype(float)
 
     if solver == HIGHS:
-        _cut_in_highs(model, search, pair, offer, incumbent)
-        return
+        return _cut_in_highs(model, search, pair, offer, incumbent)
     variables = list(model.together.values())
-    model.triangles = pyo.ConstraintList()
+    model.triangles, added = pyo.ConstraintList(), list[list[int]]()
     while not search.finished:
         together = solve_model(model, search, solver, variables, incumbent(), offer).values
         if together is None or not len(cuts := _violated_triangles(together, pair)):
-            return
-        for one, other, implied in cuts.tolist():
+            break
+        added += cuts.tolist()
+        for one, other, implied in _pairs_of(cuts, pair).tolist():
             model.triangles.add(variables[one] + variables[other] - variables[implied] <= 1)
+    return added
 
 
 def _cut_in_highs(
@@ -55,12 +56,12 @@ def _cut_in_highs(
     pair: Ints,
     offer: Callable[[Floats], None],
     incumbent: Callable[[], Floats],
-) -> None:
+) -> list[list[int]]:
     """The relaxation finds most of the triangles that matter, and cheaply, so it goes first."""
     with abandonable(search):
         program = Program(model, search, keep=model.together.values(), expected=search.objective)
     columns = program.columns(model.together.values())
-    relax = True
+    relax, added = True, list[list[int]]()
     while not search.finished:
         outcome = program.solve(
             relax=relax,
@@ -70,18 +71,29 @@ def _cut_in_highs(
         )
         search.prove(outcome.bound)
         if outcome.values is None:
-            return
+            break
         offer(outcome.values[columns])
         cuts = _violated_triangles(outcome.values[columns], pair)
-        if not len(cuts) and not relax:
-            return
+        if search.finished or not (len(cuts) or relax):
+            break
+        added += cuts.tolist()
         relax = relax and len(cuts) > 0
-        rows = np.tile([1.0, 1.0, -1.0], len(cuts)), columns[cuts].ravel(), 3 * np.arange(len(cuts) + 1)
+        rows = (
+            np.tile([1.0, 1.0, -1.0], len(cuts)),
+            columns[_pairs_of(cuts, pair)].ravel(),
+            3 * np.arange(len(cuts) + 1),
+        )
         program.add_rows(csr_array(rows, shape=(len(cuts), program.width)), -np.inf, 1.0)
+    return added
+
+
+def _pairs_of(triangles: Ints, pair: Ints) -> Ints:
+    """The two pairs that imply the third, and that."""
+    return pair[triangles[:, [0, 1, 0]], triangles[:, [1, 2, 2]]]
 
 
 def _violated_triangles(together: Floats, pair: Ints) -> Ints:
-    """For each pair, its most violated triangle: the two pairs that imply it, and itself."""
+    """For each pair, its most violated triangle: its one node, a middle one, and its other."""
     x = together[pair]
     np.fill_diagonal(x, 0)
     cuts = []
@@ -91,5 +103,5 @@ def _violated_triangles(together: Floats, pair: Ints) -> Ints:
         middle = through.argmax(axis=1)
         violated = through.max(axis=1) - x[node, others] > 1 + 1e-6
         middle, others = middle[violated], others[violated]
-        cuts.append(np.column_stack((pair[node, middle], pair[middle, others], pair[node, others])))
+        cuts.append(np.column_stack((np.full(len(others), node), middle, others)))
     return np.concatenate(cuts)

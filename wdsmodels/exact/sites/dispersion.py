@@ -1,6 +1,8 @@
 """Exact dispersion: bisect on the separation, with a packing whose constraints are found as they are needed."""
 
+import contextlib
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,11 +12,12 @@ from wdsmodels.arrays import Floats, Ints
 from wdsmodels.exact.engines.interrupts import abandonable
 from wdsmodels.exact.engines.textbook import require_room, solve_sensor_model
 from wdsmodels.exact.sites.feasibility import any_layout, any_ruled_layout, undominated
+from wdsmodels.exact.sites.priced_rules import known_cliques
 from wdsmodels.formulations.dispersion import p_dispersion, set_packing
 from wdsmodels.heuristics.greedy import head_start, improve
 from wdsmodels.messages import Notice
 from wdsmodels.problems.dispersion import Dispersion
-from wdsmodels.problems.search import SIMPLE_BOUND, Search
+from wdsmodels.problems.search import SIMPLE_BOUND, Abandoned, Search
 
 PROOF = "packings (Pyomo and HiGHS) that rule out any wider separation"
 _MOST_CENTRES = 200  # each costs a search of the network
@@ -45,6 +48,14 @@ def _distances(problem: Dispersion) -> Floats:
 def solve_scalable(problem: Dispersion, search: Search) -> None:
     _start(problem, search)
     packing = _Packing(problem, search)
+    with contextlib.suppress(Abandoned):
+        _bisect(problem, search, packing)
+    whole_network = [{"nodes": [centre], "distances": [0.0]} for centre in _centres(problem)[0].tolist()]
+    balls = whole_network if search.proved_by == SIMPLE_BOUND else packing.centres
+    search.certificate = {"balls": balls} | known_cliques(problem.sites)
+
+
+def _bisect(problem: Dispersion, search: Search, packing: "_Packing") -> None:
     while not search.finished:
         assert search.bound is not None
         # Once close, ask whether the best can be beaten at all: one refusal then ends the search.
@@ -68,16 +79,22 @@ def _start(problem: Dispersion, search: Search) -> None:
 
 
 def _simple_bound(problem: Dispersion) -> float:
-    """With one centre fewer than there are sensors, two sensors share one, and lie within twice its reach.
+    """With one centre fewer than there are sensors, two sensors share one, and lie within twice its reach."""
+    return min(2 * _centres(problem)[1] * _ROUNDING, problem.objective(problem.sites.existing))
 
-    Centres are taken farthest first, from one in each zone. With no fewer zones than sensors, some two share a zone.
+
+def _centres(problem: Dispersion) -> tuple[Ints, float]:
+    """And their reach. They are taken farthest first, from one in each zone.
+
+    With no fewer zones than sensors, some two share a zone.
     """
     anywhere = problem.sensors(problem.sites.candidates)
     centres = anywhere[np.unique(problem.metric.zones()[anywhere], return_index=True)[1]]
     reach = problem.metric.nearest(centres)[anywhere]
     for _ in range(min(len(problem.sites.existing) + problem.sites.most - 1 - len(centres), _MOST_CENTRES)):
-        reach = np.minimum(reach, problem.metric.nearest(anywhere[[reach.argmax()]])[anywhere])
-    return min(2 * float(reach.max()) * _ROUNDING, problem.objective(problem.sites.existing))
+        centres = np.append(centres, anywhere[reach.argmax()])
+        reach = np.minimum(reach, problem.metric.nearest(centres[-1:])[anywhere])
+    return centres, float(reach.max())
 
 
 class _Packing:
@@ -90,6 +107,7 @@ class _Packing:
         self._problem, self._search, self._candidates = problem, search, problem.sites.candidates
         self._room = problem.metric.nearest(problem.sites.existing)[self._candidates]
         self._reach = np.empty((0, len(self._candidates)))  # from each ball's centre
+        self.centres: list[dict[str, Any]] = []  # of those, for the certificate
 
     def decide(self, separation: float) -> Ints | None:
         """A layout whose sensors are all this far apart. If there is none, the bound falls below it."""
@@ -141,6 +159,7 @@ class _Packing:
             while along[near := before[first, far]] > half:
                 far = near
             offsets = np.array([[half - along[near]], [along[far] - half]])
+            self.centres.append({"nodes": [int(near), int(far)], "distances": np.maximum(offsets[:, 0], 0).tolist()})
             fresh.append((dijkstra(graph, indices=[near, far])[:, self._candidates] + offsets).min(axis=0))
         self._reach = np.vstack((self._reach, *fresh))
         return bool(fresh)

@@ -13,16 +13,18 @@ import scipy
 
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.compiled import kernel
+from wdsmodels.exact.engines.proofs import TOO_LARGE, Transcript, prove_only_layout, short
 from wdsmodels.exact.engines.textbook import require_room, solve_sensor_model
 from wdsmodels.exact.engines.tree import Report, branch_and_bound
 from wdsmodels.exact.sites.choices import Choices, Pick
 from wdsmodels.exact.sites.enclosure import Enclosure, closest, pruning_limit, tangent
 from wdsmodels.exact.sites.lagrangian import Lagrangian, starting_levels
 from wdsmodels.exact.sites.splitting import (
+    branches,
     enumerate_layouts,
     enumeration_calls,
-    split_count,
-    split_group,
+    open_group,
+    smaller_part,
     two_clusters,
     within_rules,
 )
@@ -31,7 +33,7 @@ from wdsmodels.formulations.entropy import coverage_entropy
 from wdsmodels.heuristics.greedy import head_start, improve
 from wdsmodels.problems.coverage import strongest
 from wdsmodels.problems.entropy import CoverageEntropy
-from wdsmodels.problems.search import ONLY_LAYOUT, SIMPLE_BOUND, Search
+from wdsmodels.problems.search import SIMPLE_BOUND, Search
 
 PROOF = "our branch and bound on an enclosure of coverage and entropy, with no solver"
 
@@ -59,17 +61,22 @@ def solve_textbook(problem: CoverageEntropy, search: Search, solver: str) -> Non
 def solve_scalable(problem: CoverageEntropy, search: Search) -> None:
     if problem.stream and problem.sites.most:
         solve_streamed(problem, problem.stream, search, solve_scalable)
+        search.certificate = dict(TOO_LARGE)  # its check would need the whole matrix
         return
     _start(problem, search)
     if problem.sites.most == 0:
-        search.prove(search.objective, by=ONLY_LAYOUT)
+        prove_only_layout(search)
         return
     totals = problem.response.sum(axis=1)[problem.sensors(problem.sites.candidates)]
     # A layout that responds to nothing is the worst there is, so F1 can be taken as positive.
     enclosure = Enclosure(totals[totals > 0].min(), problem.ideal.coverage, np.empty((0, 3)))
-    choices = Choices.of(problem.sites)
-    root = _Node(choices._replace(fewest=np.maximum(choices.fewest, 1)), enclosure, None)
-    branch_and_bound(search, root, explore=_Tree(problem, search).explore)
+    choices, transcript = Choices.of(problem.sites), Transcript()
+    roots = [(choices, transcript.root())]
+    if not choices.fewest[0]:  # the layout with no new sensor has been offered, and is set apart
+        roots = branches(choices, choices.sites, transcript, 0)
+    nodes = (_Node(each, number, enclosure, None) for each, number in roots)
+    branch_and_bound(search, *nodes, explore=_Tree(problem, search, transcript).explore)
+    search.certificate = transcript.certificate()
 
 
 def _start(problem: CoverageEntropy, search: Search) -> None:
@@ -82,14 +89,15 @@ def _start(problem: CoverageEntropy, search: Search) -> None:
 @dataclass(frozen=True)
 class _Node:
     choices: Choices
+    number: int  # in the transcript
     enclosure: Enclosure
     heights: Floats | None  # of the last levels, between each column's floor (0) and ceiling (1)
     step: float = 1.0
 
 
 class _Tree:
-    def __init__(self, problem: CoverageEntropy, search: Search) -> None:
-        self._problem, self._search = problem, search
+    def __init__(self, problem: CoverageEntropy, search: Search, transcript: Transcript) -> None:
+        self._problem, self._search, self._transcript = problem, search, transcript
         self._existing = strongest(problem.response, problem.sites.existing)
 
     def explore(self, node: _Node, report: Report) -> list[_Node] | None:
@@ -100,6 +108,7 @@ class _Tree:
         while not search.stopped:
             if enumeration_calls(node.choices) <= _ENUMERATED:
                 enumerate_layouts(problem, search, node.choices)
+                self._transcript.note(node.number, scored=True)
                 return []
             floor, ceiling = _span(problem.response, node.choices, self._existing)
             enclosure = node.enclosure
@@ -154,11 +163,15 @@ class _Tree:
                 break
             # Aiming below what some layout reaches would make every step too long.
             target = max(target, self._try(choices, pick, a, b))
-        if (fewer := choices.keeping(limit - pick.regret > enough)) is None:
+        kept, line = limit - pick.regret > enough, {"coverage": a, "entropy": b, "levels": short(lagrangian.levels)}
+        # A little is added, so that the rounding of the levels cannot keep a site in the check that goes here.
+        self._transcript.step(node.number, **line, passed=None if kept.all() else enough + 2e-9 * abs(enough))
+        if (fewer := choices.keeping(kept)) is None:
             return None
         heights = (lagrangian.levels - low) / np.maximum(high - low, 1e-300)
         return _Node(
             fewer,
+            node.number,
             node.enclosure.with_line(a, b, limit),
             heights.astype(np.float32),
             min(2 * lagrangian.step, 1) if b else 1.0,
@@ -174,14 +187,13 @@ class _Tree:
 
     def _split(self, node: _Node) -> list[_Node]:
         choices = node.choices
-        if (choices.fewest < choices.most).any():
-            children = split_count(choices)
-        else:
+        if (part := open_group(choices)) is None:
             groups = np.flatnonzero(choices.sizes > choices.most).tolist()
             clusters = [two_clusters(self._problem.response[choices.group(group)] ** 0.5) for group in groups]
             widest = max(range(len(groups)), key=lambda index: clusters[index][1])
-            children = list(split_group(choices, groups[widest], clusters[widest][0]).values())
-        return [replace(node, choices=child) for child in children]
+            part = smaller_part(choices.group(groups[widest]), clusters[widest][0])
+        children = branches(choices, part, self._transcript, node.number)
+        return [replace(node, choices=child, number=number) for child, number in children]
 
 
 @kernel

@@ -10,6 +10,7 @@ import numpy as np
 
 from wdsmodels.arrays import Ints
 from wdsmodels.errors import InputError, NoProofError
+from wdsmodels.exact.engines.proofs import every_layout_scored
 from wdsmodels.problems.search import Search
 from wdsmodels.problems.sensors import SensorProblem
 from wdsmodels.problems.sites import Sites
@@ -42,6 +43,7 @@ def solve_scalable(problem: SensorProblem, search: Search) -> None:
                 _require_time(problem, statistics.median(timings), min(search.time_limit, _MOST_SECONDS))
                 timings = None
     search.prove(search.objective)
+    search.certificate = every_layout_scored(problem.sites)
 
 
 def _layouts(sites: Sites) -> Iterator[Ints]:

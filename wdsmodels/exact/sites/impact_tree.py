@@ -12,7 +12,7 @@ from wdsmodels.exact.sites.choices import Choices, Pick
 from wdsmodels.exact.sites.impact_bound import Ascent
 from wdsmodels.exact.sites.impact_swaps import polished
 from wdsmodels.exact.sites.priced_rules import PricedRules
-from wdsmodels.exact.sites.splitting import split_group, within_rules
+from wdsmodels.exact.sites.splitting import branches, within_rules
 from wdsmodels.problems.impact import Impact
 from wdsmodels.problems.search import Search
 
@@ -104,11 +104,9 @@ class MeanTree:
         if not is_open.any():
             self._offer(choices.sites)
             return []
-        place = int(np.where(is_open, promise, -np.inf).argmax())
-        group = int(np.searchsorted(choices.start, place, side="right")) - 1
-        children = split_group(choices, group, choices.group(group) == choices.sites[place])
-        numbers = self._transcript.split(node.number, choices.sites[[place]], children)
-        return [Node(child, node.levels, node.prices, numbers[count]) for count, child in children.items()]
+        site = choices.sites[[np.where(is_open, promise, -np.inf).argmax()]]
+        children = branches(choices, site, self._transcript, node.number)
+        return [Node(child, node.levels, node.prices, number) for child, number in children]
 
     def _try(self, choices: Choices, pick: Pick, polish: bool) -> None:
         """Offer the relaxation's layout, and perhaps what swaps among the sites that are left make of it."""

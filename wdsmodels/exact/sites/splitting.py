@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from wdsmodels.arrays import Floats, Mask
+from wdsmodels.arrays import Floats, Ints, Mask
+from wdsmodels.exact.engines.proofs import Transcript
 from wdsmodels.exact.sites.choices import Choices
 from wdsmodels.problems.search import Search
 from wdsmodels.problems.sensors import SensorProblem
@@ -17,24 +18,28 @@ from wdsmodels.problems.sites import Sites
 _MOST_CHECKED = 300  # rules, and sites of a group. Checking fewer only prunes less
 
 
-def split_count(choices: Choices) -> list[Choices]:
-    """Where a group's count is open, a child for each count; otherwise none."""
-    for group in np.flatnonzero(choices.fewest < choices.most)[:1]:
-        counts = [
-            np.where(np.arange(len(choices.most)) == group, count, -1)
-            for count in range(choices.fewest[group], choices.most[group] + 1)
-        ]
-        children = [
-            choices._replace(
-                fewest=np.where(count < 0, choices.fewest, count), most=np.where(count < 0, choices.most, count)
-            )
-            for count in counts
-        ]
-        return [child for child in children if child.most.sum() and child.is_possible()]
-    return []
+def branches(choices: Choices, part: Ints, transcript: Transcript, node: int) -> list[tuple[Choices, int]]:
+    """By the number of sensors in this part of one group, each with its node in the transcript.
+
+    A child with no sensor at all is only noted, since its one layout is known.
+    """
+    group = int(np.searchsorted(choices.start, np.flatnonzero(choices.sites == part[0])[0], side="right")) - 1
+    children = _split_group(choices, group, np.isin(choices.group(group), part))
+    numbers = transcript.split(node, part, children)
+    return [(child, numbers[count]) for count, child in children.items() if len(child.sites)]
 
 
-def split_group(choices: Choices, group: int, in_part: Mask) -> dict[int, Choices]:
+def open_group(choices: Choices) -> Ints | None:
+    """The sites of a group whose count is not fixed yet, if there is one."""
+    return next((choices.group(int(group)) for group in np.flatnonzero(choices.fewest < choices.most)), None)
+
+
+def smaller_part(sites: Ints, in_first: Mask) -> Ints:
+    """Either part names the split, and the smaller is the shorter to write down."""
+    return sites[in_first if 2 * in_first.sum() <= len(sites) else ~in_first]
+
+
+def _split_group(choices: Choices, group: int, in_part: Mask) -> dict[int, Choices]:
     """A child for each number of sensors that a part of a group can hold. A group with none is dropped."""
     places = np.split(np.arange(len(choices.sites)), choices.start[1:-1])
     part, rest = places[group][in_part], places[group][~in_part]

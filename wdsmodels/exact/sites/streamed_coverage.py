@@ -26,6 +26,7 @@ _STEPS, _STALLED, _SPENT_STEP = 25, 0.9, 0.5
 
 def solve_streamed(problem: StreamedCoverage, search: Search, solve_dense: Callable[[Coverage, Search], None]) -> None:
     stream, choices = problem.stream, Choices.of(problem.sites)
+    search.certificate = {"levels": [[0.0] * stream.shape[1]]}
     room = max(int(WORKING_BYTES / 8 / stream.shape[1]), 3 * problem.sites.most)
     neighbours = adjacent_sites(problem, search.rng)
     search.offer(fill_at_random(problem, choices.sites[:0], search.rng))
@@ -40,6 +41,7 @@ def solve_streamed(problem: StreamedCoverage, search: Search, solve_dense: Calla
         if len(choices.sites) <= 2 * room:  # what is left fits
             sites, dense, inner = restricted(problem.on_rows, problem.sites, search, choices.sites, whole=True)
             solve_dense(dense, inner)
+            search.certificate["levels"] += (inner.certificate or {}).get("levels", [])
             return
         fresh = _peaks_first(choices.sites, gain, _is_peak(choices.sites, gain, neighbours, stream.shape[0]), working)
         working = np.union1d(working, fresh[: room - len(working)])
@@ -50,6 +52,7 @@ def solve_streamed(problem: StreamedCoverage, search: Search, solve_dense: Calla
         if (passed := stream.excess(choices.sites, levels, lambda: search.stopped)) is None:
             return
         pick = best_pick(choices, passed)
+        _certify(search, levels)
         search.prove_unless_best(bound := levels.sum() + pick.total)
         promising = bound - pick.regret > search.objective
         if (fewer := choices.keeping(promising)) is None:
@@ -69,7 +72,7 @@ def _rule_out_on_large_entries(
     matrix, floor = large.matrix, np.maximum(large.floor, stream.strongest(problem.sites.existing))
     lagrangian = Lagrangian(floor, large.ceiling, starting_levels(stream.rows(search.best), floor))
     del large
-    last_lead = np.inf
+    last_lead, certified = np.inf, len(choices.sites)
     while not search.finished:
         bound, pick, picked = lagrangian.descend_sparse(matrix, choices, search.objective, _STEPS, search)
         search.prove_unless_best(bound)
@@ -77,11 +80,21 @@ def _rule_out_on_large_entries(
         if (fewer := choices.keeping(promising := bound - pick.regret > search.objective)) is None:
             search.prove(search.objective)
             break
+        if len(fewer.sites) < certified / 4:  # each list of levels costs its check a pass over the sites that are left
+            certified = len(fewer.sites)
+            _certify(search, lagrangian.levels)
         choices, matrix = fewer, matrix if promising.all() else matrix[promising]
         if (lead := bound - search.objective) > _STALLED * last_lead and lagrangian.step < _SPENT_STEP:
+            _certify(search, lagrangian.levels)
             return choices, -pick.regret[promising], lagrangian.levels
         last_lead = min(lead, last_lead)
+    _certify(search, lagrangian.levels)
     return None
+
+
+def _certify(search: Search, levels: Floats) -> None:
+    assert search.certificate is not None
+    search.certificate["levels"].append(levels.round(9).tolist())
 
 
 def _improve(problem: StreamedCoverage, search: Search, sites: Ints) -> None:
