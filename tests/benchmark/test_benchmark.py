@@ -43,7 +43,9 @@ def test_a_stopped_benchmark_goes_on_and_its_report_has_the_runs(cli):
     assert stored("reports/mine") == whole
 
     optimum = wdsmodels.solve("net3", "pcenter", k=4).objective
-    assert f"| {optimum:.7g} | proved |" in " ".join(Path("reports/mine/gaps.md").read_text("utf-8").split())
+    assert f"| {optimum:.7g} | proved and checked |" in " ".join(
+        Path("reports/mine/gaps.md").read_text("utf-8").split()
+    )
     (best,) = csv.DictReader(Path("best.csv").read_text().splitlines())
     assert (float(best["objective"]), best["proved"]) == (pytest.approx(optimum), "True")
 

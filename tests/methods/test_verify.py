@@ -4,9 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from support import LOOP, random_budget, random_network
+from support import LOOP
 
 import wdsmodels
+from wdsmodels.methods import certificate_files
 from wdsmodels.network.catalogue import INSTANCES
 
 STORED = Path(__file__).parents[1] / "compatibility" / "7e65c59" / "stored"
@@ -24,26 +25,52 @@ def test_what_the_first_release_wrote_holds(cli, name):
     assert all(each["feasible"] and each["objective_holds"] and each["bound_holds"] is None for each in findings)
 
 
-def test_the_default_job_has_two_certificates(cli):
+def test_the_default_job_passes_a_strict_check(cli):
     assert cli("solve --instance net3 --existing 15 --existing 35,123 --out o").status == 0
-    findings = cli("verify o --json").json["verification"]
+    findings = cli("verify o --strict --json").json["verification"]
     assert [(each["problem"], each["bound_holds"]) for each in findings] == [
-        ("modularity", None),
+        ("modularity", True),
         ("pcenter", True),
         ("coverage", True),
     ]
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("problem", ["pcenter", "coverage"])
-def test_a_certificate_does_not_pass_a_false_optimum(problem, seed):
-    net = random_network(seed, junctions=30, loops=9)
-    options = random_budget(seed, net.junction_ids) if seed % 2 else {"k": 4}
-    exact = wdsmodels.solve(net, problem, **options)
-    poor = wdsmodels.solve(net, problem, "random", time_limit=0, **options).to_dict()
-    forged = poor | {"status": "optimal", "bound": poor["objective"], "gap": 0.0, "certificate": exact.certificate}
-    (true,), (false,) = (wdsmodels.verify(each, net).findings for each in (exact, wdsmodels.Result.from_dict(forged)))
-    assert (true.bound_holds, false.objective_holds, false.bound_holds) == (True, True, False)
+def test_strict_fails_on_a_bound_that_it_did_not_check(cli):
+    result = wdsmodels.solve("net1", "pcenter", k=2).to_dict()
+    for certificate, cause in ((None, "no certificate"), ({"too_large": True}, "too large")):
+        assert checked(cli, result | {"certificate": certificate})[0] == 0
+        status, said = checked(cli, result | {"certificate": certificate}, "--strict")
+        assert (status, "Not checked: 1 bound" in said, cause in said) == (1, True, True)
+    assert wdsmodels.verify(wdsmodels.solve("net1", "pcenter", "greedy", k=2), strict=True).ok  # it claims no bound
+    runs = wdsmodels.compare("net1", "coverage", k=2, methods=["greedy"], workers=1)
+    assert wdsmodels.verify(runs, strict=True).ok
+    assert not wdsmodels.verify(runs[1:], strict=True).ok
+
+
+def test_a_large_certificate_goes_beside_its_result(cli, monkeypatch):
+    monkeypatch.setattr(certificate_files, "_MOST_INLINE", 100)
+    assert cli("solve --instance net3 --problem modularity --json").json["results"][0]["certificate"]["too_large"]
+    pointer = cli("solve --instance net3 --problem modularity --out o --json").json["results"][0]["certificate"]
+    assert cli("verify o --strict").status == 0
+    assert "prices" in wdsmodels.read_results("o")[0].certificate["nodes"][0]
+    (file := Path("o", pointer["file"])).write_bytes(file.read_bytes()[:-40])
+    assert "is damaged" in cli("verify o").err
+    file.unlink()
+    assert (cli("verify o").status, cli("verify o --strict").status) == (0, 1)
+    stolen = wdsmodels.solve("net1", "modularity").to_dict() | {"certificate": {"file": "../r.json"}}
+    assert checked(cli, stolen)[0] == 2
+
+
+def test_a_table_has_its_certificates_made_again(cli):
+    Path("s.toml").write_text('[[runs]]\ninstances = ["net1"]\nproblems = ["modularity"]\nmethods = ["milp"]\n')
+    assert cli("benchmark --suite s.toml --workers 1 --best-known best.csv").status == 0
+    (row,) = csv.DictReader(Path("best.csv").read_text("utf-8-sig").splitlines())
+    assert (row["checked"], cli("verify best.csv --strict").status) == ("True", 0)
+    poor = wdsmodels.solve("net1", "modularity", communities=2)
+    row |= {"objective": poor.objective, "bound": poor.objective, "solution": json.dumps(poor.solution)}
+    with Path("best.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([row, row.values()])
+    assert "beats its bound" in " ".join(cli("verify best.csv --strict").out.split())
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,8 @@ from wdsmodels.tables.text import decode, read_bytes
 
 _KEY = ("instance", "problem", "options", "input_sha256")
 _FIRST_COLUMNS = (*_KEY, "sense", "objective", "method", "bound", "proved", "schema")
-_COLUMNS = (*_FIRST_COLUMNS, "solution")
+_SECOND_COLUMNS = (*_FIRST_COLUMNS, "solution")
+_COLUMNS = (*_SECOND_COLUMNS, "checked")
 _DECISIVE = ("sensors", "cuts", "communities", "groups")
 
 
@@ -23,9 +24,10 @@ def read_best_known(path: Path) -> dict[tuple[str, ...], dict[str, str]]:
     if not path.exists():
         return {}
     text = decode(read_bytes(path))[0]
-    if tuple(text.partition("\n")[0].split(",")) not in (_FIRST_COLUMNS, _COLUMNS):
+    if tuple(text.partition("\n")[0].split(",")) not in (_FIRST_COLUMNS, _SECOND_COLUMNS, _COLUMNS):
         raise InputError(f"{path} is not a table of best known values, so it is left as it is.")
-    return {tuple(row[name] for name in _KEY): {"solution": ""} | row for row in best_known_rows(text, path)}
+    rows = ({"solution": "", "checked": "False"} | row for row in best_known_rows(text, path))
+    return {tuple(row[name] for name in _KEY): row for row in rows}
 
 
 def update_best_known(path: Path, contests: Sequence[Contest]) -> None:
@@ -56,6 +58,7 @@ def update_best_known(path: Path, contests: Sequence[Contest]) -> None:
                 "sense": best.sense,
                 "bound": "" if bound is None else str(bound),
                 "proved": str(gap is not None and gap <= OPTIMAL_GAP),
+                "checked": str(contest.is_checked or any(row["checked"] == "True" for row in olds)),
                 "schema": str(BEST_KNOWN_SCHEMA),
             }
         )

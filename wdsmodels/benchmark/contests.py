@@ -22,6 +22,7 @@ class Contest(Race):
     options: dict[str, Any]
     nodes: int
     explicit_options: dict[str, Any] | None = None  # the first release stored none
+    is_checked: bool = False  # whether its optimum passed the check of its certificate
 
     def fair(self) -> "Contest":
         """Without the heuristics that got neither their own whole budget nor the exact method's time."""
@@ -67,7 +68,8 @@ def _contest(records: Sequence[Record]) -> Contest:
     label = instance.removeprefix(OUTSIDE) + (f" ({given})" if given else "")
     outcomes = [record["outcome"] for record in records]
     explicit = next((each["explicit_options"] for each in outcomes if "explicit_options" in each), None)
-    return Contest(label, with_one_bound(results), instance, options, outcomes[0]["nodes"], explicit)
+    is_checked = any(each.get("checked") for each in outcomes)
+    return Contest(label, with_one_bound(results), instance, options, outcomes[0]["nodes"], explicit, is_checked)
 
 
 def unbounded(records: Sequence[Record]) -> Iterator[str]:

@@ -27,7 +27,8 @@ def gap_blocks(every: Sequence[Contest], folder: Path) -> Iterator[str]:
         return
     proved = [contest for contest in every if contest.gap_to == "optimum"]
     yield (
-        f"The exact method proved the optimum of {len(proved)} of these {len(every)} instances. "
+        f"The exact method proved the optimum of {len(proved)} of these {len(every)} instances, and "
+        f"{sum(contest.is_checked for contest in proved)} of those proofs passed the check of their certificates. "
         "Times leave out building the problem, which all methods share."
     )
     yield "## By size"
@@ -77,7 +78,8 @@ def problem_table(own: Sequence[Contest]) -> str:
 def exact_cells(contest: Contest) -> tuple[str, ...]:
     if (exact := contest.exact) is None or exact.bound is None:
         return f"{number(contest.yardstick)} (best found)", "no bound", "-"
-    gap = "proved" if exact.status == Status.OPTIMAL else format_gap(exact.gap)
+    proved = "proved and checked" if contest.is_checked else "proved"
+    gap = proved if exact.status == Status.OPTIMAL else format_gap(exact.gap)
     return number(exact.objective), gap, f"{exact.seconds:.2f} s"
 
 

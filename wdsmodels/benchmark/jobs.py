@@ -8,13 +8,14 @@ from typing import Any
 
 from wdsmodels.benchmark.studies import STUDIES
 from wdsmodels.benchmark.suites import Job, job_id
-from wdsmodels.errors import NoProofError, unknown
+from wdsmodels.errors import NoProofError, SolverError, unknown
 from wdsmodels.evaluation.layouts import trial_sensors
 from wdsmodels.exact.sites.own_model import DISAGREES
 from wdsmodels.messages import code_of
+from wdsmodels.methods.bound_checks import checked_bound
 from wdsmodels.methods.extensions import fingerprint
 from wdsmodels.methods.races import to_ten_digits
-from wdsmodels.methods.result import SCHEMA, Result, solution_of, versions
+from wdsmodels.methods.result import SCHEMA, Result, Status, solution_of, versions
 from wdsmodels.methods.running import Watch, run
 from wdsmodels.methods.settings import Settings
 from wdsmodels.methods.solving import build_problem
@@ -26,6 +27,8 @@ from wdsmodels.problems.options import declared
 from wdsmodels.problems.solutions import Communities, Groups
 from wdsmodels.reporting.markdown import machine
 
+_MOST_CERTIFICATE = 20_000  # characters, in a store. `verify --strict` makes a larger one again
+_SECONDS_A_CHECK = 60.0
 _LEFT_OUT = ("versions", "options", "details", "instance", "solution_kind")
 
 
@@ -55,7 +58,8 @@ def _outcome_of_run(job: Job, watch: Watch) -> dict[str, Any]:
     problem, tuning = _problem(job["instance"], job["problem"], json.dumps(job["options"])), job.get("settings", {})
     limits = {"time_limit": job["time_limit"], "evaluations": job.get("evaluations")}
     try:
-        outcome = _compact(run(problem, Settings(job["method"], seed=job["seed"], **limits, **tuning), watch))
+        result = run(problem, Settings(job["method"], seed=job["seed"], **limits, **tuning), watch)
+        outcome = _compact(result) | ({} if watch.interrupt.is_set() else _verdict(problem, result))
     except NoProofError as refusal:  # the job is done, since trying again would not help
         outcome = {NO_PROOF: refusal.message}
     outcome["nodes"] = len(problem.network.node_ids) if problem.network else None
@@ -65,6 +69,16 @@ def _outcome_of_run(job: Job, watch: Watch) -> dict[str, Any]:
     if tuning:  # so that two tunings of one method are told apart
         outcome["method"] += f"({', '.join(f'{name}={value}' for name, value in tuning.items())})"
     return outcome
+
+
+def _verdict(problem: Problem, result: Result) -> dict[str, Any]:
+    """Whether an optimum passed the check of its certificate. That is done here, since a large one is not stored."""
+    if result.status != Status.OPTIMAL or result.bound is None:
+        return {}
+    holds, why = checked_bound(problem, result.bound, result.certificate, _SECONDS_A_CHECK)
+    if holds is False:
+        raise SolverError(why)
+    return {"checked": bool(holds)}
 
 
 def is_outdated(record: Record) -> bool:
@@ -97,9 +111,9 @@ def _compact(result: Result) -> dict[str, Any]:
         solution["communities"] = list(result.solution["communities"].values())
     if result.solution_kind == Groups.kind:
         solution["random_objective"] = result.solution["random_objective"]
-    kept = {
-        name: value for name, value in replace(result, solution=solution).to_dict().items() if name not in _LEFT_OUT
-    }
+    certificate = result.certificate if len(json.dumps(result.certificate)) <= _MOST_CERTIFICATE else None
+    stored = replace(result, solution=solution, certificate=certificate).to_dict()
+    kept = {name: value for name, value in stored.items() if name not in _LEFT_OUT}
     history = [[round(seconds, 5), to_ten_digits(objective)] for seconds, objective in result.history]
     about_the_model = [text for text in result.warnings if code_of(text) == DISAGREES]
     return kept | {"seconds": round(result.seconds, 5), "history": history, "warnings": about_the_model}

@@ -20,6 +20,7 @@ def verify(
         Option("--problem", metavar="MODULE:CLASS", help="Your own, for the results of that. Repeat for several."),
     ] = None,
     time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For each bound. [default: 60]")] = None,
+    strict: Annotated[bool, Option("--strict", help="Exit with 1 unless every bound was checked.")] = False,
     as_json: AsJson = False,
     units: Units = "si",
 ) -> None:
@@ -35,7 +36,7 @@ def verify(
 
     with showing_progress() as progress:
         claims, warnings = read_claims(file)
-        checked = verify_claims(claims, instance, problems or (), time_limit, announce=progress.begin)
+        checked = verify_claims(claims, instance, problems or (), time_limit, announce=progress.begin, strict=strict)
     more = {"ok": checked.ok, "verification": [asdict(finding) for finding in checked.findings]}
     report = Report(summary=[verification_summary(checked)], views=list(verification_views(checked)), more=more)
     report.warnings += warnings + stays_si(units, "What verify quotes of a result file")

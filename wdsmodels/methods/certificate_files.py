@@ -23,14 +23,12 @@ _ALWAYS_INLINE = {"levels", "hard_junctions"}  # programs may count on finding t
 _NAME = re.compile(r"results-certificate-([0-9a-f]{16})\.json\.gz")
 
 
-def set_aside(
-    certificate: Mapping[str, Any] | None, most_inline: int = _MOST_INLINE
-) -> tuple[Mapping[str, Any] | None, dict[str, bytes]]:
+def set_aside(certificate: Mapping[str, Any] | None) -> tuple[Mapping[str, Any] | None, dict[str, bytes]]:
     """What stands in the result, and by name the file that it points to, if it needs one."""
     if certificate is None or certificate.keys() & _ALWAYS_INLINE:
         return certificate, {}
     text = json.dumps({"schema": CERTIFICATE_SCHEMA, "certificate": certificate}, separators=(",", ":")).encode()
-    if len(text) <= most_inline:
+    if len(text) <= _MOST_INLINE:
         return certificate, {}
     name = CERTIFICATE_FILES.replace("*", _fingerprint(text))
     return {"file": name}, {name: gzip.compress(text, compresslevel=4, mtime=0)}

@@ -5,19 +5,20 @@ import io
 import json
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from types import UnionType
 from typing import Any, get_origin
 
 from wdsmodels.errors import InputError
 from wdsmodels.messages import joined
+from wdsmodels.methods.certificate_files import fetched
 from wdsmodels.methods.result import RESULTS_FILE, SCHEMA
 from wdsmodels.methods.store import NO_PROOF, RUNS_FILE, Record, Store
 from wdsmodels.network.catalogue import resolve
 from wdsmodels.tables.text import decode, read_bytes
 
-BEST_KNOWN_SCHEMA = 2  # 1 had no solutions, and left options at their defaults unsaid
+BEST_KNOWN_SCHEMA = 3  # 1 had no solutions, and left options at their defaults unsaid. 2 had no `checked`
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Claim:
     bound: float | None = None
     gap: float | None = None
     certificate: dict | None = None
+    checked: bool = False  # whether a table says that a certificate of its bound was checked, which it does not hold
 
     @classmethod
     def of(cls, stored: Mapping[str, Any]) -> "Claim":
@@ -84,7 +86,7 @@ def read_claims(path: Path) -> tuple[list[Claim], list[str]]:
         raise InputError(f"{path} is not a result file. docs/proofs.md shows the least that one holds.") from None
     if not claims:
         raise InputError(joined([f"{path} holds no result to check.", *store.warnings]))
-    return claims, store.warnings
+    return [replace(each, certificate=fetched(each.certificate, path.parent)) for each in claims], store.warnings
 
 
 def _of_runs(records: Iterable[Record]) -> list[Claim]:
@@ -120,4 +122,5 @@ def _of_row(row: Mapping[str, str]) -> Claim:
     given = _given(row)
     parsed = {name: json.loads(given[name]) for name in ("options", "solution", "objective", "bound") if name in given}
     status = "optimal" if row.get("proved", "").lower() == "true" else "feasible"
-    return Claim.of(given | {"solution": {}, "status": status} | parsed)
+    checked = row.get("checked", "").lower() == "true"
+    return Claim.of(given | {"solution": {}, "status": status, "checked": checked} | parsed)

@@ -8,12 +8,12 @@ from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from wdsmodels.checking.bounds import check_bound
-from wdsmodels.checking.claim import NotSettled, NotShown
+from wdsmodels.arrays import Ints
 from wdsmodels.errors import CountError, InputError, unknown
 from wdsmodels.messages import Message, as_sentence, joined
+from wdsmodels.methods.bound_checks import BoundCheck, checked_anew, checked_bound
 from wdsmodels.methods.claims import Claim, read_claims
 from wdsmodels.methods.registry import REGISTRY, Entry, ProblemKind, find_problem
 from wdsmodels.methods.result import Result
@@ -49,14 +49,22 @@ class Finding:
 class Verification:
     findings: list[Finding]
     warnings: list[str] = field(default_factory=list)
+    unchecked: list[int] = field(default_factory=list)  # the places of those findings whose bound was not checked
+    optima: list[int] = field(default_factory=list)  # the places of those that claim an optimum
+    is_strict: bool = False
 
     @property
     def ok(self) -> bool:
-        """Whether all that could be checked holds."""
-        return not any(finding.faults for finding in self.findings)
+        """Whether all that could be checked holds; and if it is strict, whether every bound was checked."""
+        return not any(finding.faults for finding in self.findings) and not (self.is_strict and self.unchecked)
 
     def __bool__(self) -> bool:
         return self.ok
+
+
+class _Rigour(NamedTuple):
+    seconds: float  # for each bound
+    is_strict: bool
 
 
 def verify(
@@ -65,6 +73,7 @@ def verify(
     *,
     problem: ProblemKind | None = None,
     time_limit: float | None = None,
+    strict: bool = False,
 ) -> Verification:
     """Check that each solution is feasible and has its objective, and each bound that has a certificate.
 
@@ -78,6 +87,7 @@ def verify(
             from a matrix must be given.
         problem: Your own subclass of `SensorProblem`, for the results of that. No code that a file names is run.
         time_limit: In seconds, for each bound: 60.
+        strict: Whether a bound that was not checked makes `ok` false.
 
     Example:
         >>> checked = wdsmodels.verify(wdsmodels.solve("net3", "pcenter", k=5))
@@ -87,11 +97,11 @@ def verify(
     own = [] if problem is None else [problem]
     if isinstance(results, str | os.PathLike):
         claims, warnings = read_claims(Path(results))
-        return replace(verify_claims(claims, network, own, time_limit), warnings=warnings)
+        return replace(verify_claims(claims, network, own, time_limit, strict=strict), warnings=warnings)
     given = [results] if isinstance(results, Result) else list(results)
     at_hand = {result.instance: result.network for result in given if result.network}
     claims = [Claim.of(result.to_dict()) for result in given]
-    return verify_claims(claims, network, own, time_limit, lambda name: at_hand.get(name) or load(name))
+    return verify_claims(claims, network, own, time_limit, lambda name: at_hand.get(name) or load(name), strict=strict)
 
 
 def verify_claims(
@@ -101,8 +111,9 @@ def verify_claims(
     time_limit: float | None,
     find: Callable[[str], Network] = load,
     announce: Callable[[str], None] = lambda _: None,
+    strict: bool = False,
 ) -> Verification:
-    seconds, named = checked_time_limit(time_limit, _SECONDS_A_BOUND), cache(find)
+    rigour, named = _Rigour(checked_time_limit(time_limit, _SECONDS_A_BOUND), strict), cache(find)
     entries = REGISTRY | {entry.problem.name: entry for entry in map(find_problem, own_problems)}
     given = network if network is None or isinstance(network, Problem) else load(network)
 
@@ -122,20 +133,25 @@ def verify_claims(
         if not claim.solution:
             findings.append(_unchecked(claim, "It holds no solution."))
         elif isinstance(source, Problem) and source.name == claim.problem:
-            findings.append(_checked(claim, source, seconds, notes))
+            findings.append(_checked(claim, source, rigour, notes))
+            cases.setdefault((source.network, source.name, "", source.sign), []).append(number - 1)
         elif isinstance(source, Problem) or not (name := _known_name(claim.problem, entries)):
             findings.append(_unchecked(claim, _why_not_ours(claim)))
         else:
             options = _options_of(claim, entries[name], notes)
             problem = built(source, name, json.dumps(options))
             _require_known_options(claim, problem)
-            findings.append(_checked(claim, problem, seconds, notes))
+            findings.append(_checked(claim, problem, rigour, notes))
             cases.setdefault((source, name, json.dumps(options, sort_keys=True), problem.sign), []).append(number - 1)
     for (*_, sign), places in cases.items():
         _refute(claims, findings, places, sign)
+        _share_checks(claims, findings, places, sign)
     if all(finding.feasible is None for finding in findings):
         raise InputError(joined(["Nothing here can be checked.", *(findings[0].notes if findings else ())]))
-    return Verification(findings)
+    stated = [place for place, claim in enumerate(claims) if claim.bound is not None]
+    unchecked = [place for place in stated if findings[place].bound_holds is None]
+    optima = [place for place in stated if claims[place].status == "optimal"]
+    return Verification(findings, unchecked=unchecked, optima=optima, is_strict=strict)
 
 
 def _named_network(claim: Claim, find: Callable[[str], Network]) -> Network | None:
@@ -202,6 +218,16 @@ def _refute(claims: list[Claim], findings: list[Finding], places: list[int], sig
             findings[place] = replace(finding, bound_holds=False, faults=[*finding.faults, fault])
 
 
+def _share_checks(claims: list[Claim], findings: list[Finding], places: list[int], sign: int) -> None:
+    """A bound that was checked holds for each result of its case, as for the heuristics' runs in a comparison."""
+    bounds = {place: sign * bound for place in places if (bound := claims[place].bound) is not None}
+    tightest = min((bounds[place] for place in bounds if findings[place].bound_holds), default=math.inf)
+    for place, bound in bounds.items():
+        finding = findings[place]
+        if finding.feasible and finding.bound_holds is None and bound >= tightest and claims[place].method != "given":
+            findings[place] = replace(finding, bound_holds=True, notes=finding.notes[:-1])  # which said why it was not
+
+
 def _options_of(claim: Claim, entry: Entry, notes: list[str]) -> dict[str, Any]:
     taken = declared(*entry.problem.takes)
     options = {option: value for option, value in claim.options.items() if option in taken and value is not None}
@@ -238,7 +264,7 @@ def _unchecked(claim: Claim, reason: str) -> Finding:
     return Finding(claim.instance, claim.problem, claim.method, None, None, None, None, [], [reason])
 
 
-def _checked(claim: Claim, problem: Problem, seconds: float, notes: list[str]) -> Finding:
+def _checked(claim: Claim, problem: Problem, rigour: _Rigour, notes: list[str]) -> Finding:
     about = claim.instance, claim.problem, claim.method
     _require_same_table(claim, problem)
     try:
@@ -255,7 +281,8 @@ def _checked(claim: Claim, problem: Problem, seconds: float, notes: list[str]) -
         faults.append(f"The objective is {objective:.9g}, and not {claim.objective:.9g}.")
     faults += problem.misstatements(solution, claim.solution)
     objections = list(_contradictions(claim, problem, objective))
-    bound_holds = False if objections else _bound_holds(claim, problem, seconds, objections, notes)
+    bound_holds, why = BoundCheck(False) if objections else _bound_check(claim, problem, solution, rigour)
+    (notes if bound_holds is None else objections).extend([why] * bool(why))
     value = objective if math.isfinite(objective) else None
     return Finding(*about, True, holds, bound_holds, value, faults + objections, notes)
 
@@ -273,23 +300,11 @@ def _contradictions(claim: Claim, problem: Problem, objective: float) -> Iterato
         yield f"Its gap of {claim.gap:.6g} does not follow from its objective and its bound."
 
 
-def _bound_holds(claim: Claim, problem: Problem, seconds: float, faults: list[str], notes: list[str]) -> bool | None:
+def _bound_check(claim: Claim, problem: Problem, solution: Ints, rigour: _Rigour) -> BoundCheck:
     if claim.bound is None:
-        return None
-    if claim.certificate is None:
-        notes.append("The bound is not checked: it has no certificate.")
-        return None
-    if claim.certificate.get("too_large"):
-        notes.append("The bound is not checked: its certificate was too large to write.")
-        return None
-    try:
-        check_bound(problem, claim.certificate, claim.bound, seconds)
-    except NotSettled:
-        notes.append(f"The bound is not checked: its certificate was not settled within {seconds:g} s.")
-        return None
-    except NotShown as cause:
-        faults.append(f"Its certificate does not give the bound of {claim.bound:.9g}: {cause}.")
-        return False
-    except (LookupError, TypeError, ValueError, AttributeError):
-        raise InputError(f"The certificate of {claim.problem} is damaged.") from None
-    return True
+        return BoundCheck(None)
+    if claim.certificate is None and claim.checked:
+        if rigour.is_strict:
+            return checked_anew(problem, claim.bound, solution, rigour.seconds)
+        return BoundCheck(None, Message("The bound is not checked: only {--strict} makes its certificate again."))
+    return checked_bound(problem, claim.bound, claim.certificate, rigour.seconds)

@@ -113,4 +113,10 @@ def verification_summary(checked: Verification) -> str:
         return f"Wrong: {wrong} of {results}."
     solutions = counted(sum(bool(each.feasible) for each in findings), "solution")
     bounds = counted(sum(bool(each.bound_holds) for each in findings), "bound")
-    return f"All that was checked holds: {solutions} and {bounds}, of {results}."
+    sentences = [f"All that was checked holds: {solutions} and {bounds}, of {results}."]
+    if checked.unchecked:
+        unchecked = counted(len(checked.unchecked), "bound")
+        sentences.insert(0 if checked.is_strict else 1, f"Not checked: {unchecked}.")
+        if proofs := sum(bool(findings[place].bound_holds) for place in checked.optima):
+            sentences.append(f"Of the claims of an optimum, {proofs} of {len(checked.optima)} were checked.")
+    return " ".join(sentences)
