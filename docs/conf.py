@@ -17,11 +17,11 @@ EXECUTED_LESSONS = os.environ.get("WDSMODELS_EXECUTED_LESSONS")  # where tests/t
 # The sidebar. A page that is not listed fails the build.
 SECTIONS = {
     "Start": "Overview</README> installing glossary",
-    "Placing sensors": "commands siting evaluation results",
+    "Placing sensors": "commands siting failures evaluation results",
     "Problems": "problems/localisation problems/calibration problems/*",
     "Using readings": "inputs operation calibrating monitoring leaks assimilation estimation",
     "Python": "api extending contests reference",
-    "Methods": "hydraulics scaling heuristics proofs methods/*",
+    "Methods": "hydraulics scaling heuristics proofs certificates methods/*",
     "Course": "teaching /formulations/README /heuristics/README",
     "Measurements": "limits benchmarks /reports/README",
     "Project": "references architecture /CONTRIBUTING",

@@ -1,3 +1,4 @@
+import csv
 import json
 from pathlib import Path
 
@@ -208,3 +209,15 @@ def test_a_layout_that_is_named_for_a_problem_is_ordered_by_it(cli):
     assert cli(f"evaluate --instance net1 --sensors plans.csv {flags}").status == 0
     measures = pd.read_csv("out/field-sheet.csv").groupby("layout")["measure"].first().to_dict()
     assert measures == {"mine": "coverage", "pcenter milp": "farthest junction from a sensor"}
+
+
+def test_the_sheet_says_what_each_loss_would_cost_and_marks_the_dearest(cli):
+    assert cli("solve --instance net3 --problem coverage -k 4 --existing 15 --out o").status == 0
+    with Path("o/field-sheet.csv").open(encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    problem = wdsmodels.build_problem("net3", "coverage")
+    for row in rows:
+        others = [problem.ids.index(each["sensor"]) for each in rows if each is not row]
+        assert float(row["value if lost"]) == pytest.approx(problem.objective(others), rel=1e-5)
+    ranked = sorted(rows, key=lambda row: float(row["value if lost"]))
+    assert [row["key sensor"] for row in ranked] == ["yes", "yes", "no", "no", "no"]

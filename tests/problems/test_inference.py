@@ -149,3 +149,15 @@ def test_it_is_said_where_the_doubt_that_is_left_lies_at_unfit_junctions():
 def test_bad_input(flags, cause, cli):
     run = cli(f"solve --instance net1 --problem {flags}")
     assert (run.status, cause in run.err) == (2, True), run.err
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"time": ["0:00", "7:00"], "offset": 0.05, "flow_meters": ["20"], "level_error": 0.1}]
+)
+def test_localisation_is_bounded_by_a_logger_at_every_site_however_early_it_stops(options, monkeypatch):
+    problem = wdsmodels.build_problem("net3", "localisation", k=5, **options)
+    everywhere = problem.objective(problem.candidates)
+    monkeypatch.setattr("wdsmodels.problems.localisation._ALL_AT_ONCE", 50)  # as on a large network
+    result = wdsmodels.solve(problem, time_limit=0)
+    assert result.bound == pytest.approx(everywhere, rel=1e-8)
+    assert wdsmodels.verify(result, problem, strict=True).ok

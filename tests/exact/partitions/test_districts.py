@@ -1,6 +1,7 @@
 """Every index of Simone et al. 2016, against the printed formulas and brute force."""
 
 import itertools
+import os
 from pathlib import Path
 
 import networkx as nx
@@ -11,6 +12,8 @@ from support import assert_bound_holds, assert_proved, random_network
 
 import wdsmodels
 from wdsmodels.exact.partitions import districts as exact_districts
+from wdsmodels.exact.partitions.frontier import plan_sweep
+from wdsmodels.exact.partitions.sweeping import SweepSearch
 from wdsmodels.heuristics import moga
 
 FORMS = {"by count": ("pressure-dma", False), "by degree": ("pressure-dma", True), "cuts": ("segmentation", None)}
@@ -210,3 +213,31 @@ def test_an_optimum_of_zero_is_proved():
     best = optima(wdsmodels.load(ring), "cuts", "q")[None]
     assert best == pytest.approx(0, abs=1e-12)
     assert wdsmodels.solve(ring, "segmentation", time_limit=20).status == "optimal"
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("WDSMODELS_CASES", 6))))
+def test_the_sweep_alone_agrees_with_scoring_every_layout(seed):
+    rng, name = np.random.default_rng(seed), ("segmentation", "pressure-dma")[seed % 2]
+    net = random_network(seed, junctions=(5, 12)[seed % 2], loops=3)
+    options = {"index": "iq", "min_length": rng.choice([8, 20, 35]), "link_weights": rng.choice(["length", "count"])}
+    ids = rng.permutation(wdsmodels.build_problem(net, name).ids).tolist()
+    options |= {
+        "k": rng.choice([None, 4, 6]),
+        "existing": ids[: rng.integers(2)],
+        "exclude": ids[1 : rng.integers(1, 4)],
+    }
+    if seed % 3 == 0:
+        options["constraints"] = lambda m: [m.placed[ids[-1]] + m.placed[ids[-2]] == 1]
+    problem = wdsmodels.build_problem(net, name, **options)
+    counts = range(problem.sites.fewest, problem.sites.most + 1)
+    layouts = (np.array(each, int) for count in counts for each in itertools.combinations(problem.candidates, count))
+    optimum = max(problem.objective(each) for each in layouts if not problem.why_infeasible(each))
+    search = wdsmodels.Search(problem)
+    SweepSearch(problem, search, plan_sweep(problem.index, problem.sites), lambda layout: None).advance(np.inf)
+    assert (search.objective, search.bound) == (pytest.approx(optimum), pytest.approx(optimum))
+
+
+def test_a_proof_over_regions_gets_a_certificate_by_prices():
+    result = wdsmodels.solve("apulian", "segmentation", k=6)
+    assert "regions" in result.proved_by
+    assert wdsmodels.verify(result, strict=True).ok

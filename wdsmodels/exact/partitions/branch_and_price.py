@@ -29,6 +29,7 @@ _FRACTIONAL = 0.01  # a share nearer than this to 0 or 1 is whole, since the mas
 _NEARLY_BASIC = -0.05  # columns with a reduced cost above this go to the integer master; an edge has the value 1
 _ROOT_PATIENCE, _NODE_PATIENCE = 12, 4  # rounds of pricing between two looks at whether the bound has stalled
 _MOST_LOOKS = 50
+_SLOW_ROWS = 500_000  # after a pass of more, which takes seconds, the master's solution is always rounded
 _STALLED, _CONVERGED = 0.1, 0.2  # of the gap: the bound's last fall, and its distance from the master's value
 _MASTER_EVERY = 64  # the integer master is solved after 1, 2, 4... nodes, and then after every so many
 _MASTER_NODES, _MASTER_SECONDS, _MASTER_SHARE = 200, 2.0, 0.1  # its limits; the last is of the time spent so far
@@ -136,7 +137,7 @@ class BranchAndPrice:
                 return None
             self._meanwhile(pricer.plan.rows)
             bounds.append(min([bound, *bounds[-1:]]))
-            if len(bounds) % min(self._round_every, patience) == 0:
+            if len(bounds) % min(self._round_every, patience) == 0 or pricer.plan.rows > _SLOW_ROWS:
                 self._round(modules, master)
                 if report(bound):
                     return None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,15 +15,17 @@ from wdsmodels.errors import InputError
 from wdsmodels.exact.engines.proofs import every_layout_scored
 from wdsmodels.exact.engines.solvers import HIGHS
 from wdsmodels.exact.engines.textbook import require_room, solve_sensor_model
-from wdsmodels.exact.partitions import branch_and_price
+from wdsmodels.exact.partitions import branch_and_price, few_devices
 from wdsmodels.exact.partitions.branch_and_price import BranchAndPrice
 from wdsmodels.exact.partitions.district_wording import DistrictWording
 from wdsmodels.exact.partitions.few_devices import FewDevices
+from wdsmodels.exact.partitions.frontier import plan_sweep
 from wdsmodels.exact.partitions.modules import Modules, Tally
 from wdsmodels.exact.partitions.narrowing import exact_pricer, solve_relaxations
 from wdsmodels.exact.partitions.pricing import Pricer
 from wdsmodels.exact.partitions.rule_branching import RuleBranching
 from wdsmodels.exact.partitions.short_modules import short_patterns
+from wdsmodels.exact.partitions.sweeping import SweepSearch
 from wdsmodels.exact.sites import enumeration
 from wdsmodels.formulations.districts import districts
 from wdsmodels.graphs import symmetric_adjacency
@@ -31,7 +34,7 @@ from wdsmodels.heuristics.toggling import descend, to_count
 from wdsmodels.messages import Message, Notice
 from wdsmodels.problems.districts import Districts
 from wdsmodels.problems.indices import Index, modules_of, score
-from wdsmodels.problems.search import SIMPLE_BOUND, Search
+from wdsmodels.problems.search import OPTIMAL_GAP, SIMPLE_BOUND, Search
 
 PROOF = branch_and_price.PROOF
 _MOST_ENUMERATED = 3e9  # selections × items: about half a minute
@@ -41,6 +44,9 @@ _RULED_NODES = 150  # ...after so many nodes of branch-and-price, whose pricing 
 _FEW_DEVICES = 14  # each one more makes the search over regions about five times as long
 _FIRST_STEPS = 1e7  # of that search, before any pricing: a quarter of a second
 _STEPS_PER_ROW = 60  # of it for each table row that is priced, which gives the two about the same time
+_STEPS_PER_ROUND = 200_000  # and for the master's part of a round, which on a small network is most of it
+_CERTIFYING_SECONDS = 2.0  # at least. Networks of a few hundred nodes need half of that
+_LONG_MODULE = 2  # mean links: with a longer minimum, the short modules are too many for pricing to know them all
 
 
 def textbook_model(problem: Districts) -> pyo.ConcreteModel:
@@ -79,7 +85,22 @@ def solve_scalable(problem: Districts, search: Search) -> None:
         search.prover = f"the textbook Pyomo model, solved by {HIGHS}"
         solve_sensor_model(problem, search, HIGHS, lambda: textbook_model(problem))
     if search.proved_by not in (PROOF, SIMPLE_BOUND):  # those searches are too long to write down
-        search.certificate = every_layout_scored(sites)
+        search.certificate = _proved_again_by_prices(problem, search) or every_layout_scored(sites)
+
+
+def _proved_again_by_prices(problem: Districts, search: Search) -> dict[str, Any] | None:
+    """The search over regions often ends first where branch-and-price would soon have. So that gets a little longer."""
+    if search.proved_by != few_devices.PROOF or search.stopped:
+        return None
+    seconds = min(max(_CERTIFYING_SECONDS, search.seconds), search.remaining)
+    again = Search(problem, search.seed, time_limit=seconds, interrupt=search.interrupt)
+    again.follow(search)
+    again.offer(search.best)
+    again.prover, again.target_gap = PROOF, search.target_gap
+    _Districting(problem, again).price()
+    assert search.bound is not None
+    is_as_tight = again.bound is not None and again.bound <= search.bound + OPTIMAL_GAP / 2 * abs(search.bound)
+    return again.certificate if is_as_tight else None
 
 
 def _left_to_textbook(problem: Districts) -> bool:
@@ -170,15 +191,29 @@ class _Districting:
         return [self._labels_of(layout) for layout in polished]
 
     def solve(self) -> None:
-        search, sites, starts = self._search, self._problem.sites, self.start()
-        if not 0 < (sites.count or 0) <= _FEW_DEVICES:
+        starts = self.start()
+        if (second := self._second_search()) is None:
             self._branch_and_price(starts, lambda rows: None)
             return
-        by_regions = FewDevices(self._problem, search, self._polish)
-        by_regions.advance(_FIRST_STEPS)
-        self._branch_and_price(starts, lambda rows: by_regions.advance(_STEPS_PER_ROW * rows))
+        second.advance(_FIRST_STEPS)
+        self._branch_and_price(starts, lambda rows: second.advance(_STEPS_PER_ROW * rows + _STEPS_PER_ROUND))
         if not _left_to_textbook(self._problem):
-            by_regions.advance(math.inf)
+            second.advance(math.inf)
+
+    def price(self) -> None:
+        """Branch-and-price alone, from the incumbent."""
+        self._search.prove(_simple_bound(self._problem.index), by=SIMPLE_BOUND)
+        self._branch_and_price([self._labels_of(self._search.best)], lambda rows: None)
+
+    def _second_search(self) -> SweepSearch | FewDevices | None:
+        """To take turns with branch-and-price, where that is weak: with long modules, or with few devices."""
+        problem, index = self._problem, self._problem.index
+        is_long = index.counts_modules and index.least_length > _LONG_MODULE * index.length.sum() / index.links
+        if is_long and (sweep := plan_sweep(index, problem.sites)):
+            return SweepSearch(problem, self._search, sweep, self._polish)
+        if 0 < (problem.sites.count or 0) <= _FEW_DEVICES:
+            return FewDevices(problem, self._search, self._polish)
+        return None
 
     def _branch_and_price(self, starts: list[Ints], meanwhile: Callable[[float], None]) -> None:
         search = self._search

@@ -14,6 +14,8 @@ from wdsmodels.problems.search import Search
 _MOST_ROWS = 150_000  # under a second and a few hundred MB for one pricing pass
 _WIDEST = 60
 _WIDENING = 6  # of the row limit, for a second relaxation, which takes up to 2 GB
+# Measured on the power grid. Its min-fill orders have from 2 to 10 million rows, and three passes beat a relaxation.
+_PLANS, _FEW_PASSES, _SECONDS_A_WIDE_ROW = 10, 4, 8e-6
 _LEAST_HARM = 0.2  # of dropping an edge that no good partition cuts, since that makes a cut there cheaper
 
 
@@ -34,7 +36,7 @@ def exact_pricer(modules: Modules, search: Search) -> Pricer | None:
 def solve_relaxations(
     modules: Modules, search: Search, starts: Sequence[Ints], solve: Callable[[Modules, Pricer, Sequence[Ints]], None]
 ) -> bool:
-    """Drop edges until the rest can be priced; then again, with fewer dropped. False if no number of them will do.
+    """Drop edges until the rest can be priced; then again, with fewer or none. False if no number of them will do.
 
     `starts` are good partitions. An edge that they cut is a poor one to drop.
     """
@@ -43,6 +45,9 @@ def solve_relaxations(
     usual = _row_limit(modules)
     wider = min(_WIDENING * usual, memory_allowance() / BYTES_PER_ROW)
     for limit in (usual, wider) if wider > usual else (usual,):
+        if limit > usual and (whole := _affordable_plan(modules, search)):
+            solve(modules, Pricer(whole), starts)
+            return True
         narrow, kept = modules, np.arange(len(harm))
         while (plan := _plan(narrow, search)) and plan.rows > limit:
             dropped = _costliest_edges(plan, harm[kept], max(0.9 * limit, plan.rows / 8))
@@ -57,6 +62,15 @@ def solve_relaxations(
             Notice("relaxed-pricing", "The treewidth is too large for exact pricing, so its bound is a looser one.")
         )
     return True
+
+
+def _affordable_plan(modules: Modules, search: Search) -> Plan | None:
+    """For exact pricing, if there is time for a few passes. They do more than many of a relaxation."""
+    most_rows = min(search.remaining / (_FEW_PASSES * _SECONDS_A_WIDE_ROW), memory_allowance() / BYTES_PER_ROW)
+    plans: list[Plan] = []
+    while len(plans) < _PLANS and (plan := _plan(modules, search)) and plan.rows < 10 * most_rows:
+        plans.append(plan)
+    return min((plan for plan in plans if plan.rows <= most_rows), key=lambda plan: plan.rows, default=None)
 
 
 def _costliest_edges(plan: Plan, harm: Floats, rows_left: float) -> Mask:
