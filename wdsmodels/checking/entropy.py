@@ -36,11 +36,13 @@ class EntropyTree(SiteTree):
         if self._is_closed(layouts):
             return None
         a, b = reading.number(step["coverage"]), float(reading.prices([step["entropy"]])[0])
-        floor = self._span(layouts)[0]
-        raised, levels = np.maximum(self._response[layouts.sites], floor), reading.numbers(step["levels"], len(floor))
-        if not layouts.fewest.any():  # with no new sensor, the floor's own term counts
-            levels = np.maximum(levels, a * floor + b * entr(floor))
-        gain = np.maximum(a * raised + b * entr(raised) - levels, 0).sum(axis=1)
+        floor, existing, response = self._span(layouts)[0], self._existing, self._response[layouts.sites]
+        levels = reading.numbers(step["levels"], len(floor))
+        if not layouts.fewest.any():  # with no new sensor, the existing ones' own term counts
+            levels = np.maximum(levels, a * existing + b * entr(existing))
+        raised = np.maximum(response, existing)
+        # A response that is under the floor cannot be the strongest.
+        gain = (np.maximum(a * raised + b * entr(raised) - levels, 0) * (raised >= floor)).sum(axis=1)
         base = levels.sum() + ROUNDING * np.abs(levels).sum()
         left: Layouts | None = layouts
         if (passed := step.get("passed")) is not None:  # by every layout that is better
