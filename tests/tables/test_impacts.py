@@ -57,6 +57,10 @@ def test_a_bad_row_is_named_by_its_line(cli, rows, cause):
     assert (run.status, cause in run.err) == (2, True), run.err
 
 
+def test_names_that_differ_only_in_case_get_a_warning(cli):
+    assert "'a' and 'A' are taken as two scenarios" in solved(cli, HEADER + ROWS + "A,31,1,40,3\n").json["warnings"][0]
+
+
 def test_teva_spots_files_with_a_network_and_its_tank(cli):
     Path("n.nodemap").write_text(NODEMAP)
     Path("w.csv").write_text("scenario,weight\n1,3\n2,1\n3,2\n")
