@@ -8,9 +8,21 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests' own processes f
 import pytest
 
 from wdsmodels.cli import main
+from wdsmodels.network.catalogue import has_wntr
 from wdsmodels.problems.search import Search
 
 pytest.register_assert_rewrite("support")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Where WNTR has no wheel, a test is skipped once the product says that it needs it."""
+    try:
+        return (yield)
+    except Exception as failure:
+        if not has_wntr() and "needs WNTR" in str(failure):
+            pytest.skip("WNTR is not installed")
+        raise
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """The one way in which kernels are compiled. The first run of an install waits for it, so it is kept short."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,6 +18,8 @@ def kernel(function: Function, **options: Any) -> Function:
         dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS, **options)(function)
     except RuntimeError:
         dispatcher = numba.njit(nogil=True, **_OPTIONS, **options)(function)
+    if cache := getattr(dispatcher, "_cache", None):  # absent under NUMBA_DISABLE_JIT
+        _forgive_faults(cache)
     return cast(Function, _once_for_all_constants(dispatcher))
 
 
@@ -30,6 +33,26 @@ def subroutine(function: Function) -> Function:
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
     dispatcher = numba.njit(**options)(function)
     return cast(Function, _once_for_all_constants(dispatcher))
+
+
+def _forgive_faults(cache: Any) -> None:
+    """A cache only saves time, so a full disk or a damaged file must cost no more than that."""
+    load, save = cache.load_overload, cache.save_overload
+
+    def load_if_sound(*key: Any) -> Any:
+        try:
+            return load(*key)
+        except Exception:  # a damaged pickle can raise anything
+            with suppress(OSError):
+                cache.flush()  # a new index, so that the kernel can be saved again
+            return None
+
+    def save_if_possible(*entry: Any) -> None:
+        with suppress(Exception):
+            save(*entry)
+
+    cache.load_overload = load_if_sound
+    cache.save_overload = save_if_possible
 
 
 def _once_for_all_constants(dispatcher: Any) -> Any:

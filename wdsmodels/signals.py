@@ -2,9 +2,16 @@
 
 import signal
 import threading
+import time
+import traceback
+from _thread import interrupt_main
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from types import FrameType
+
+_LONGEST_IMPORT = 3.0  # seconds that Ctrl-C waits for one, since a user's module may never end
+_SECONDS_BETWEEN_LOOKS = 0.02
 
 
 @dataclass(frozen=True)
@@ -39,11 +46,32 @@ def interrupt_now() -> None:
     raise KeyboardInterrupt
 
 
+def let_imports_finish() -> None:
+    """Hold Ctrl-C back during an import. A library that is cut short prints a traceback, or raises some other error."""
+    deadline = None
+
+    def interrupt_between_imports(_: int, frame: FrameType | None) -> None:
+        nonlocal deadline
+        deadline = deadline or time.monotonic() + _LONGEST_IMPORT
+        if not _is_importing(frame) or time.monotonic() > deadline:
+            raise KeyboardInterrupt
+        again = threading.Timer(_SECONDS_BETWEEN_LOOKS, interrupt_main)
+        again.daemon = True
+        again.start()
+
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # a job in the background ignores it
+        signal.signal(signal.SIGINT, interrupt_between_imports)
+
+
+def _is_importing(frame: FrameType | None) -> bool:
+    return any(each.f_code.co_filename.startswith("<frozen importlib") for each, _ in traceback.walk_stack(frame))
+
+
 def take_termination_as_ctrl_c() -> None:
     """A scheduler, `timeout` and `docker stop` send SIGTERM."""
 
-    def pass_on(*_: object) -> None:
+    def pass_on(_: int, frame: FrameType | None) -> None:
         handler = signal.getsignal(signal.SIGINT)
-        handler.act() if isinstance(handler, _Handler) else interrupt_now()
+        handler(signal.SIGINT, frame) if callable(handler) else interrupt_now()
 
     signal.signal(signal.SIGTERM, pass_on)

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import wntr
 from support import DATA, needs_data, network, random_network
 
 import wdsmodels
@@ -119,6 +118,7 @@ def test_the_bursts_of_l_town():
 
 
 def test_units_are_the_models_own_unless_given(cli):
+    wntr = pytest.importorskip("wntr")
     model = wntr.network.WaterNetworkModel(str(catalogue()["net1"].path()))
     model.options.time.duration = 0
     for node in ("21", "22"):

@@ -5,7 +5,6 @@ import sys
 import networkx as nx
 import numpy as np
 import pytest
-import wntr
 from support import DATA, LOOP, needs_data, network
 
 import wdsmodels
@@ -38,6 +37,7 @@ def test_arrays_are_si_and_frozen():
 
 
 def test_a_wntr_model_with_its_changes():
+    wntr = pytest.importorskip("wntr")
     model = wntr.network.WaterNetworkModel(str(catalogue()["net3"].path()))
     np.testing.assert_allclose(snapshot(wdsmodels.load(model)).head, snapshot(wdsmodels.load("net3")).head, atol=1e-3)
     model.get_link("20").diameter = 0.5

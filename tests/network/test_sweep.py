@@ -8,7 +8,7 @@ import epanet
 import pytest
 from support import DATA
 
-FOLDERS = [Path(find_spec(package).origin).parent for package in ("epyt", "wntr")] + [DATA] * DATA.is_dir()
+FOLDERS = [Path(spec.origin).parent for spec in map(find_spec, ("epyt", "wntr")) if spec] + [DATA] * DATA.is_dir()
 FILES = sorted(path for folder in FOLDERS for path in folder.rglob("*") if path.suffix.lower() == ".inp")
 
 

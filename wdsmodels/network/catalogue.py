@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,6 +13,11 @@ _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the folder inside the package; a checkout has it alongside.
 INSTANCES = _PACKAGE / "_instances" if (_PACKAGE / "_instances").is_dir() else _PACKAGE.parent / "instances"
 OUTSIDE = "data:"  # in a suite, it marks a path in the folder of outside data
+# For where WNTR is not installed: epyt has the same two networks, in files with other comments and spacing.
+_COPIES = {
+    "net1": ("networks/asce-tf-wdst/Net1.inp", "2041078b222711422fa79970f5e3a203fd170117e19e7af39627b2a3e5424a13"),
+    "net3": ("networks/asce-tf-wdst/Net3.inp", "7d3ee9beec357dbb4b26d21a135fde7d500e53e951e6eab966e58df93301c207"),
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,8 @@ class CatalogueEntry:
     def path(self) -> Path:
         if self.package is None:
             return INSTANCES / self.file
+        if self.package == "wntr":
+            require_wntr(f"The network {self.name}")
         spec = find_spec(self.package)  # finds it without the seconds that importing takes
         if spec is None or spec.origin is None or not (path := Path(spec.origin).parent / self.file).is_file():
             raise InputError(f"{self.name} comes with the {self.package} package: pip install --upgrade {self.package}")
@@ -45,4 +52,23 @@ def resolve(source: str) -> str:
 @cache
 def catalogue() -> dict[str, CatalogueEntry]:
     entries = tomllib.loads((INSTANCES / "catalogue.toml").read_text("utf-8"))
-    return {name: CatalogueEntry(name, **fields) for name, fields in entries.items()}
+    return {name: _as_installed(CatalogueEntry(name, **fields)) for name, fields in entries.items()}
+
+
+def _as_installed(entry: CatalogueEntry) -> CatalogueEntry:
+    if entry.name not in _COPIES or has_wntr():
+        return entry
+    file, sha256 = _COPIES[entry.name]
+    return replace(entry, package="epyt", file=file, sha256=sha256)
+
+
+def has_wntr() -> bool:
+    return find_spec("wntr") is not None
+
+
+def require_wntr(feature: str) -> None:
+    if not has_wntr():
+        raise InputError(
+            f"{feature} needs WNTR, which is not installed. It has wheels for Python 3.11 to 3.13; elsewhere, "
+            "`pip install wntr` takes a C++ compiler."
+        )

@@ -13,12 +13,14 @@ from wdsmodels.errors import InputError
 from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.hydraulics.snapshot import snapshot
 from wdsmodels.hydraulics.state import Snapshot
+from wdsmodels.network.catalogue import require_wntr
 from wdsmodels.network.model import LinkKind, Network, NodeKind
 from wdsmodels.synthetic.scenario import Held, Running, Scenario, Truth
 
 
 def by_wntr(scenario: Scenario) -> Truth:
     """At every place. Of a scenario, it takes the demands and one set of roughnesses."""
+    require_wntr("A truth by WNTR's simulator")
     network, course, rows = scenario.network, scenario.course, np.arange(scenario.rows)
     if isinstance(course, Running):
         assert not (course.leaks or course.closed) and np.all(np.equal(course.diameter, 1))

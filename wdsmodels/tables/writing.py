@@ -1,7 +1,7 @@
 """Files that are written whole or not at all."""
 
+import os
 import secrets
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,7 +13,10 @@ def check_folder(folder: Path) -> None:
     """Fail now, and not after a long solve, if the folder could not be made or written to."""
     try:
         existing = next(parent for parent in (folder, *folder.absolute().parents) if parent.exists())
-        tempfile.TemporaryFile(dir=existing).close()
+        # Not by tempfile, which on Windows takes a refusal for a name that is taken, and tries others without end.
+        probe = existing / f".writing-{secrets.token_hex(8)}"
+        os.close(os.open(probe, os.O_WRONLY | os.O_CREAT | os.O_EXCL))
+        probe.unlink()
     except OSError as error:
         raise InputError(f"Cannot write in {folder}: {error.strerror}.") from None
 

@@ -2,17 +2,20 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
+from pyomo.common.tee import capture_output
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 from pyomo.repn import generate_standard_repn
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from wdsmodels.arrays import Floats
 from wdsmodels.errors import InputError, SolverError, message_of, unknown
@@ -71,7 +74,7 @@ def find_solver(name: str) -> str:
     if name.removeprefix("appsi_").startswith(_LOCAL_SOLVERS):
         raise InputError(f"{name} is a local solver and proves no bound. Use highs, scip or another MIP solver.")
     family = name.split("_")[0]
-    with LoggingIntercept(level=logging.CRITICAL):  # Pyomo logs a traceback for a missing solver
+    with _silenced():
         solver = SolverFactory(name) if name in SolverFactory else pyo.SolverFactory(name)
         if solver.available() if name in SolverFactory else solver.available(exception_flag=False):
             return name
@@ -129,19 +132,35 @@ def solve_elsewhere(model: pyo.ConcreteModel, search: Search, solver: str, decis
         return Outcome(None, scale.no_bound)
     objective.expr, objective.sense = own / scale.unit, pyo.minimize
     try:
-        found, claimed = (_solve_newer if solver in SolverFactory else _solve_older)(model, search, solver)
+        with _silenced():
+            found, claimed = (_solve_newer if solver in SolverFactory else _solve_older)(model, search, solver)
     except _InfeasibleError:
         return Outcome(None, -scale.no_bound, infeasible=True)
-    except (ApplicationError, RuntimeError, ValueError) as failure:
+    except MemoryError:
+        raise
+    except Exception as failure:  # each solver's package has errors of its own, with no other base
         if search.stopped:  # Ctrl-C reaches a solver's own process too
             return Outcome(None, scale.no_bound)
-        raise SolverError(joined([f"{solver} failed:", message_of(failure)])) from failure
+        raise SolverError(joined([f"{solver} failed:", _in_one_line(failure)])) from failure
     finally:
         objective.expr, objective.sense = own, sense
     if not found:
         return Outcome(None, scale.bound(claimed))
     finished = None if claimed is None or search.stopped else claimed * scale.unit
     return Outcome(np.array([each.value or 0.0 for each in decisions]), scale.bound(claimed), objective=finished)
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Solvers print their licences, from C too, and Pyomo logs tracebacks. Neither may get into `--json`."""
+    with capture_output(capture_fd=True), LoggingIntercept(level=logging.CRITICAL), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def _in_one_line(failure: Exception) -> str:
+    message = message_of(failure)
+    return " ".join(message.split()) if "\n" in message else message or type(failure).__name__
 
 
 def _solve_newer(model: pyo.ConcreteModel, search: Search, solver: str) -> tuple[bool, float | None]:
@@ -184,11 +203,12 @@ def _solve_older(model: pyo.ConcreteModel, search: Search, solver: str) -> tuple
                 solver=solver,
             )
         )
-    with LoggingIntercept(level=logging.CRITICAL):
-        results = interface.solve(model, load_solutions=False)
-        complete = pyo.check_optimal_termination(results)
-        if found := len(results.solution) > 0:
-            model.solutions.load_from(results)
+    if isinstance(interface, PersistentSolver):
+        interface.set_instance(model)
+    results = interface.solve(model, load_solutions=False)
+    complete = pyo.check_optimal_termination(results)
+    if found := len(results.solution) > 0:
+        model.solutions.load_from(results)
     if not (complete and found and known):
         return found, None
     terms = generate_standard_repn(next(model.component_data_objects(pyo.Objective, active=True)).expr)
