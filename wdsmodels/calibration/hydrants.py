@@ -67,7 +67,7 @@ def hydrant_flows(
 
 def _table(source: Any) -> Table:
     if isinstance(source, str | os.PathLike):
-        return read_table(Path(source))
+        return read_table(Path(source), _HEADINGS)
     records = source.to_dict("records") if hasattr(source, "columns") else list(source)
     if not records or not all(isinstance(each, Mapping) for each in records):
         raise InputError("Give the hydrant tests as a file, a DataFrame or a list of dictionaries.")

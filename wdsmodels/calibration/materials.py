@@ -71,7 +71,7 @@ def given_ranges(given: RangeSource | None, groups: PipeGroups, formula: HeadLos
 
 
 def _read(path: Path) -> dict[str, Range]:
-    if not (found := read_table(path).under_header(_HEADINGS)) or not found[0].rows:
+    if not (found := read_table(path, _HEADINGS).under_header(_HEADINGS)) or not found[0].rows:
         raise InputError(f"{path} needs the header 'group,low,high', and a row for each group.")
     body, column = found
     ranges: dict[str, Range] = {}

@@ -142,7 +142,7 @@ def _of_mapping(source: Mapping[Any, Any], names: SensorNames) -> Log:
 def _choose_channels(log: Log, names: SensorNames, network: Network) -> list[str]:
     """Keep one channel for each sensor, refuse what looks like a mistaken ID, and name all that is left out."""
     left_out = [*log.left_out, *_drop_less_clear(log)]
-    _refuse_repeats(log)
+    _refuse_repeats(log, network)
     strangers = _strangers(left_out, names)
     renamed = {name: target for name in strangers[:_MOST_STRANGERS] if (target := names.renamed(name))}
     advice = _about_names(renamed, names.has_loggers)
@@ -186,13 +186,24 @@ def _drop_less_clear(log: Log) -> list[Channel]:
     return dropped
 
 
-def _refuse_repeats(log: Log) -> None:
-    seen: dict[int | None, pd.Series] = {}
+def _refuse_repeats(log: Log, network: Network) -> None:
+    seen: dict[int | None, tuple[Channel, pd.Series]] = {}
     for channel, series in log.series:
-        first = seen.setdefault(channel.sensor, series)
-        if first is not series and first.index.isin(series.index).any():
-            template = "{source} has the sensor {sensor} twice. Leave one out, or name them in {--loggers}."
-            raise InputError(Message(template, source=log.name, sensor=channel.name))
+        first, its_series = seen.setdefault(channel.sensor, (channel, series))
+        if its_series is series or not its_series.index.isin(series.index).any():
+            continue
+        if first.name != channel.name:
+            raise _shared_place(log.name, [first.name, channel.name], Sensors(network, [channel.sensor or 0])[0].name)
+        template = "{source} has the sensor {sensor} twice. Leave one out, or name them in {--loggers}."
+        raise InputError(Message(template, source=log.name, sensor=channel.name))
+
+
+def _shared_place(source: str, loggers: list[str], sensor: str) -> InputError:
+    template = (
+        "In {source}, {loggers:and} are read at the same place, {sensor}, and so the model has that sensor twice. In "
+        "{--loggers}, give each its own ID, or an empty one to leave it out."
+    )
+    return InputError(Message(template, source=source, loggers=[f"'{name}'" for name in loggers], sensor=sensor))
 
 
 def _strangers(left_out: Sequence[Channel], names: SensorNames) -> list[str]:
@@ -244,6 +255,8 @@ def _merged(source: str, logs: Sequence[Log], network: Network, units: tuple[str
         values[:, column] = np.bincount(rows, numbers, len(wall)) / np.where(count, count, np.nan)
         is_repeated |= count > 1
         if axis is not Axis.NONE and _mostly_differ(numbers, values[rows, column]):
+            if len(loggers := list(dict.fromkeys(channel.name for channel, _ in parts))) > 1:
+                raise _shared_place(source, loggers, sensor.name)
             template = (
                 "{source} has several different readings of {sensor} at each time. Look for two channels under one "
                 "name, or a missing time of day; {--loggers:FILE} tells channels apart."

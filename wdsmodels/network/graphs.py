@@ -11,25 +11,33 @@ import numpy as np
 from wdsmodels.errors import InputError
 from wdsmodels.messages import Notice
 from wdsmodels.network.model import LinkKind, Network, NodeKind
-from wdsmodels.network.units import FOOT
-from wdsmodels.tables.cells import Table, read_table
+from wdsmodels.tables.cells import Table, heading, read_table
+from wdsmodels.tables.lengths import METRES, length_unit_named, with_length_units
+from wdsmodels.tables.remarks import collecting_remarks
+from wdsmodels.tables.spellings import first_spellings
 from wdsmodels.tables.text import decode, guess_warnings, read_bytes
-from wdsmodels.tables.vocabulary import plain, unit_named
 
 _ENDS = {
     "from": ("from", "source", "start", "fromnode", "startnode", "node1"),
     "to": ("to", "target", "end", "tonode", "endnode", "node2"),
 }
-_LENGTH = {"length": ("length", "lengthm", "distance", "weight")}
-_METRES = {"m": 1.0, "km": 1e3, "cm": 0.01, "mm": 0.001, "ft": FOOT, "yd": 3 * FOOT, "mi": 5280 * FOOT}
+_LENGTH = with_length_units("length", "len", "distance") | {"weight": None}
 
 
 def read_edge_list(path: Path) -> Network:
-    found = read_table(path).under_header(_ENDS, _LENGTH)
+    with collecting_remarks() as remarks:
+        network = _of_edge_list(path)
+    return replace(network, warnings=(*remarks, *network.warnings))
+
+
+def _of_edge_list(path: Path) -> Network:
+    found = read_table(path, _ENDS).under_header(_ENDS, {"length": _LENGTH})
     if found is None:
         raise InputError(f"{path} is not an edge list: it needs the header 'from,to' or 'from,to,length'.")
     table, column = found
     edges = [(row[column["from"]], row[column["to"]]) for row in table.rows]
+    spelling = first_spellings(path, (node for edge in edges for node in edge), distinct=edges)
+    edges = [(spelling[start], spelling[end]) for start, end in edges]
     lengths, warnings = _lengths(table, column["length"]) if "length" in column else ([np.nan] * len(edges), [])
     warnings += table.unused_columns(column.values(), "from, to and length")
     for row, edge, length in zip(table.rows, edges, lengths, strict=True):
@@ -47,14 +55,14 @@ def read_edge_list(path: Path) -> Network:
 def _lengths(table: Table, column: int) -> tuple[list[float], list[str]]:
     """In metres, with a warning if the heading has some other unit than those known."""
     stated, lengths = table.stated_unit(column), table.numbers(column, "length")
-    if scale := _METRES.get(unit_named(stated) or plain(stated) or "m"):
-        return [length * scale for length in lengths], []
+    if unit := _LENGTH[heading(table.header[column])] or length_unit_named(stated or "m"):
+        return [length * METRES[unit] for length in lengths], []
     warning = Notice(
         "unknown-length-unit",
         "In {file}, the lengths are taken as metres: '{unit}' is none of {known:all}.",
         file=str(table.path),
         unit=stated,
-        known=list(_METRES),
+        known=list(METRES),
     )
     return lengths, [warning]
 

@@ -9,7 +9,7 @@ import pandas as pd
 from wdsmodels.tables.cells import Row, rows_of
 from wdsmodels.tables.sheets import HEAD_LINES, Sheet
 from wdsmodels.tables.timestamps import is_time
-from wdsmodels.tables.workbooks import cell_text
+from wdsmodels.tables.workbooks import cell_text, with_late_hours
 
 _FEWEST_TIMES = 3  # two can be the ends of a period, in a title
 
@@ -26,7 +26,7 @@ def with_times_down(sheet: Sheet) -> Sheet:
 
 def _melted(sheet: Sheet, place: int, first: int) -> Sheet:
     header = sheet.head[place]
-    times, wide = header.cells[first:], sheet.body(sheet.head[place + 1].line, (), ".")
+    times, wide = with_late_hours(header.cells[first:]), sheet.body(sheet.head[place + 1].line, (), ".")
     cells = wide.iloc[np.arange(len(wide)).repeat(len(times)), :first].astype(object)
     cells[first] = np.tile(np.array(times, dtype=object), len(wide))
     cells[first + 1] = wide.iloc[:, first : len(header.cells)].to_numpy(object).ravel()

@@ -7,19 +7,24 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from unicodedata import normalize
 
 from wdsmodels.errors import InputError
 from wdsmodels.messages import Message, Notice, as_sentence
+from wdsmodels.tables.remarks import remark
 from wdsmodels.tables.text import decode, read_bytes
-from wdsmodels.tables.workbooks import cell_text, is_workbook, read_workbook
+from wdsmodels.tables.workbooks import cell_text, is_workbook, read_workbook, with_late_hours
 
 _DELIMITERS = "\t;,|"
 BRACKETS = re.compile(r"[(\[\uff08]([^)\]\uff09]*)[)\]\uff09]")  # also the full-width ones of East Asian keyboards
 _SPACES = " \t\u00a0\u202f\u200b\ufeff"
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _ESCAPED_FORMULA = re.compile(r"^'(?=[-=+@])")  # as our own CSV files write such an ID
+_NOTES = re.compile(
+    "readme|notes?|about|info(rmation)?|instructions|help|cover|legend|metadata|liesmich|lisezmoi|leeme"
+)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 
 
@@ -148,16 +153,17 @@ def heading(cell: str) -> str:
     return re.sub(r"[\W_]", "", BRACKETS.sub("", cell.casefold()))
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path, required: Mapping[str, Collection[str]] | None = None) -> Table:
+    """Of a workbook, the sheet that is no page of notes and has the `required` columns, as for `under_header`."""
     data = read_bytes(path)
     if is_workbook(data):
-        delimiter, lines = None, _workbook_lines(path, data)
+        table = _one_sheet(path, data, required or {})
     else:
         text, delimiter = delimited(decode(data)[0])
-        lines = text_lines(path, text, delimiter)
-    if not (rows := rows_of(lines)):
+        table = Table(path, rows_of(text_lines(path, text, delimiter)), delimiter)
+    if not table.rows:
         raise InputError(f"{path} is empty.")
-    return Table(path, rows, delimiter)
+    return table
 
 
 def rows_of(lines: Iterable[tuple[int, Sequence[str]]]) -> tuple[Row, ...]:
@@ -195,10 +201,26 @@ def text_lines(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, Seq
         raise InputError(f"{path}, line {reader.line_num}: {error}.") from None
 
 
-def _workbook_lines(path: Path, data: bytes) -> Iterator[tuple[int, Sequence[str]]]:
-    sheets = read_workbook(path, data)
-    if len(sheets) > 1:
-        raise InputError(f"{path} has several sheets with data ({', '.join(sheets)}). Keep only the one to read.")
-    for rows in sheets.values():
-        for line, row in enumerate(rows, start=1):
-            yield line, list(map(cell_text, row))
+def _one_sheet(path: Path, data: bytes, required: Mapping[str, Collection[str]]) -> Table:
+    sheets = {title: Table(path, _sheet_rows(cells), None) for title, cells in read_workbook(path, data).items()}
+    if len(sheets) < 2:
+        return next(iter(sheets.values()), Table(path, (), None))
+    titles = [title for title in sheets if not _NOTES.fullmatch(heading(title))] or list(sheets)
+    titles = [title for title in titles if _has_header(sheets[title], required)] or titles
+    if len(titles) > 1:
+        raise InputError(f"{path} has several sheets with data ({', '.join(titles)}). Keep only the one to read.")
+    template = "Of {file}, the sheet '{sheet}' is read, and {others:5 quoted} left out."
+    others = [title for title in sheets if title not in titles]
+    remark(Notice("unused-sheet", template, file=str(path), sheet=titles[0], others=others))
+    return sheets[titles[0]]
+
+
+def _has_header(table: Table, required: Mapping[str, Collection[str]]) -> bool:
+    headings = ({heading(cell) for cell in row.cells} for row in table.rows)
+    return any(all(own.intersection(accepted) for accepted in required.values()) for own in headings)
+
+
+def _sheet_rows(cells: Sequence[Sequence[object]]) -> tuple[Row, ...]:
+    """The sheet's times are taken together, since a column of ends may hold nothing but 24:00."""
+    texts = iter(with_late_hours([cell_text(cell) for row in cells for cell in row]))
+    return rows_of((line, list(islice(texts, len(row)))) for line, row in enumerate(cells, start=1))

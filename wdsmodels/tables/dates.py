@@ -22,6 +22,13 @@ ZONE_OFFSETS = {
     **{"EEST": 3, "MSK": 3, "SAST": 2, "SGT": 8, "HKT": 8, "AWST": 8, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11},
     **{"NZST": 12, "NZDT": 13, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
 }
+# Where people mean their own standard time by one of those, although the database of zones has no such name for it.
+NAMESAKES = {
+    "BST": ("Asia/Dhaka",),
+    "EST": ("Australia/", "Africa/Cairo"),
+    "MST": ("Asia/Kuala_Lumpur", "Asia/Kuching", "Asia/Yangon"),
+    "PST": ("Asia/Karachi",),
+}
 
 
 class DateError(ValueError):

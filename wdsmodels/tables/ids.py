@@ -3,14 +3,16 @@
 import json
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from wdsmodels.arrays import Ints
 from wdsmodels.errors import InputError, unknown
-from wdsmodels.tables.cells import Table, heading, read_table
+from wdsmodels.tables.cells import Row, Table, heading, read_table
 from wdsmodels.tables.sources import IdSource, SeveralSources
+from wdsmodels.tables.spellings import as_seen, first_spellings
 from wdsmodels.tables.text import decode, read_bytes
 
 ID_HEADINGS = (
@@ -40,8 +42,8 @@ def read_ids(source: IdSource, known: Sequence[str]) -> list[str]:
 def _ids_in_file(path: Path, known: Sequence[str]) -> list[str]:
     if path.is_dir() or path.suffix.lower() == ".json":
         return _sensors_of_result(path / "results.json" if path.is_dir() else path)
-    table = read_table(path)
     headings = [word for word in ID_HEADINGS if word not in known]
+    table = read_table(path, {"id": headings})
     if found := table.under_header({"id": headings}):
         body, columns = found
         return [row[columns["id"]] for row in body.rows if row[columns["id"]]]
@@ -63,16 +65,26 @@ def _sensors_of_result(path: Path) -> list[str]:
 
 def indices_of(names: Iterable[str], known: Sequence[str], kind: str) -> Ints:
     position = {name: index for index, name in enumerate(known)}
-    try:
-        return np.array([position[name] for name in names], dtype=np.int64)
-    except KeyError as missing:
-        raise unknown(kind, missing.args[0], known) from None
+    indices = [position[name] if name in position else _index_by_look(name, known, kind) for name in names]
+    return np.array(indices, dtype=np.int64)
+
+
+def _index_by_look(name: str, known: Sequence[str], kind: str) -> int:
+    look = as_seen(name)
+    alike = [index for index, each in enumerate(known) if as_seen(each) == look]
+    if len(alike) != 1:
+        raise unknown(kind, name, known)
+    return alike[0]
 
 
 def read_pairs(path: Path, id_headings: Sequence[str], headings: Sequence[str]) -> tuple[Table, list[str], int]:
-    """A table with one row for each ID: its rows, the IDs, and the column that goes with them."""
-    table = read_table(path)
-    found = table.under_header({"id": id_headings, "value": headings})
+    """A table with one row for each ID: its rows, the IDs, and the column that goes with them.
+
+    That column may name zones or groups, so each of its values has one spelling.
+    """
+    required = {"id": id_headings, "value": headings}
+    table = read_table(path, required)
+    found = table.under_header(required)
     if found is None:
         if any(len(row.cells) != 2 for row in table.rows) or heading(table.rows[0][0]) in id_headings:
             raise InputError(f"{path} needs the header 'id,{headings[0]}'.")
@@ -83,9 +95,16 @@ def read_pairs(path: Path, id_headings: Sequence[str], headings: Sequence[str]) 
         name = row[column["id"]]
         if not name:
             raise body.error(row, "the ID is missing")
-        if lines.setdefault(name, row.line) != row.line:
-            raise body.error(row, f"{name} is on line {lines[name]} already")
-    return body, list(lines), column["value"]
+        if (line := lines.setdefault(as_seen(name), row.line)) != row.line:
+            raise body.error(row, f"{name} is on line {line} already")
+    names = [row[column["id"]] for row in body.rows]
+    return _spelt_alike(body, column["value"]), names, column["value"]
+
+
+def _spelt_alike(table: Table, column: int) -> Table:
+    spelling = first_spellings(table.path, (row[column] for row in table.rows))
+    rows = (Row(row.line, (*row.cells[:column], spelling[row[column]], *row.cells[column + 1 :])) for row in table.rows)
+    return replace(table, rows=tuple(rows))
 
 
 def read_values(path: Path, id_headings: Sequence[str], headings: Sequence[str]) -> dict[str, float]:

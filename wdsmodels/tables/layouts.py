@@ -15,6 +15,7 @@ from wdsmodels.tables.timestamps import has_date_and_clock, is_time, qualifies_a
 from wdsmodels.tables.vocabulary import HANDLING, TIME_UNITS, TIME_WORDS, is_gap, plain, unit_named, words_of
 
 _KEY_HEADINGS = (*ID_HEADINGS, "logger", "loggerid", "tag", "tagname", "location", "siteid", "station", "device")
+_NO_YEARS = ("1899", "1900")  # Excel's date for a time of day, and for one past midnight
 _CALENDAR = (
     "year jahr annee ano",
     "month monat mois mes",
@@ -243,7 +244,7 @@ def _time_columns(
     dated = [
         column
         for column in stamped
-        if any(date for date, _ in parts[column]) and not cells[column][0].startswith(("1899", "1900"))
+        if any(has_date_and_clock(cell)[0] for cell in cells[column] if is_time(cell) and cell[:4] not in _NO_YEARS)
     ]
     clocks = [column for column in stamped if column not in dated]
     whole = [

@@ -1,13 +1,15 @@
 """The table that says where each of a utility's loggers is."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from wdsmodels.errors import InputError
 from wdsmodels.tables.cells import BRACKETS, Row, Table, heading, read_table, rows_of
+from wdsmodels.tables.lengths import METRES, length_unit_named, with_length_units
 from wdsmodels.tables.sensor_names import Logger, SensorNames
+from wdsmodels.tables.spellings import as_seen
 from wdsmodels.tables.vocabulary import unit_named
 from wdsmodels.tables.workbooks import cell_text
 
@@ -27,12 +29,11 @@ _NAME += ("serial", "serialnumber", "device", "deviceid")
 _TARGET = ("node", "nodeid", "junction", "junctionid", "modelid", "element", "target", "id", "tank")
 _LINK = ("link", "linkid", "pipe", "pipeid", "pump")
 _UNIT = ("unit", "units")
-_ELEVATION = ("elevation", "elev", "elevationm", "elevationft", "z", "height", "altitude")
-_OFFSET = ("offset", "offsetm", "offsetft")
+_ELEVATION = with_length_units("elevation", "elev", "height", "altitude") | {"z": None}
+_OFFSET = with_length_units("offset")
 _SHOWS = ("shows",)
 _NO_IDS = (*_ELEVATION, *_OFFSET, *_SHOWS)  # of the loggers' own places
 _NOTHING = ("none", "no", "nothing", "-")
-_FOOT = 0.3048
 
 
 def read_loggers(source: Any, names: SensorNames, length_unit: float) -> tuple[dict[str, Logger], list[str]]:
@@ -40,7 +41,7 @@ def read_loggers(source: Any, names: SensorNames, length_unit: float) -> tuple[d
 
     Lengths are in `length_unit` metres, unless their heading has a unit.
     """
-    table = table_of(source, "the loggers")
+    table = table_of(source, "the loggers", {"id": (*_TARGET, *_LINK)})
     header, body, name, targets = _columns(table, names)
     headings = [heading(cell) for cell in header.cells]
     unit, elevation, offset, shows = (
@@ -50,10 +51,12 @@ def read_loggers(source: Any, names: SensorNames, length_unit: float) -> tuple[d
     elevations = _metres(table, header, body, elevation, "elevation", length_unit)
     offsets = _metres(table, header, body, offset, "offset", length_unit)
     loggers: dict[str, Logger] = {}
+    looks: set[str] = set()
     for row in body:
         target = next((prefix + row[column] for column, prefix in targets.items() if row[column]), "")
-        if not row[name] or row[name] in loggers:
+        if not row[name] or as_seen(row[name]) in looks:
             raise table.error(row, f"{row[name]} is there already" if row[name] else "the logger's name is missing")
+        looks.add(as_seen(row[name]))
         if target and not names.of_model(target).is_named:
             raise table.error(row, f"the model has no node or link '{target}'")
         own = None if unit is None or not row[unit] else unit_named(row[unit])
@@ -78,18 +81,25 @@ def _metres(
     """By line."""
     if column is None:
         return {}
-    stated = [header[column], *BRACKETS.findall(header[column])][-1].lower().strip()
-    scale = _FOOT if stated.endswith(("ft", "feet")) else 1.0 if stated.endswith("m") else length_unit
-    if unit_named(stated) not in (None, "m", "ft"):
-        raise table.error(header, f"give the {noun} in m or ft")
+    stated = ["", *BRACKETS.findall(header[column])][-1].strip()
+    unit = (_ELEVATION | _OFFSET)[heading(header[column])] or _before_datum(stated)
+    if stated and unit is None:
+        raise table.error(header, f"give the {noun} in m or ft, not in '{stated}'")
+    scale = METRES[unit] if unit else length_unit
     given = Table(table.path, tuple(row for row in body if row[column]), table.delimiter)
     return {row.line: each * scale for row, each in zip(given.rows, given.numbers(column, noun), strict=True)}
 
 
-def table_of(source: Any, noun: str) -> Table:
+def _before_datum(stated: str) -> str | None:
+    """The unit of length, also of `m AOD` or `ft above sea level`."""
+    words = (unit_named(stated) or stated).removeprefix("head-")
+    return length_unit_named(words) or length_unit_named(words.partition(" ")[0])
+
+
+def table_of(source: Any, noun: str, required: Mapping[str, Collection[str]]) -> Table:
     """Of a file, a DataFrame or a mapping. Messages call the last two by the `noun`."""
     if isinstance(source, str | os.PathLike):
-        return read_table(Path(source))
+        return read_table(Path(source), required)
     if hasattr(source, "columns"):
         frame = source if source.index.dtype.kind == "i" and source.index.name is None else source.reset_index()
         rows = [list(frame.columns), *frame.astype(object).where(frame.notna(), None).values.tolist()]

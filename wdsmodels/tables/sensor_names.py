@@ -2,13 +2,13 @@
 
 import contextlib
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from wdsmodels.tables import vocabulary
 from wdsmodels.tables.cells import BRACKETS
+from wdsmodels.tables.spellings import as_seen
 from wdsmodels.tables.vocabulary import FLOW_UNIT_NAMES, QUANTITIES, unit_named, words_of
 
 # The code pages in which two files can hold one ID and still not agree on it.
@@ -233,4 +233,4 @@ def _misreadings(name: str, guessed: str | None) -> Iterator[str]:
 
 
 def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
+    return as_seen(name).casefold()

@@ -64,11 +64,14 @@ def _read_log(sheet: Sheet, layout: SheetLayout, names: SensorNames, settings: T
 
     chosen = []
     for key, rows in groups:
-        for column in numeric:
-            channel = _channel(key, layout, column, numbers[column])
-            if channel.sensor is not None:
+        channels = {column: _channel(key, layout, column, numbers[column]) for column in numeric}
+        headed = {each.sensor for each in channels.values() if each.clarity}
+        for column, channel in channels.items():
+            # A column such as `dma_id` may hold anything, and so is not read as numbers.
+            is_metadata = key is not None and not channel.clarity and channel.sensor in headed
+            if channel.sensor is not None and not is_metadata:
                 chosen.append((channel, column, rows))
-            elif not np.isnan(numbers[column].values[rows]).all() and (channel.name or column):
+            elif _holds_anything(numbers[column], rows, is_metadata) and (channel.name or column):
                 log.left_out.append(replace(channel, name=channel.name or f"column {column + 1}"))
     if not chosen:
         return log
@@ -91,6 +94,10 @@ def _read_log(sheet: Sheet, layout: SheetLayout, names: SensorNames, settings: T
 
 
 Rows = Ints | slice
+
+
+def _holds_anything(numbers: Numbers, rows: Rows, words_count: bool) -> bool:
+    return not np.isnan(numbers.values[rows]).all() or (words_count and bool(numbers.unread))
 
 
 def _without_remarks(
@@ -221,7 +228,7 @@ def _groups(
         for column, (_, texts) in worded.items()
         if not layout.channels[column].is_flag and 0 < len(texts) < 100 and any(map(says_what_is_measured, texts))
     ]
-    columns = [texts_of(cells[layout.key]), *(worded[column] for column in describing)]
+    columns = [_named_once(*texts_of(cells[layout.key])), *(worded[column] for column in describing)]
     combined = columns[0][0]
     for codes, texts in columns[1:]:
         combined = pd.factorize(combined.astype(np.int64) * len(texts) + codes)[0]
@@ -234,6 +241,14 @@ def _groups(
         elif len(filled := [row for row in rows[:1000] if cells.iloc[row].astype(str).str.contains(r"\d").any()]):
             raise sheet.error(cells.index[filled[0]], "the sensor is missing")
     return groups, describing
+
+
+def _named_once(codes: Ints, names: list[str]) -> tuple[Ints, list[str]]:
+    """Where no sensor is named twice, as with merged cells, a blank stands for the sensor above it."""
+    is_named = np.array([bool(name) for name in names])[codes]
+    if is_named.all() or np.bincount(codes[is_named]).max(initial=0) > 1 or is_named.mean() > 0.5:
+        return codes, names
+    return codes[np.maximum.accumulate(np.where(is_named, np.arange(len(codes)), 0))], names
 
 
 def _channel(key: Channel | None, layout: SheetLayout, column: int, numbers: Numbers) -> Channel:

@@ -18,6 +18,7 @@ from wdsmodels.arrays import Floats, Ints
 from wdsmodels.errors import InputError
 from wdsmodels.messages import Message
 from wdsmodels.tables.cells import Row, bare_number, decimal_mark, delimited, rows_of, text_lines, to_number, trimmed
+from wdsmodels.tables.epanet_calibration import HEADINGS, calibration_rows
 from wdsmodels.tables.text import decode, read_bytes
 from wdsmodels.tables.vocabulary import is_gap, unit_named
 from wdsmodels.tables.workbooks import cell_text, is_workbook, read_workbook
@@ -57,7 +58,7 @@ def sheets_of(source: Any) -> Iterator[Sheet]:
         )
     data = read_bytes(path := Path(source), _MEMORY_A_BYTE)
     if not is_workbook(data):
-        sheet = _of_text(path, data)
+        sheet = _of_epanet(path, data) or _of_text(path, data)
         del data
         yield sheet
         return
@@ -86,6 +87,16 @@ def _of_cells(name: str, titles: tuple[str, ...], headings: list[list[Any]], cel
     first = [*headings, *cells.head(HEAD_LINES).astype(object).where(lambda each: each.notna(), None).values.tolist()]
     head = rows_of((line, list(map(cell_text, row))) for line, row in enumerate(first, start=1))
     return Sheet(name, titles, head, None, lambda line, *_: cells.loc[line:].copy())
+
+
+def _of_epanet(path: Path, data: bytes) -> Sheet | None:
+    """If it is a calibration file. Its start is tried first, so that no other file is decoded whole."""
+    start = decode(data[: data.rfind(b"\n", 0, _HEAD_BYTES) + 1])[0] if len(data) > _HEAD_BYTES else None
+    if (start and not calibration_rows(start)) or not (rows := calibration_rows(decode(data)[0])):
+        return None
+    cells = pd.DataFrame(list(rows.values()), index=list(rows), dtype=object)
+    head = (Row(0, HEADINGS), *rows_of(islice(rows.items(), HEAD_LINES)))
+    return Sheet(str(path), (path.stem,), head, "\t", lambda line, *_: cells.loc[line:].copy())
 
 
 def _of_text(path: Path, data: bytes) -> Sheet:

@@ -10,6 +10,7 @@ import pandas as pd
 from wdsmodels.arrays import Ints
 from wdsmodels.tables.sheets import texts_of
 from wdsmodels.tables.timestamps import DAY
+from wdsmodels.tables.workbooks import with_late_hours
 
 
 def joined_stamps(cells: pd.DataFrame, time: Sequence[int], suffixes: Sequence[int]) -> tuple[Ints, list[str]]:
@@ -34,7 +35,7 @@ def _date_and_clock(cells: pd.DataFrame, time: Sequence[int]) -> tuple[Ints, lis
     """A date that is left blank is that of the row above."""
     columns = [texts_of(cells[column]) for column in time]
     if len(columns) == 1:
-        return columns[0]
+        return columns[0][0], with_late_hours(columns[0][1])
     codes, texts = columns[0]
     is_filled = np.array([bool(text) for text in texts])[codes]
     columns[0] = codes[np.maximum.accumulate(np.where(is_filled, np.arange(len(codes)), 0))], texts
@@ -45,8 +46,19 @@ def _date_and_clock(cells: pd.DataFrame, time: Sequence[int]) -> tuple[Ints, lis
         return combined, parts[0]
     days = {text: _day_text(text) for text in set(parts[0])}
     clocks = [f"{hour}:{minute:0>2}" for hour, minute in zip(*parts[1:], strict=True)] if len(parts) == 3 else parts[1]
+    clocks = _with_midnights(parts[0], clocks)
     clock = dict(_clock_texts(set(clocks)))
     return combined, [f"{days[day]} {clock[each]}" if each else "" for day, each in zip(parts[0], clocks, strict=True)]
+
+
+def _with_midnights(days: list[str], clocks: list[str]) -> list[str]:
+    """Excel gives 24:00 as a date. It ends the day of the evening above it, or starts the day that is new beside it."""
+    mended = list(clocks)
+    for row, clock in enumerate(clocks):
+        if re.fullmatch(r"1900-01-01( 00:00:00)?", clock):
+            ends_the_day = row > 0 and days[row - 1] == days[row] and re.match(r"1[2-9]:|2[0-3]:", clocks[row - 1])
+            mended[row] = "24:00" if ends_the_day else "00:00"
+    return mended
 
 
 def _day_text(text: str) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from enum import Enum
 from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -13,7 +14,7 @@ import pandas as pd
 from wdsmodels.arrays import Floats, Ints
 from wdsmodels.errors import InputError, unknown
 from wdsmodels.messages import Message
-from wdsmodels.tables.dates import DAY_OR_MONTH, ORDERS, ZONE_OFFSETS, DateError, day_of, days_of
+from wdsmodels.tables.dates import DAY_OR_MONTH, NAMESAKES, ORDERS, ZONE_OFFSETS, DateError, day_of, days_of
 from wdsmodels.tables.vocabulary import TIME_UNITS, TIME_WORDS, words_of
 
 DAY = 86400
@@ -28,6 +29,7 @@ _OTHER_CLOCK = re.compile(
 )
 _SAS_DATE = re.compile(r"^(\d\d[A-Za-z]{3}\d{2,4}):")
 _HOUR_ALONE = re.compile(r"(?:(?<=\s)|^)(\d\d?)(?=\s*[ap]m$)", re.IGNORECASE)
+_HOUR_AFTER_DATE = re.compile(r"^(\d{1,4}([-/.])\w{1,9}\2\d{1,4},?[ T_]+\d\d?)(?: ?h)?(?=Z?$| [A-Z]{3})")
 _HALF_DAY = re.compile(r"(?<![a-z])([ap])\.?\s?m\b\.?|(上午|午前|오전)|(下午|午後|오후)", re.IGNORECASE)
 _OFFSET = re.compile(r"(?:UTC|GMT|^|(?<=\s))\s*([-+−])(\d\d?):?(\d\d)?(?!\d)")
 _ZONE_NAME = re.compile(r"\b([A-Z][a-z]+/[A-Za-z_/]+|Z|UTC|[A-Z]{1,3}[TZK])\b")
@@ -157,6 +159,7 @@ def _split(text: str) -> tuple[str, str, str]:
     if ":" not in text:
         text = _OTHER_CLOCK.sub(lambda parts: f"{parts[1]}:{parts[2]}:{parts[3] or '00'}", text)
         text = text if ":" in text else _HOUR_ALONE.sub(r"\1:00", text)
+        text = _HOUR_AFTER_DATE.sub(r"\1:00", text)
     clock = _CLOCK.search(text)
     return (text[: clock.start()], clock[0], text[clock.end() :]) if clock else (text, "", "")
 
@@ -231,7 +234,9 @@ def _on_local_clock(
             raise blame(first_other, Message("is in another zone. Give {--timezone}"))
         return Times(seconds, Axis.DATED, f"local time, as written ({', '.join(named)})")
     converted = seconds.copy()
-    for zone, offset in zip(named, offsets, strict=True):
+    own = _own_offsets(local, int(seconds[0]))
+    for zone, usual in zip(named, offsets, strict=True):
+        offset = None if usual is None else own.get(zone, usual)
         rows = np.array([each == zone for each in zones])[zone_of]
         if offset is None and ("/" not in zone or zone == local):
             continue  # an abbreviation of several zones is taken for the local one
@@ -243,6 +248,16 @@ def _on_local_clock(
         else:
             converted[rows] = moments.tz_convert(_zone(local)).tz_localize(None).as_unit("s").asi8
     return Times(converted, Axis.DATED, f"{local}, converted from {', '.join(named)}", as_written=False)
+
+
+def _own_offsets(local: str, seconds: int) -> dict[str, int]:
+    """What abbreviations mean in the user's own zone, in the year from then: PST is Manila's too."""
+    if _offset_in(local) is not None:
+        return {}
+    zone, first = _zone(local), datetime(1970, 1, 1) + timedelta(seconds=seconds)
+    seasons = [first + timedelta(days=days) for days in (270, 180, 90, 0)]
+    ahead = {zone.tzname(each) or "": int((zone.utcoffset(each) or timedelta()).total_seconds()) for each in seasons}
+    return ahead | {name: min(ahead.values()) for name, places in NAMESAKES.items() if local.startswith(places)}
 
 
 def _offset_in(zone: str) -> int | None:

@@ -3,12 +3,15 @@
 import io
 import re
 import zipfile
-from datetime import timedelta
+from collections.abc import Sequence
+from datetime import date, timedelta
 from pathlib import Path
 
 from wdsmodels.errors import InputError
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
+_FIRST_DAYS = re.compile(r"(1900-(?:01-[0-2]\d|01-3[01]|02-[01]\d))(?<!-00)(?:[ T](\d\d)(:\d\d.*))?")
+_CLOCK = re.compile(r"\d\d?:\d\d.*")
 _LARGEST_EMPTY_AREA = 2e7  # cells: the reader holds a sheet's whole rectangle, at 32 bytes each
 
 
@@ -60,3 +63,15 @@ def cell_text(value: object) -> str:
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     return str(value)
+
+
+def with_late_hours(texts: Sequence[str]) -> list[str]:
+    """In a column of times, Excel gives 24:00 and later as dates in 1900. Here they are hours again."""
+    if not any(_FIRST_DAYS.fullmatch(text) for text in texts) or not any(_CLOCK.fullmatch(text) for text in texts):
+        return list(texts)
+    return [_in_hours(late) if (late := _FIRST_DAYS.fullmatch(text)) else text for text in texts]
+
+
+def _in_hours(late: re.Match[str]) -> str:
+    days = (date.fromisoformat(late[1]) - date(1899, 12, 31)).days
+    return f"{24 * days + int(late[2] or 0)}{late[3] or ':00:00'}"

@@ -51,7 +51,7 @@ class LoggedWork(NamedTuple):
 
 def read_work(source: Any, network: Network, settings: ReadingSettings) -> tuple[list[LoggedWork], list[str]]:
     """From a file or a DataFrame, with a warning of the columns that are not used."""
-    whole = table_of(source, "the log")
+    whole = table_of(source, "the log", _REQUIRED)
     if not (found := whole.under_header(_REQUIRED, _OPTIONAL)):
         raise InputError(f"{whole.path} needs the header 'id,start,end,what'.")
     table, columns = found
