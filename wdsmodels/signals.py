@@ -1,6 +1,7 @@
 """Who answers Ctrl-C."""
 
 import signal
+import sys
 import threading
 import time
 import traceback
@@ -9,8 +10,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from types import FrameType
+from typing import Any
 
-_LONGEST_IMPORT = 3.0  # seconds that Ctrl-C waits for one, since a user's module may never end
+_LONGEST_IMPORT = 5.0  # seconds that Ctrl-C waits for one, since a user's module may never end
 _SECONDS_BETWEEN_LOOKS = 0.02
 
 
@@ -55,12 +57,24 @@ def let_imports_finish() -> None:
         deadline = deadline or time.monotonic() + _LONGEST_IMPORT
         if not _is_importing(frame) or time.monotonic() > deadline:
             raise KeyboardInterrupt
-        again = threading.Timer(_SECONDS_BETWEEN_LOOKS, interrupt_main)
-        again.daemon = True
-        again.start()
+        _interrupt_soon()
+
+    def repeat_if_lost(unraisable: Any) -> None:
+        """In a finaliser, Python would print the interrupt and carry on."""
+        if isinstance(unraisable.exc_value, KeyboardInterrupt):
+            _interrupt_soon()
+        else:
+            sys.__unraisablehook__(unraisable)
 
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # a job in the background ignores it
         signal.signal(signal.SIGINT, interrupt_between_imports)
+        sys.unraisablehook = repeat_if_lost
+
+
+def _interrupt_soon() -> None:
+    timer = threading.Timer(_SECONDS_BETWEEN_LOOKS, interrupt_main)
+    timer.daemon = True
+    timer.start()
 
 
 def _is_importing(frame: FrameType | None) -> bool:

@@ -1,14 +1,13 @@
 import json
 import os
 import re
-import shutil
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from browser import needs_chromium, on_screen, opened, picture
+from playwright.sync_api import expect
 from support import LOOP
 
 import wdsmodels
@@ -19,44 +18,11 @@ from wdsmodels.drawing.page import page as as_html
 from wdsmodels.drawing.plan import MapPlan
 from wdsmodels.drawing.units import SI
 
-pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="no chromium on the PATH")
+pytestmark = needs_chromium
 
 MARKUP = "</script><img/src=x>$x_{$"
 PLACES = "[COORDINATES]\nR -400 0\nA 0 0\nB 400 300\nC 480 -360\nD 700 -60\n"
 TOWN = (LOOP + PLACES).replace(" D ", f" {MARKUP} ").replace("\nD ", f"\n{MARKUP} ")
-
-
-@contextmanager
-def opened(width=1300):
-    """Offline; and it must raise no error, ask for nothing, and take no ID for markup."""
-    with sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        page, faults = browser.new_page(offline=True, viewport={"width": width, "height": 900}), []
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url))
-        page.goto(Path("out/results.html").absolute().as_uri())
-        yield page
-        assert_tab_leaves_every_control(page)
-        assert (faults, page.locator("img:not([alt]), b").count()) == ([], 0)
-
-
-def picture(page):
-    return page.evaluate("draw(), canvas.toDataURL()")
-
-
-def on_screen(page, node):
-    box = page.locator("#map").bounding_box()
-    x, y = page.evaluate(
-        "id => placeOf(nodes.ids.indexOf(id)).map((at, up) => (up ? view.y - at : at - view.x) * view.zoom)", node
-    )
-    return box["x"] + box["width"] / 2 + x, box["y"] + box["height"] / 2 + y
-
-
-def assert_tab_leaves_every_control(page):
-    swallowing = """[...document.querySelectorAll("input, select, button, [tabindex]")].filter(
-        (each) => !each.dispatchEvent(new KeyboardEvent("keydown", { key: "Tab", cancelable: true }))
-    ).map((each) => each.id || each.tagName)"""
-    assert page.evaluate(swallowing) == []
 
 
 def test_a_plan(cli):

@@ -145,4 +145,4 @@ def test_no_layout_of_an_earlier_run_is_left_and_none_that_is_an_input_is_lost(c
     assert len(list(Path("out").glob("results-layout-*"))) == 3
     assert "is an input" in cli("evaluate --instance net1 --sensors out/field-sheet.csv --out out").err
     assert cli("scaling --instance net1 --snapshot --out out").status == 0
-    assert [*Path("out").glob("results-layout-*"), *Path("out").glob("field*")] == []
+    assert [len(list(Path(folder).glob("results-layout-*"))) for folder in ("out", "out/kept-1")] == [0, 3]

@@ -50,7 +50,7 @@ def test_every_problem_opens_with_its_own_finding(name):
 def test_the_problems_are_listed_with_their_purposes(cli):
     assert PROBLEMS["localisation"].purpose in words(cli("solve --help"))
     assert PROBLEMS["calibration"].purpose in cli("solve --instance net1 --problem best").err
-    assert words(cli("solve --instance net1 --problem leaks -k 2")).startswith("localisation: With 2 sensors, a leak")
+    assert "localisation: With 2 sensors, a leak" in words(cli("solve --instance net1 --problem leaks -k 2"))
 
 
 def test_head_is_told_from_distance_and_json_stays_si(cli):

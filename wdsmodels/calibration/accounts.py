@@ -202,7 +202,9 @@ def _series(data: FieldData, outcome: Calibrated) -> ComparedRows:
     stamps = [data.observed.readings.stamp(row) for row in rows.tolist()]
     modelled = outcome.before.modelled[rows], outcome.after.modelled[rows] + outcome.fit.offsets
     hours = data.observed.seconds[rows] / 3600
-    return ComparedRows(stamps, hours, data.sensors.names, data.values[rows], *modelled, data.sensors.is_flow)
+    return ComparedRows(
+        stamps, hours, data.sensors.names, data.values[rows], *modelled, data.sensors.is_flow, outcome.fit.offsets
+    )
 
 
 def _about_readings(outcome: Calibrated) -> Iterator[Notice]:

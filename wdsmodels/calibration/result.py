@@ -25,6 +25,7 @@ class ComparedRows:
     before: Floats
     after: Floats  # with each logger's offset added
     is_flow: Mask  # of each sensor
+    offsets: Floats  # of each sensor, as fitted
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -24,6 +24,7 @@ from wdsmodels.cli import (
     verify,
 )
 from wdsmodels.cli.command import Command
+from wdsmodels.cli.saying import say
 from wdsmodels.cli.startup import OWN_PROCESS
 from wdsmodels.errors import InputError, SolverError
 
@@ -90,7 +91,5 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _fail(message: str, status: int) -> None:
-    from wdsmodels.cli.output import say
-
     say(f"error: {message}")
     sys.exit(status)

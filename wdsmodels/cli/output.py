@@ -8,18 +8,18 @@ from collections.abc import Callable
 from pathlib import Path
 
 from wdsmodels.cli.flags import OutputFlags, given_paths
+from wdsmodels.cli.running import running_command
+from wdsmodels.cli.saying import say
 from wdsmodels.errors import InputError, SolverError
-from wdsmodels.messages import Notice, printable
-from wdsmodels.methods.certificate_files import CERTIFICATE_FILES
+from wdsmodels.messages import Notice, some
 from wdsmodels.network.model import Network, require_hydraulics
-from wdsmodels.reporting.report import FIELD_SHEET, LAYOUT_FILES, PAPER_FILES, TABLES, Report
+from wdsmodels.reporting.files import excel_copies
+from wdsmodels.reporting.forecasts import add_forecasts
+from wdsmodels.reporting.out_folder import store_run
+from wdsmodels.reporting.report import FIELD_SHEET, Report
 from wdsmodels.reporting.terminal import console
+from wdsmodels.tables.remarks import remarks_so_far
 from wdsmodels.tables.writing import check_folder
-
-
-def say(message: str) -> None:
-    with contextlib.suppress(OSError, ValueError):  # stderr may be closed, as Pyomo's stand-in for it is after a solve
-        print(printable(message), file=sys.stderr, flush=True)
 
 
 def check_output(output: OutputFlags, network: Network | None) -> None:
@@ -48,15 +48,9 @@ def stays_si(units: str, subject: str) -> list[str]:
 
 
 def file_names(tag_inp: bool) -> list[str]:
-    """Every one that `--out` may write or remove."""
-    endings = (".json", ".csv", ".html", ".png", ".geojson", "-sensors.geojson", *(f"-{name}.csv" for name in TABLES))
-    return [
-        FIELD_SHEET,
-        LAYOUT_FILES,
-        CERTIFICATE_FILES,
-        *PAPER_FILES,
-        *(f"results{ending}" for ending in (*endings, *[".inp"] * tag_inp)),
-    ]
+    """Those that any command's `--out` may write. An input under another name is kept too, but only at the end."""
+    endings = (".json", ".csv", ".html", ".png", ".geojson", "-sensors.csv", "-sensors.geojson", *[".inp"] * tag_inp)
+    return [FIELD_SHEET, *(f"results{ending}" for ending in endings)]
 
 
 def deliver(
@@ -68,25 +62,41 @@ def deliver(
 
     `busy` shows a stage for as long as it takes.
     """
+    report.warnings += remarks_so_far()
+    written: list[str] = []
     try:
+        if running_command.get() == "solve":
+            add_forecasts(report, busy)
         if output.out:
-            from wdsmodels.reporting.impact_views import add_impacts  # matplotlib takes long to load
-            from wdsmodels.reporting.map_files import write_maps, write_page_without_map
-
-            private = {path: Path(path).name for path in given_paths.get() if Path(path).parent.name}
             with busy("writing the files"):
-                add_impacts(report)
-                report.write_tables(output.out)
-                if report.network:
-                    write_maps(output.out, report.network, report, output.crs, output.tag_inp, private)
-                else:
-                    write_page_without_map(output.out, report, private)
+                written = _write(report, output.out, output)
     finally:
         _print(report, output.as_json)
     if output.out:
-        sheet = f", and take {FIELD_SHEET} to the field" * (output.out / FIELD_SHEET).exists()
+        sheet = f", and take {FIELD_SHEET} to the field" * (FIELD_SHEET in written)
         shown = "map" if report.network else "charts"
         say(f"\nWrote the results to {output.out}. Open {output.out / 'results.html'} for the {shown}{sheet}.")
+        if copies := [name for name in written if name.startswith("excel-")]:
+            say(f"Excel reads every letter, such as m³, only in the copy made for it: {some(copies, 3)}.")
+
+
+def _write(report: Report, folder: Path, output: OutputFlags) -> list[str]:
+    """Gives the names of the files."""
+    from wdsmodels.reporting.impact_views import add_impacts  # matplotlib takes long to load
+    from wdsmodels.reporting.map_files import files_without_map, map_files
+
+    given = given_paths.get()
+    private = {path: Path(path).name for path in given if Path(path).parent.name}
+    add_impacts(report)
+    if report.network:
+        files = map_files(report.network, report, output.crs, output.tag_inp, private)
+    else:
+        files = files_without_map(report, private)
+    files |= report.table_files()
+    files |= excel_copies(files)
+    inputs = [Path(path) for path in given if Path(path).is_file()]
+    report.warnings += store_run(folder, files, running_command.get(), inputs)
+    return list(files)
 
 
 def _print(report: Report, as_json: bool) -> None:

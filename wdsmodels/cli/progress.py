@@ -9,7 +9,7 @@ from numba.core import event
 from rich.live import Live
 from rich.text import Text
 
-from wdsmodels.cli.output import say
+from wdsmodels.cli.saying import say
 from wdsmodels.drawing.units import SI
 from wdsmodels.methods.result import format_gap
 from wdsmodels.problems.search import Search

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -12,12 +12,17 @@ from matplotlib.figure import Figure
 
 from wdsmodels.messages import printable
 
+PICTURE_ONLY = "picture only"  # the `gid` of a line that the page leaves out
+
 
 class Chart(NamedTuple):
     words: str  # for those who cannot see it
     draw: Callable[[Axes], None]
     in_picture: bool = True  # whether the PNG has it, beside the maps
     on_page: bool = True
+    places: Mapping[str, float] | None = None  # along the x-axis, of the maps that it follows, by their keys
+    node: int | None = None  # that it is about. The page shows one such chart at a time, for what is chosen
+    link: int | None = None
 
     def figure(self) -> Figure:
         figure = new_figure(6.0, 3.8)
@@ -69,11 +74,4 @@ def pdf(figure: Figure) -> bytes:
     data = io.BytesIO()
     with quiet_about_glyphs(), rc_context({"pdf.fonttype": 42}):  # journals refuse the default, Type 3
         figure.savefig(data, format="pdf", metadata={"Creator": None, "Producer": None, "CreationDate": None})
-    return data.getvalue()
-
-
-def svg(figure: Figure) -> bytes:
-    data = io.BytesIO()
-    with quiet_about_glyphs(), rc_context({"svg.hashsalt": "wdsmodels"}):  # so that a run repeats
-        figure.savefig(data, format="svg", metadata={"Creator": None, "Date": None})
     return data.getvalue()

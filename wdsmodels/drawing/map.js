@@ -1,11 +1,9 @@
-"use strict";
-// Paints a layer on a canvas. Users' text reaches the page only through textContent and fillText.
-const element = (id) => document.getElementById(id);
-const data = JSON.parse(element("data").textContent);
+// Paints a layer on a canvas.
 const { nodes, links } = data;
-const { GREY, INK, HALO } = data.colours;
 const FONT = "12px system-ui, sans-serif";
 const MOST_LABELS = 60;
+const MOST_PIPE_LABELS = 150;
+const SHORTEST_LABELLED = { screen: 26, paper: 10 }; // pixels of a pipe. Paper cannot be zoomed
 const WHOLE = [0, 0, ...data.size];
 
 const placeOf = (node) => [nodes.places[2 * node], nodes.places[2 * node + 1]];
@@ -14,8 +12,6 @@ const paths = links.ids.map((_, link) => [
   ...(data.vertices[link] ?? []),
   ...placeOf(links.ends[2 * link + 1]),
 ]);
-const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-const rounded = (value, digits = 3) => value.toLocaleString("en", { maximumSignificantDigits: digits });
 
 function middleOf(link) {
   const [path, at] = [paths[link], 2 * Math.floor((paths[link].length / 2 - 1) / 2)];
@@ -78,7 +74,7 @@ function blank(canvas, width, height, density) {
 }
 
 // `chosen` has a node or a link, and perhaps stand-ins. Gives the boxes of the labels.
-function paint(pen, width, height, layer, view, { chosen = {}, small = false } = {}) {
+function paint(pen, width, height, layer, view, { chosen = {}, small = false, medium = "screen" } = {}) {
   const { zoom } = view;
   const [left, top] = [width / 2 - view.x * zoom, height / 2 + view.y * zoom];
   const at = (x, y) => [left + x * zoom, top - y * zoom];
@@ -143,9 +139,25 @@ function paint(pen, width, height, layer, view, { chosen = {}, small = false } =
   names.push(...layer.named.map(([name, x, y]) => ({ name, place: at(x, y), reach: 16, rim: 0, framed: true })));
   const inked = marks.reduce((area, { name }) => area + 16 * (7 * name.length + 6), 0);
   if (marks.length <= MOST_LABELS && inked < 0.2 * width * height) names.push(...marks.filter(({ name }) => name !== names[0]?.name));
+  names.push(...pipeNames(layer, chosen, at, isSeen, SHORTEST_LABELLED[medium]));
   taken.push(scaleBar(pen, width, height, zoom));
   if (zoom > 2.5 * viewOf(WHOLE, width, height).zoom) taken.push(locator(pen, width, height, view));
   return label(pen, width, height, names.filter(({ place }) => isSeen(place)), taken);
+}
+
+// The IDs of the pipes in the table, in its order, once they are drawn long enough to tell apart.
+function pipeNames(layer, chosen, at, isSeen, shortest) {
+  const listed = layer.table.rows.filter(([, node, link]) => node == null && link != null).map(([, , link]) => link);
+  const hasName = new Set(layer.named.map(([, , , link]) => link));
+  const isLong = (link) => {
+    const [start, end] = [at(...paths[link]), at(...paths[link].slice(-2))];
+    return link === chosen.link || Math.hypot(start[0] - end[0], start[1] - end[1]) >= shortest;
+  };
+  const wanted = [...new Set([chosen.link, ...layer.area, ...listed])].filter((link) => link != null && !hasName.has(link));
+  return wanted
+    .filter((link) => isLong(link) && isSeen(at(...middleOf(link))))
+    .slice(0, MOST_PIPE_LABELS)
+    .map((link) => ({ name: links.ids[link], place: at(...middleOf(link)), reach: 2, rim: 0, framed: link === chosen.link, gaps: [1, 10] }));
 }
 
 // Each goes in the nearest place that covers no other and no mark. A box is its middle and its half sizes.
@@ -155,9 +167,9 @@ function label(pen, width, height, names, taken) {
     x >= w && y >= h && x <= width - w && y <= height - h &&
     taken.every((box) => Math.abs(x - box[0]) >= w + box[2] || Math.abs(y - box[1]) >= h + box[3]);
   const placed = [];
-  for (const { name, place: [x, y], reach = 6.5, rim = reach - 2, framed } of names) {
+  for (const { name, place: [x, y], reach = 6.5, rim = reach - 2, framed, gaps = [1, 10, 22, 36, 52] } of names) {
     const [w, h] = [pen.measureText(name).width / 2 + 3, 8];
-    const tried = [1, 10, 22, 36, 52].flatMap((more) =>
+    const tried = gaps.flatMap((more) =>
       directions.map(([right, down]) => [x + right * (w + reach + more), y + down * (h + reach + more), w, h]));
     const box = tried.find(isFree);
     if (!box) continue;

@@ -1,17 +1,11 @@
 // The map that is explored, the table beside it, the maps side by side, and the sheets that are printed.
 const canvas = element("map");
 const view = { x: 0, y: 0, zoom: 1 };
-const listeners = { layer: [], choice: [] };
 const size = () => [canvas.clientWidth, canvas.clientHeight];
 const wholeZoom = () => viewOf(WHOLE, ...size()).zoom;
 let layer, frame, labels, lastWholeZoom;
+let screenSize = size(); // of the map, which has none while it is printed
 let chosen = {};
-
-function make(tag, properties = {}, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
 
 function draw() {
   frame = null;
@@ -33,6 +27,7 @@ function resized() {
   if (!canvas.clientWidth) return;
   if (lastWholeZoom) view.zoom *= wholeZoom() / lastWholeZoom;
   lastWholeZoom = wholeZoom();
+  screenSize = size();
   redraw();
 }
 
@@ -40,6 +35,16 @@ function zoomAbout([x, y], factor) {
   factor = clamp(view.zoom * factor, wholeZoom() / 2, wholeZoom() * 2000) / view.zoom;
   Object.assign(view, { x: x + (view.x - x) / factor, y: y + (view.y - y) / factor, zoom: view.zoom * factor });
   redraw();
+}
+
+// The map and what it says of the choice, which on a phone may be a screen away from the row that was tapped.
+function reveal() {
+  element("stage").scrollIntoView({ block: "nearest" });
+}
+
+function openLayer(index) {
+  showLayer(index);
+  reveal();
 }
 
 // The table
@@ -63,11 +68,17 @@ function showTable() {
   const [rows, lines] = [rowsOf(layer), tableRows()];
   lines.forEach((line, index) => {
     line.tabIndex = index ? -1 : 0;
-    line.onclick = () => goTo(rows[index]);
+    const opened = layer.opens?.[index];
+    line.onclick = () => {
+      if (opened) return openLayer(opened);
+      goTo(rows[index]);
+      reveal();
+    };
     line.onkeydown = (event) => {
       const next = { ArrowDown: index + 1, ArrowUp: index - 1, Home: 0, End: lines.length - 1, Enter: index, " ": index }[event.key];
       if (!lines[next]) return;
       event.preventDefault();
+      if (opened && ["Enter", " "].includes(event.key)) return openLayer(opened);
       lines[next].focus();
       goTo(rows[next]);
     };
@@ -111,14 +122,22 @@ function goTo(thing) {
   Object.assign(view, { x, y, zoom: Math.max(Math.min(...size()) / 2 / reach, wholeZoom()) });
 }
 
+// The sheet is in the page, which may reach a crew with no other file.
+function showSheetLink() {
+  const link = Object.assign(element("field-sheet"), { hidden: !layer.sheet });
+  if (layer.sheet) link.href = layer.sheet;
+}
+
 function showLayer(index) {
   const before = layer;
   layer = data.layers[(element("layer").selectedIndex = index)];
   listeners.layer.forEach((listener) => listener(index));
   element("caption").textContent = layer.caption;
   element("legend").replaceChildren(...legendOf(layer));
+  showSheetLink();
   showTable();
   choose({});
+  history.replaceState({ layer: index }, ""); // for the way back from another page
   if (!before || before.closeUp || layer.closeUp) fit(layer.closeUp ?? WHOLE);
 }
 
@@ -181,19 +200,26 @@ canvas.onpointermove = (event) => {
   const apart = ([x, y], [right, down]) => Math.hypot(x - right, y - down);
   fingers.set(event.pointerId, to);
   travelled += apart(from, to);
-  if (other) return zoomAbout(under({ offsetX: other[0], offsetY: other[1] }), apart(to, other) / (apart(from, other) || 1));
-  view.x -= (to[0] - from[0]) / view.zoom;
-  view.y += (to[1] - from[1]) / view.zoom;
+  if (event.pointerType === "touch" && !other) return; // one finger scrolls the page
+  view.x -= (to[0] - from[0]) / fingers.size / view.zoom;
+  view.y += (to[1] - from[1]) / fingers.size / view.zoom;
+  const middle = other && under({ offsetX: (to[0] + other[0]) / 2, offsetY: (to[1] + other[1]) / 2 });
+  if (middle) zoomAbout(middle, apart(to, other) / (apart(from, other) || 1));
   redraw();
 };
 canvas.onpointerup = (event) => {
-  if (fingers.delete(event.pointerId) && travelled < 5) choose(thingAt(under(event), event.pointerType === "touch" ? 16 : 7));
+  if (!fingers.delete(event.pointerId) || travelled >= 5) return;
+  choose(thingAt(under(event), event.pointerType === "touch" ? 16 : 7));
+  if (element("chosen").textContent) reveal();
 };
+canvas.addEventListener("touchmove", (event) => event.touches.length > 1 && event.preventDefault(), { passive: false });
 canvas.onpointercancel = ({ pointerId }) => fingers.delete(pointerId);
 canvas.onpointerleave = () => hover(null);
 canvas.addEventListener("wheel", (event) => {
   event.preventDefault();
-  zoomAbout(under(event), event.deltaY < 0 ? 1.25 : 0.8);
+  // A trackpad sends many small steps for one notch of a wheel, and smaller ones still, with Ctrl, for a pinch.
+  const notches = event.deltaY / (event.ctrlKey ? 25 : [100, 3, 1][event.deltaMode]);
+  zoomAbout(under(event), 1.25 ** -clamp(notches, -1, 1));
 }, { passive: false });
 canvas.onkeydown = (event) => {
   const step = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] }[event.key];
@@ -206,19 +232,34 @@ canvas.onkeydown = (event) => {
   redraw();
 };
 
-// A node and a link may share an ID. Enter goes from the one to the other.
-function find(again) {
-  const wanted = element("find").value.trim();
+// The search. An ID that is not there leaves the map as it was, whatever IDs its first letters were.
+let viewBeforeSearch;
+
+function matches(wanted) {
   const indexIn = ({ ids }) => (ids.includes(wanted) ? ids.indexOf(wanted) : ids.findIndex((id) => id.toLowerCase() === wanted.toLowerCase()));
   const [node, link] = [nodes, links].map(indexIn);
-  if (link >= 0 && (node < 0 || (again && chosen.link !== link))) return goTo({ link });
-  if (node >= 0) return goTo({ node });
-  choose({});
-  if (again && wanted) element("chosen").textContent = `No node or link is called ${wanted}.`;
+  return [...(node < 0 ? [] : [{ node }]), ...(link < 0 ? [] : [{ link }])];
 }
-element("find").oninput = () => find(false);
+
+// A node and a link may share an ID. The node comes first, and a button leads to the other.
+function find(which = 0) {
+  const wanted = element("find").value.trim();
+  const found = matches(wanted);
+  viewBeforeSearch ??= { ...view };
+  element("found").replaceChildren();
+  if (!found.length) {
+    choose({});
+    Object.assign(view, viewBeforeSearch);
+    return wanted && element("found").append(`No node or link is called ${wanted}.`);
+  }
+  goTo(found[which]);
+  const other = found[1 - which];
+  if (other) element("found").append(make("button", { onclick: () => find(1 - which) }, `Go to ${describe(other)[0]}`));
+}
+element("find").oninput = () => find();
+element("find").onblur = () => (viewBeforeSearch = null);
 element("find").onkeydown = ({ key }) => {
-  if (key === "Enter") find(true); // a handler that returned false would swallow the key
+  if (key === "Enter") find(); // a handler that returned false would swallow the key
 };
 element("zoom-in").onclick = () => zoomAbout([view.x, view.y], 1.6);
 element("zoom-out").onclick = () => zoomAbout([view.x, view.y], 1 / 1.6);
@@ -240,10 +281,7 @@ function showCards() {
   for (const each of shown.length < 2 ? [] : shown) {
     const [index, picture] = [data.layers.indexOf(each), make("canvas", { layer: each })];
     const card = make("button", {}, make("strong", {}, each.title), make("span", {}, each.caption), picture);
-    card.onclick = () => {
-      showLayer(index);
-      element("explorer").scrollIntoView({ block: "nearest" });
-    };
+    card.onclick = () => openLayer(index);
     listeners.layer.push((current) => (card.ariaPressed = current === index));
     element("cards").append(card);
     painter.observe(picture);
@@ -252,17 +290,25 @@ function showCards() {
 
 function sheetOf(shown) {
   const [width, height] = [760, clamp((760 * data.size[1]) / (data.size[0] || 1), 300, 520)];
-  const picture = make("canvas");
-  paint(blank(picture, width, height, 2.5), width, height, shown, viewOf(shown.closeUp ?? WHOLE, width, height));
+  const pictureOf = (part) => {
+    const picture = make("canvas");
+    paint(blank(picture, width, height, 2.5), width, height, shown, part, { medium: "paper" });
+    return picture;
+  };
+  const pictures = [pictureOf(viewOf(shown.closeUp ?? WHOLE, width, height))];
+  const [across, down] = screenSize;
+  if (shown === layer && view.zoom > 1.2 * viewOf(shown.closeUp ?? WHOLE, across, down).zoom) {
+    pictures.push(make("h3", {}, "As on the screen"), pictureOf({ ...view, zoom: view.zoom * Math.min(width / across, height / down) }));
+  }
   const when = shown.frames ? `At ${element("stamp").textContent}.` : "";
   const table = shown.table.rows.length && !shown.frames ? [tableOf(shown), make("p", { className: "note" }, shown.table.note)] : [];
   const legend = make("div", { className: "legend" }, ...legendOf(shown));
-  return make("section", { className: table.length ? "sheet" : "sheet short" }, make("h2", {}, shown.title), make("p", {}, `${shown.caption} ${when}`), picture, legend, ...table);
+  return make("section", { className: table.length ? "sheet" : "sheet short" }, make("h2", {}, shown.title), make("p", {}, `${shown.caption} ${when}`), ...pictures, legend, ...table);
 }
 
 window.onbeforeprint = () => element("sheets").replaceChildren(...data.layers.filter((each) => each.headline || each === layer).map(sheetOf));
 new ResizeObserver(resized).observe(canvas);
 window.addEventListener("DOMContentLoaded", () => {
   showCards();
-  showLayer(0);
+  showLayer(data.layers[history.state?.layer] ? history.state.layer : 0);
 });

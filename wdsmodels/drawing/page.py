@@ -4,7 +4,7 @@ import base64
 import hashlib
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from html import escape
 from importlib.resources import files
@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.colors import to_hex
-from matplotlib.figure import Figure
-from rich.table import Table
+from rich.style import Style
+from rich.table import Row, Table
 
 from wdsmodels import __version__
-from wdsmodels.drawing.figures import svg
+from wdsmodels.drawing.charts import chart_data
+from wdsmodels.drawing.figures import Chart
 from wdsmodels.drawing.layers import Layer, MapRow, MapTable, Shading, class_colours
 from wdsmodels.drawing.maps import RAMP, beyond, network_title, scale_of
 from wdsmodels.drawing.plan import GREY, HALO, INK, SHAPES, SYMBOL_COLOURS, MapPlan, mark_place, mark_style
@@ -38,11 +39,12 @@ class Content:
     summary: Sequence[str]
     warnings: Sequence[str]
     views: Sequence[object]  # the tables and paragraphs that the terminal shows
-    figures: Sequence[tuple[str, Figure]]  # each with a few words for those who cannot see it
+    charts: Sequence[Chart]
     timeline: Mapping[str, Any] | None = None
     course: Course | None = None
     private_paths: Mapping[str, str] | None = None  # each with the name that stands for it
     views_first: bool = False  # above the map
+    sheet_links: Mapping[str, str] | None = None  # to the field sheets of the layers, by their keys
 
     def text(self, words: object) -> str:
         """As HTML, and without the folders of the inputs."""
@@ -54,35 +56,43 @@ class Content:
 
 def page(plan: MapPlan, layers: Sequence[Layer], units: DisplayUnits, content: Content) -> str:
     network, scripts = plan.network, ["map.js", "page.js"]
-    data = _map_data(plan, layers, units, content.course)
+    data = _map_data(plan, layers, units, content)
     if content.timeline:
         data["timeline"] = content.timeline
-        scripts += ["svg.js", "timeline.js"]
+        scripts += ["timeline.js"]
     elif content.course:
         data["course"] = content.course.to_dict(len(network.node_ids))
-        scripts += ["svg.js", "course.js"]
+        scripts += ["course.js"]
     facts = f"{counted(len(network.node_ids), 'node')} and {counted(len(network.link_ids), 'link')}"
     if network.inp:
         facts += f". Pressures are in {units.pressure.full_name}, flows in {units.flow.name}"
         facts += f" and lengths in {units.length.name}"
-    return _filled(f"{content.title}: {network_title(network)}", facts, content, data, "".join(map(_asset, scripts)))
+    return _filled(f"{content.title}: {network_title(network)}", facts, content, layers, data, scripts)
 
 
 def page_without_map(content: Content) -> str:
-    return _filled(content.title, "With no network, there is no map", replace(content, views_first=False), {}, "")
+    return _filled(content.title, "With no network, there is no map", replace(content, views_first=False), [], {}, [])
 
 
-def _filled(title: str, facts: str, content: Content, data: Mapping[str, Any], script: str) -> str:
+def _filled(
+    title: str,
+    facts: str,
+    content: Content,
+    layers: Sequence[Layer],
+    map_data: Mapping[str, Any],
+    scripts: Sequence[str],
+) -> str:
+    charts = [chart_data(chart, [layer.key for layer in layers]) for chart in content.charts]
+    data = {**map_data, "charts": charts, "colours": {"GREY": GREY, "INK": INK, "HALO": HALO}}
+    script = "".join(map(_asset, ["base.js", "svg.js", *scripts, "charts.js"]))
     warnings = "".join(f"<li>{content.text(warning)}</li>" for warning in content.warnings)
     pointer = f'<p class="pointer"><a href="#warnings">{counted(len(content.warnings), "warning")} to read</a></p>'
-    pictures = "\n".join(_as_image(*each) for each in content.figures)
     details = "\n".join(_as_html(view, content) for view in content.views)
     return Template(_asset("page.html")).substitute(
         title=escape(title),
-        map_hidden=" hidden" * (not data),
+        map_hidden=" hidden" * (not map_data),
         facts=escape(facts),
         summary="".join(f"<p>{content.text(each)}</p>" for each in content.summary) + pointer * bool(warnings),
-        charts=f'<section class="charts">{pictures}</section>' * bool(pictures),
         warnings=f'<section id="warnings"><h2>Warnings</h2><ul>{warnings}</ul></section>' * bool(warnings),
         leading=f"<section>{details}</section><h2>Map</h2>" * content.views_first,
         details=f"<section><h2>Details</h2>{details}</section>" * bool(details and not content.views_first),
@@ -99,27 +109,30 @@ def _asset(name: str) -> str:
     return files(__package__).joinpath(name).read_text("utf-8")
 
 
-def _as_image(words: str, figure: Figure) -> str:
-    picture = base64.b64encode(svg(figure)).decode()
-    kind = "wide" if figure.get_figwidth() > 7 else "half"
-    return f'<img alt="{escape(words)}" class="{kind}" src="data:image/svg+xml;base64,{picture}">'
-
-
 def _as_html(view: object, content: Content) -> str:
     if not isinstance(view, Table):
         return f"<p>{content.text(view)}</p>"
 
-    def row(tag: str, cells: Iterable[object]) -> str:
+    def row(tag: str, cells: Iterable[object], attributes: str = "") -> str:
         pairs = zip(view.columns, cells, strict=True)
-        return "<tr>" + "".join(f'<{tag} class="{col.justify}">{content.text(cell)}</{tag}>' for col, cell in pairs)
+        return f"<tr{attributes}>" + "".join(
+            f'<{tag} class="{col.justify}">{content.text(cell)}</{tag}>' for col, cell in pairs
+        )
 
     title = f"<h3>{content.text(view.title)}</h3>" if view.title else ""
-    body = "".join(row("td", cells) for cells in zip(*(column.cells for column in view.columns), strict=True))
+    lines = zip(*(column.cells for column in view.columns), strict=True)
+    body = "".join(row("td", cells, _event_of(own)) for cells, own in zip(lines, view.rows, strict=True))
     head = row("th", (column.header for column in view.columns))
     return f'{title}<div class="table" tabindex="0"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
 
 
-def _map_data(plan: MapPlan, layers: Sequence[Layer], units: DisplayUnits, course: Course | None) -> dict[str, Any]:
+def _event_of(row: Row) -> str:
+    """A row whose style names an event leads to that event's map."""
+    event = row.style.meta.get("event") if isinstance(row.style, Style) else None
+    return "" if event is None else f' data-event="{event:d}"'
+
+
+def _map_data(plan: MapPlan, layers: Sequence[Layer], units: DisplayUnits, content: Content) -> dict[str, Any]:
     network, shape, whole = plan.network, plan.shape, plan.whole()
     span = np.ptp(whole, axis=0).max() or 1
 
@@ -137,10 +150,11 @@ def _map_data(plan: MapPlan, layers: Sequence[Layer], units: DisplayUnits, cours
             "styles": {mark.kind: mark_style(mark.kind) for mark in layer.marks},
             "area": list(layer.highlighted),
             "areaName": layer.highlighted_as,
-            "named": [[text, *on_grid(plan.middle(link))] for link, text in layer.named.items()],
+            "named": [[text, *on_grid(plan.middle(link)), link] for link, text in layer.named.items()],
             "closeUp": None if close is None else on_grid(close),
-            "table": _table_data(layer.table or _plain_table(plan, layer)),
-        } | (_shading_data(plan, layer.shading, course) if layer.shading else {})
+            "table": _table_data(layer.table or _plain_table(plan, layer), set(layer.highlighted)),
+            "sheet": (content.sheet_links or {}).get(layer.key),
+        } | (_shading_data(plan, layer.shading, content.course) if layer.shading else {})
 
     return {
         "size": on_grid(whole[1]),
@@ -152,7 +166,6 @@ def _map_data(plan: MapPlan, layers: Sequence[Layer], units: DisplayUnits, cours
         "vertices": {link: on_grid(_few(path[1:-1], span)) for link, path in enumerate(shape.paths) if len(path) > 2},
         "symbols": [[kind, SYMBOL_COLOURS[kind], on_grid(places)] for kind, places in plan.symbols().items()],
         "shapes": SHAPES,
-        "colours": {"GREY": GREY, "INK": INK, "HALO": HALO},
         "nodeKinds": [kind.name.lower() for kind in NodeKind],
         "linkKinds": [kind.name.lower().replace("_", " ") if kind <= LinkKind.PUMP else kind.name for kind in LinkKind],
         "ramp": [to_hex(colour) for colour in RAMP(np.linspace(0, 1, 24))],
@@ -202,9 +215,8 @@ def _plain_table(plan: MapPlan, layer: Layer) -> MapTable:
     return MapTable((kind, shading.heading), rows, note="The highest values.")
 
 
-def _table_data(table: MapTable) -> dict[str, Any]:
-    cut = f" These are the first {_MOST_ROWS} of {len(table.rows):,}: the CSV files have all."
-    return table._asdict() | {
-        "rows": table.rows[:_MOST_ROWS],
-        "note": table.note + cut * (len(table.rows) > _MOST_ROWS),
-    }
+def _table_data(table: MapTable, area: Set[int]) -> dict[str, Any]:
+    """A long one is cut short, but keeps every pipe that a crew is to search."""
+    rows = [row for place, row in enumerate(table.rows) if place < _MOST_ROWS or row.link in area]
+    cut = f" These are {len(rows):,} of {len(table.rows):,}: the CSV files have all."
+    return table._asdict() | {"rows": rows, "note": table.note + cut * (len(rows) < len(table.rows))}

@@ -1,4 +1,4 @@
-// What the charts over time share.
+// What the charts share.
 let paperWidth; // while the page is printed
 
 function add(parent, tag, attributes, text) {
@@ -9,8 +9,8 @@ function add(parent, tag, attributes, text) {
 }
 
 // A chart is drawn at the width that it has, so that its words keep their size on a phone.
-function cleared(svg, height) {
-  const width = paperWidth ?? svg.closest("section").clientWidth;
+function cleared(svg, height, shareOfPaper = 1) {
+  const width = paperWidth ? paperWidth * shareOfPaper : svg.closest("section").clientWidth;
   svg.replaceChildren();
   svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
   return width;

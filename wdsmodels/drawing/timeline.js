@@ -1,6 +1,6 @@
 // Events on a line of time. Choosing one shows its map and the traces round it. Times are in hours.
 (() => {
-  const { origin, dated, hours, learnt, gaps, events, nights } = data.timeline;
+  const { origin, dated, hours, learnt, gaps, events, nights, running } = data.timeline;
   const KINDS = { leak: "#c25500", repair: "#007a5a", logger: "#0072b2", unexplained: "#882255" };
   const [LEFT, LANE, TRACE] = [80, 26, 74];
   let current;
@@ -70,6 +70,18 @@
     showTraces(event);
   }
 
+  function leadTo(event, control) {
+    control.onclick = () => {
+      openLayer(event.layer);
+      showEvent(event);
+    };
+    control.onkeydown = (press) => {
+      if (!["Enter", " "].includes(press.key)) return;
+      press.preventDefault();
+      control.onclick();
+    };
+  }
+
   function drawTimeline() {
     const [svg, lanes] = [element("timeline"), Object.keys(KINDS)];
     const x = axis(svg, 0, hours, lanes.length * LANE);
@@ -90,20 +102,15 @@
       add(mark, "title", {}, `${event.title}\n${event.words}`);
       add(mark, "circle", { cx: x(event.detected), cy: middle(event), r: 10, fill: KINDS[event.kind] });
       add(mark, "text", { x: x(event.detected), y: middle(event) + 4, "text-anchor": "middle" }, event.id);
-      mark.onclick = () => {
-        showLayer(event.layer);
-        showEvent(event);
-      };
-      mark.onkeydown = (press) => {
-        if (!["Enter", " "].includes(press.key)) return;
-        press.preventDefault();
-        mark.onclick();
-      };
+      leadTo(event, mark);
     }
     showEvent(current);
   }
 
+  const eventOf = (id) => events.find((event) => event.id === Number(id));
   element("events").hidden = false;
+  data.layers[0].opens = running.map((id) => eventOf(id).layer);
+  for (const row of document.querySelectorAll("tr[data-event]")) leadTo(eventOf(row.dataset.event), Object.assign(row, { tabIndex: 0 }));
   listeners.layer.push((index) => showEvent(events.find((event) => event.layer && event.layer === index)));
   whenResized(element("events"), drawTimeline);
   drawTimeline();

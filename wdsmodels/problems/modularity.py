@@ -14,9 +14,10 @@ from wdsmodels.errors import CountError, InputError
 from wdsmodels.graphs import row_lists, symmetric_adjacency
 from wdsmodels.hydraulics.linearisation import Linearisation
 from wdsmodels.hydraulics.snapshot import snapshot
-from wdsmodels.messages import counted
+from wdsmodels.messages import Message, Notice, counted
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import listed
+from wdsmodels.problems.installable import unfit_junctions
 from wdsmodels.problems.options import (
     CandidateOptions,
     CommunityOptions,
@@ -49,6 +50,7 @@ class Modularity(PartitionProblem):
         self.communities = communities if communities is None else self._checked(communities)
         #: The sites that may hold a community's sensor, most sensitive first; None for a plain graph.
         self.sites_by_sensitivity: Ints | None = None
+        self.unfit: dict[int, str] = {}  # why a junction is a poor site for a logger
         if not len(self.edges):
             raise InputError("Modularity needs an edge between two different nodes.")
 
@@ -62,6 +64,7 @@ class Modularity(PartitionProblem):
             loadings = [Linearisation(snapshot(network, time, options.get("status"))) for time in times(options)]
             total = sum(_relative(loading.row_sizes(parameter)[0]) for loading in loadings)
             problem.sites_by_sensitivity = sites[np.argsort(-np.round(total, 9)[sites], kind="stable")]
+            problem.unfit = unfit_junctions(network, [loading.state for loading in loadings])
             problem.warnings += [warning for loading in loadings for warning in loading.warnings]
             problem.resolved_options |= {"parameter": parameter, "model_times": [each.state.time for each in loadings]}
         return problem
@@ -121,6 +124,20 @@ class Modularity(PartitionProblem):
             first = np.unique(number[sites], return_index=True)[1]
             description["sensors"] = [self.ids[site] for site in sites[first]]
         return description
+
+    def weaknesses(self, solution: Ints) -> list[Notice]:
+        reason_of = {self.ids[site]: reason for site, reason in self.unfit.items()}
+        if not (misplaced := [name for name in self.describe(solution).get("sensors", ()) if name in reason_of]):
+            return []
+        reasons = [
+            Message("{sites:3} {reason}", sites=[name for name in misplaced if reason_of[name] == each], reason=each)
+            for each in dict.fromkeys(reason_of[name] for name in misplaced)
+        ]
+        template = (
+            "has sensors where a logger would be of little use: {reasons:;}. The field sheet has stand-ins, and "
+            "{--exclude} bars a site."
+        )
+        return [Notice("unfit-sensors", template, sensors=misplaced, reasons=reasons)]
 
     def read(self, described: Mapping[str, Any]) -> Ints:
         """Also takes a list of labels in the order of the nodes, or a list of the communities' members."""

@@ -1,5 +1,6 @@
 """A calibration: for a terminal, as tables and files, and as maps."""
 
+import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -63,11 +64,12 @@ def describe(done: CalibrationResult, report: Report, out: Path | None) -> None:
     report.layers += _layers(done, units)
     if out:
         from wdsmodels.drawing.figures import png  # matplotlib takes long to load
-        from wdsmodels.reporting.calibration_plots import draw_fit
+        from wdsmodels.reporting.calibration_plots import draw_fit, fit_charts
 
-        report.figures.append(("Measured against modelled", figure := draw_fit(done.series, units)))
+        charts = fit_charts(done.series, Atlas(done.network, units))
+        report.charts += charts
         report.files |= {MODEL_FILE: done.network.file or b"", LOGGERS_FILE: csv_bytes(done.loggers)}
-        report.files[PLOT_FILE] = png(figure)
+        report.files[PLOT_FILE] = png(draw_fit(charts))
 
 
 def _with_ends(group: Mapping[str, Any]) -> dict[str, Any]:
@@ -97,6 +99,7 @@ def _summary(done: CalibrationResult, units: DisplayUnits) -> Iterator[str]:
         yield (
             f"Calibration {effect} the typical (rms) error of pressure {course} {pressure.text(after, digits)}, "
             f"{_WHERE[key]}."
+            + " That is with each logger's fitted offset taken off." * any(done.offsets.values())
             + " No link looks shut, throttled or wrongly open."
             * bool(was_searched and not (done.suspects or is_strained))
         )
@@ -148,9 +151,9 @@ def _views(done: CalibrationResult, units: DisplayUnits) -> Iterator[Table | str
         yield _value_table(done.zones, "zone", "Factors on demand")
     yield from about_boundaries(done.boundaries)
     yield from _operation_views(done, units)
-    shown = sorted(done.sensors, key=lambda each: -(each["after"] or 0))[:_MOST_ROWS]
+    shown = sorted(done.sensors, key=_miss, reverse=True)[:_MOST_ROWS]
     sensors = (_sensor_cells(each, units) for each in shown)
-    headings = "sensor", "unit", "offset", "±", "rms before", "after", "if left out"
+    headings = "sensor", "unit", "offset", "±", "rms before", "after, less offset", "if left out"
     yield table(headings, sensors, left=2, title="Sensors" + ", the worst" * (len(shown) < len(done.sensors)))
     fit, determined = done.fit, sum(each["determined"] for each in done.pipes)
     yield printable(
@@ -182,6 +185,11 @@ def _operation_views(done: CalibrationResult, units: DisplayUnits) -> Iterator[T
             f"The pump {each['pump']} has a fitted curve, which gains {' and '.join(points)}. The readings scatter by "
             f"{length.text(each['scatter'], 2)} about it."
         )
+
+
+def _miss(sensor: Mapping[str, Any]) -> float:
+    """Of its readings from the calibrated model, so that a logger with a large offset is among the worst."""
+    return math.hypot(sensor["after"] or 0, sensor["offset"] or 0)
 
 
 def _sensor_cells(record: Mapping[str, Any], units: DisplayUnits) -> tuple[str, ...]:
@@ -232,9 +240,7 @@ def _changes(done: CalibrationResult) -> Listing:
 
 def _layers(done: CalibrationResult, units: DisplayUnits) -> Iterator[Layer]:
     atlas = Atlas(done.network)
-    loggers = sorted(
-        (each for each in done.sensors if each["sensor"] in atlas.node), key=lambda each: -(each["after"] or 0)
-    )
+    loggers = sorted((each for each in done.sensors if each["sensor"] in atlas.node), key=_miss, reverse=True)
     marks = atlas.marks([each["sensor"] for each in loggers])
     change = {each["pipe"]: 100 * (each["after"] / each["before"] - 1) for each in done.pipes}
     deviations = {each["pipe"]: 100 * each["deviation"] / each["after"] for each in done.pipes}
@@ -273,7 +279,7 @@ def _layers(done: CalibrationResult, units: DisplayUnits) -> Iterator[Layer]:
     )
     cells = {each["sensor"]: _sensor_cells(each, units) for each in loggers}
     errors = MapTable(
-        ("logger", "offset", "±", "rms before", "after", "if left out"),
+        ("logger", "offset", "±", "rms before", "after, less offset", "if left out"),
         [MapRow((name, *values), atlas.node[sensor]) for sensor, (name, _, *values) in cells.items()],
         note=f"In {units.pressure.full_name}. An offset is the logger's reading less the true pressure.",
     )

@@ -75,6 +75,7 @@ class SheetWriter:
             node, best = stop.node, stop.stand_ins[:1]
             row = {"order": str(stop.order or kinds[node].replace("sensor", "")), "sensor": network.node_ids[node]}
             row["sensor"] += " !" * (node in sheet.unfit)
+            row |= self._coordinates(node)
             row[units.length.heading("elevation")] = units.length.fixed(network.elevation[node], 1)
             ends = (units.pressure.fixed(end[node], 1) for end in (facts.lowest, facts.highest))
             row[units.pressure.heading("pressure")] = " to ".join(dict.fromkeys(ends))
@@ -121,6 +122,14 @@ class SheetWriter:
             " ".join(reversed(notes)),
         )
 
+    def _coordinates(self, node: int) -> dict[str, str]:
+        """With a coordinate system, in the order that a phone's map takes."""
+        x, y = self.network.coordinates[node].tolist()
+        if self.lon_lat is None:
+            return {"x, y": "" if np.isnan(x) else f"{x:.9g}, {y:.9g}"}
+        longitude, latitude = self.lon_lat[node].tolist()
+        return {"latitude, longitude": "" if np.isnan(x) else f"{latitude:.6f}, {longitude:.6f}"}
+
     def _is_far(self, stand_in: StandIn) -> bool:
         return bool(self.network.inp) and stand_in.distance > NEARBY
 
@@ -132,7 +141,9 @@ class SheetWriter:
             f"{self.network.node_ids[each.node]}, {self.distance.text(each.distance)} away, loss {_loss(each)}"
             for each in stop.stand_ins
         )
-        return " ".join(filter(None, [others and f"Stand-ins: {others}.", self.units.beside_si(_caution(sheet, stop))]))
+        place = "".join(f"At {name}: {value}." for name, value in self._coordinates(stop.node).items() if value)
+        caution = self.units.beside_si(_caution(sheet, stop))
+        return " ".join(filter(None, [place, others and f"Stand-ins: {others}.", caution]))
 
 
 def _zone_names(sheet: FieldSheet) -> dict[int, str]:

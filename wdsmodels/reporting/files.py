@@ -1,9 +1,10 @@
 """Files that are written whole or not at all, and in which users' text stays text."""
 
+import codecs
 import csv
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -56,6 +57,17 @@ def listing_bytes(table: Listing) -> bytes:
     )
     csv.writer(text).writerows([map(as_text, table.headings), *cells])
     return text.getvalue().encode()
+
+
+def for_excel(data: bytes) -> bytes:
+    """A CSV file with the mark that tells Excel of UTF-8, if it needs one."""
+    return data if data.isascii() else codecs.BOM_UTF8 + data
+
+
+def excel_copies(files: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Of the CSV files that need the mark. It cannot go in those: programs would take it for a part of a heading."""
+    needing = {name: data for name, data in files.items() if name.endswith(".csv") and not data.isascii()}
+    return {f"excel-{name}": for_excel(data) for name, data in needing.items()}
 
 
 def as_text(cell: str) -> str:

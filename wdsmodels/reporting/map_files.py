@@ -3,10 +3,10 @@
 import json
 import re
 import time
+from base64 import b64encode
 from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from wdsmodels.drawing.figures import Chart, png
@@ -26,53 +26,50 @@ from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem
 from wdsmodels.problems.solutions import LeakRanking
 from wdsmodels.reporting.field_sheets import SheetWriter
-from wdsmodels.reporting.files import write_bytes, write_listing
+from wdsmodels.reporting.files import for_excel, listing_bytes
 from wdsmodels.reporting.plots import charts_of
 from wdsmodels.reporting.report import FIELD_SHEET, LAYOUT_FILES, Report
-from wdsmodels.reporting.tagged_inp import write_tagged
+from wdsmodels.reporting.tagged_inp import tagged_inp
 from wdsmodels.tables.listing import Listing
 
 _MOST_LAYERS = 24  # which keeps the page of a city under 5 MB
 _MOST_HEADLINES = 6
 _MOST_COMPARED = 8
+_LARGEST_IN_PAGE = 50_000  # bytes of one layout's field sheet: some 200 sensors
 _SECONDS_FOR_OTHERS = 10.0  # for the orders and stand-ins of all the layouts that are no headline
 _VARIED = (*COUNTS, "weights")  # the options that tell the points of a front apart
 
 
-def write_maps(
-    folder: Path, network: Network, report: Report, crs: str | None, tag_inp: bool, private_paths: Mapping[str, str]
-) -> None:
+def map_files(
+    network: Network, report: Report, crs: str | None, tag_inp: bool, private_paths: Mapping[str, str]
+) -> dict[str, bytes]:
     shape, project, units = geometry(network), projection(network, crs), report.units
     shown = {} if report.layers else _shown(report)
     layers = report.layers or list(_layers_of(Atlas(network, units), report, shown))
     elevation = Shading("elevation (m)", False, network.elevation, label="elevation", unit=units.length)
     layers = layers or [Layer("network", "The network and its elevations", shading=elevation)]
 
-    layers = list(_write_layouts(folder, report, network, shape, layers, shown, crs))
-    headlines, charts = [layer for layer in layers if layer.headline][:_MOST_HEADLINES], list(charts_of(report))
-    _write_geojson(folder / "results.geojson", network_features(network, shape, headlines, project))
-    _write_geojson(folder / "results-sensors.geojson", device_features(network, shape, headlines, project))
+    layers, files, sheet_links = _layouts(report, network, shape, layers, shown, crs)
+    headlines = [layer for layer in layers if layer.headline][:_MOST_HEADLINES]
+    charts = list(charts_of(report, {key: result for key, (result, _) in shown.items()}))
     pictured = [chart for chart in charts if chart.in_picture]
-    write_bytes(folder / "results.png", png(draw_map(network, shape, headlines, units, pictured)))
-    content = _content(report, charts, private_paths)
-    write_bytes(
-        folder / "results.html", page(MapPlan.of(network, shape), layers, units, content).encode(errors="replace")
-    )
+    content = replace(_content(report, charts, private_paths), sheet_links=sheet_links)
+    files["results.geojson"] = _geojson(network_features(network, shape, headlines, project))
+    files["results-sensors.geojson"] = _geojson(device_features(network, shape, headlines, project))
+    files["results.png"] = png(draw_map(network, shape, headlines, units, pictured))
+    files["results.html"] = page(MapPlan.of(network, shape), layers, units, content).encode(errors="replace")
     if tag_inp:
-        write_tagged(folder / "results.inp", network, _tags(headlines))
+        files["results.inp"] = tagged_inp(network, _tags(headlines))
+    return files
 
 
-def write_page_without_map(folder: Path, report: Report, private_paths: Mapping[str, str]) -> None:
-    """For a table of impacts that came with no network. No map of an earlier run may pass for this one's."""
-    charts = list(charts_of(report))
-    write_bytes(
-        folder / "results.html", page_without_map(_content(report, charts, private_paths)).encode(errors="replace")
-    )
-    names = (FIELD_SHEET, "results.geojson", "results-sensors.geojson", "results.png")
-    for stale in (*folder.glob(LAYOUT_FILES), *(folder / name for name in names)):
-        stale.unlink(missing_ok=True)
+def files_without_map(report: Report, private_paths: Mapping[str, str]) -> dict[str, bytes]:
+    """For a table of impacts that came with no network."""
+    charts = list(charts_of(report, {}))
+    files = {"results.html": page_without_map(_content(report, charts, private_paths)).encode(errors="replace")}
     if charts:
-        write_bytes(folder / "results.png", png(charts[-1].figure()))
+        files["results.png"] = png(charts[-1].figure())
+    return files
 
 
 def _content(report: Report, charts: Sequence[Chart], private_paths: Mapping[str, str]) -> Content:
@@ -81,7 +78,7 @@ def _content(report: Report, charts: Sequence[Chart], private_paths: Mapping[str
         report.summary,
         report.shown_warnings(),
         report.views,
-        [*report.figures, *((chart.words, chart.figure()) for chart in charts if chart.on_page)],
+        [chart for chart in charts if chart.on_page],
         report.timeline,
         report.course,
         private_paths,
@@ -93,48 +90,53 @@ def headline_results(report: Report) -> list[Result]:
     return [result for result, is_headline in _shown(report).values() if is_headline]
 
 
-def _write_layouts(
-    folder: Path,
+def _layouts(
     report: Report,
     network: Network,
     shape: Geometry,
     layers: Sequence[Layer],
     shown: Mapping[str, tuple[Result, bool]],
     crs: str | None,
-) -> Iterator[Layer]:
-    """A GIS layer for each layout, and the field sheet of the headlines. Gives the layers with their tables."""
+) -> tuple[list[Layer], dict[str, bytes], dict[str, str]]:
+    """The layers with their tables; their GIS files and the headlines' field sheet; and a link to each sheet."""
     project, facts = projection(network, crs), cache(lambda: SiteFacts.of(network, report.status))
-    written: set[Path] = set()
-    rows: list[dict[str, Any]] = []
     sheets = _field_sheets(network, report, layers, shown, facts)
+    files: dict[str, bytes] = {}
+    rows: list[dict[str, Any]] = []
+    tabled, links = [], {}
     for layer in layers:
-        path = _layout_file(folder, layer, written)
+        name = _layout_file(layer, files.keys())
         if sheet := sheets.get(layer.key):
             writer = SheetWriter(network, facts(), report.units, project(shape.nodes) if crs else None)
             records = writer.records(layer, sheet)
             rows += records * layer.headline
             report.warnings += sheet.warnings
-            _write_geojson(path, point_features(shape.nodes[[stop.node for stop in sheet.stops]], records, project))
-            written.add(path)
+            files[name] = _geojson(point_features(shape.nodes[[stop.node for stop in sheet.stops]], records, project))
+            links[layer.key] = _sheet_link(layer, records)
         elif any(mark.kind == "cut" for mark in layer.marks):
-            _write_geojson(path, device_features(network, shape, [layer], project))
-            written.add(path)
-        yield replace(layer, table=writer.table(layer, sheet)) if sheet else layer
+            files[name] = _geojson(device_features(network, shape, [layer], project))
+        tabled.append(replace(layer, table=writer.table(layer, sheet)) if sheet else layer)
     if rows:
-        write_listing(folder / FIELD_SHEET, Listing.of_records(rows))
-        written.add(folder / FIELD_SHEET)
-    for stale in {*folder.glob(LAYOUT_FILES), folder / FIELD_SHEET} - written:
-        stale.unlink(missing_ok=True)
+        files[FIELD_SHEET] = listing_bytes(Listing.of_records(rows))
+    return tabled, files, links
 
 
-def _write_geojson(path: Path, collection: Mapping[str, Any]) -> None:
-    write_bytes(path, json.dumps({**collection, "schema": SCHEMA}, separators=(",", ":"), allow_nan=False).encode())
+def _sheet_link(layer: Layer, records: Sequence[Mapping[str, Any]]) -> str:
+    """It holds the sheet itself, unless that would make the page large."""
+    data = for_excel(listing_bytes(Listing.of_records(records)))
+    if len(data) > _LARGEST_IN_PAGE:
+        return FIELD_SHEET * layer.headline
+    return f"data:text/csv;base64,{b64encode(data).decode()}"
 
 
-def _layout_file(folder: Path, layer: Layer, taken: Set[Path]) -> Path:
+def _geojson(collection: Mapping[str, Any]) -> bytes:
+    return json.dumps({**collection, "schema": SCHEMA}, separators=(",", ":"), allow_nan=False).encode()
+
+
+def _layout_file(layer: Layer, taken: Set[str]) -> str:
     stem = re.sub(r"[\W_]+", "-", layer.key.lower()).strip("-")[:50]
     names = (LAYOUT_FILES.replace("*", stem + f"-{copy}" * (copy > 1)) for copy in range(1, len(taken) + 2))
-    return folder / next(name for name in names if folder / name not in taken)
+    return next(name for name in names if name not in taken)
 
 
 def _tags(layers: Sequence[Layer]) -> dict[str, str]:

@@ -5,8 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from rich.style import Style
+
 from wdsmodels.drawing.layers import Atlas, Layer, MapRow, MapTable, Mark
-from wdsmodels.drawing.units import DisplayUnits
+from wdsmodels.drawing.units import DisplayUnits, whole_chance
 from wdsmodels.leaks.monitoring.accounts import Accounts
 from wdsmodels.leaks.monitoring.monitor import Monitor
 from wdsmodels.messages import counted, printable, some
@@ -73,7 +75,10 @@ def _of_events(events: Sequence[Event], span: Mapping[str, Any], network: Networ
         for event in listed
     ]
     briefs = [_brief(event, units) for event in listed if event["kind"] == "leak" and not event["end"]]
-    return [table(("", "event", "start", "detected", "what"), rows, left=5), *briefs] if rows else []
+    listing = table(("", "event", "start", "detected", "what"), rows, left=5)
+    for row, event in zip(listing.rows, listed, strict=True):
+        row.style = Style(meta={"event": int(event["id"])})  # on the page, it leads to the event's map
+    return [listing, *briefs] if rows else []
 
 
 def _brief(leak: Event, units: DisplayUnits) -> str:
@@ -170,8 +175,17 @@ def _running_leaks(atlas: Atlas, leaks: Sequence[Event]) -> Layer:
         shading=atlas.shading("leak probability", True, chances, unit=units.share) if leaks else None,
         highlighted=[atlas.link[pipe] for leak in leaks for pipe in leak["search_area"]["pipes"]],
         named=named,
-        table=MapTable(headings, rows, left=3) if leaks else None,
+        table=MapTable(headings, rows, 3, "Choose a leak for its own map, and the pipes to search.") if leaks else None,
     )
+
+
+def _leak_layer(atlas: Atlas, event: Event) -> Layer:
+    area = event["search_area"]
+    size = f"{counted(len(area['pipes']), 'pipe')}, {atlas.units.length.text(area['length'])} in all"
+    caption = f"Start at {event['pipe']}. Search area for {whole_chance(area['probability'])}: {size}"
+    layer, start = atlas.leaks(event["ranking"], area["pipes"]), atlas.link[event["pipe"]]
+    others = {link: name for link, name in layer.named.items() if link != start}
+    return replace(layer, caption=caption, named={start: f"{event['pipe']}: start here", **others})
 
 
 def _draw(watching: Monitor, events: Sequence[Event], span: Mapping[str, Any], report: Report) -> None:
@@ -184,7 +198,7 @@ def _draw(watching: Monitor, events: Sequence[Event], span: Mapping[str, Any], r
         title = f"{event['id']}: {_NOUNS[event['kind']]}, {_short(event['start'])}"
         if number >= first_mapped:
             seen_at = event.get("seen_at") or [event["sensor"]]
-            layer = atlas.leaks(event["ranking"], event["search_area"]["pipes"]) if "ranking" in event else Layer()
+            layer = _leak_layer(atlas, event) if "ranking" in event else Layer()
             marks = _marks(atlas, seen_at)
             report.layers.append(replace(layer, key=f"event {event['id']}", title=title, marks=marks, headline=False))
         entry = {
@@ -202,4 +216,4 @@ def _draw(watching: Monitor, events: Sequence[Event], span: Mapping[str, Any], r
         series |= {"unit": unit.full_name, "values": [value and round(unit.of(value), 5) for value in series["values"]]}
     for nights in timeline["nights"]:
         nights |= {"unit": units.flow.full_name, "values": [round(units.flow.of(flow), 5) for flow in nights["values"]]}
-    report.timeline = timeline
+    report.timeline = timeline | {"running": [leak["id"] for leak in running]}

@@ -3,17 +3,16 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wdsmodels.drawing.layers import Layer
 from wdsmodels.drawing.units import SI, DisplayUnits
 from wdsmodels.messages import as_notice
-from wdsmodels.methods.certificate_files import CERTIFICATE_FILES, NOT_WRITTEN, set_aside
+from wdsmodels.methods.certificate_files import NOT_WRITTEN, set_aside
 from wdsmodels.methods.result import RESULTS_FILE, SCHEMA, Result, Results, solution_of
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem
-from wdsmodels.reporting.files import write_bytes, write_listing
+from wdsmodels.reporting.files import listing_bytes
 from wdsmodels.reporting.unit_columns import with_units
 from wdsmodels.tables.listing import Listing
 
@@ -22,17 +21,6 @@ if TYPE_CHECKING:
     from wdsmodels.drawing.series import Course
     from wdsmodels.evaluation.sizing import Sizing
 
-# Every table that any command writes, so that none of an earlier run can pass for this one's.
-TABLES = (
-    *("sensors", "communities", "districts", "schedule", "ranking", "comparison", "scaling"),
-    *("demand", "demand-deviation", "pressure", "residuals", "cases", "strategies", "loggers", "events"),
-    *("changes", "groups", "suspects", "trials", "estimates", "health", "night-flows", "tests"),
-    *("scenarios", "losses"),
-)
-PAPER_FILES = (
-    "results-comparison.tex",
-    *(f"results-{plot}.{suffix}" for plot in ("convergence", "time-to-target") for suffix in ("pdf", "png")),
-)
 FIELD_SHEET, LAYOUT_FILES = "field-sheet.csv", "results-layout-*.geojson"
 
 
@@ -45,10 +33,9 @@ class Report:
     views: list[Any] = field(default_factory=list)  # sentences and tables, for a terminal and for the page
     more: dict[str, Any] = field(default_factory=dict)  # the command's own keys of the JSON document
     results: Results = field(default_factory=Results)
-    tables: dict[str, Listing] = field(default_factory=dict)  # the command's own, by a name in TABLES
+    tables: dict[str, Listing] = field(default_factory=dict)  # the command's own, each for a results-NAME.csv
     layers: list[Layer] = field(default_factory=list)  # the maps, where they are not those of the results
     timeline: dict[str, Any] | None = None  # of events, for the page
-    figures: list[tuple[str, Any]] = field(default_factory=list)  # the command's own plots, each with a few words
     files: dict[str, bytes] = field(default_factory=dict)  # the command's own, by name
     is_front: bool = False
     knee: int | None = None
@@ -97,26 +84,20 @@ class Report:
         }
         return json.dumps(document, indent=1, allow_nan=False)
 
-    def write_tables(self, folder: Path) -> None:
-        """The document, and what it holds as CSV. Rows about one result are tied together by `run`."""
+    def table_files(self) -> dict[str, bytes]:
+        """The document, the command's own files, and the tables as CSV. Rows about one result share its `run`."""
         self._set_certificates_aside()
-        for stale in {path.name for path in folder.glob(CERTIFICATE_FILES)} - self.files.keys():
-            (folder / stale).unlink(missing_ok=True)
-        write_bytes(folder / RESULTS_FILE, (self.to_json() + "\n").encode())
-        for name, data in self.files.items():
-            write_bytes(folder / name, data)
-        for name in set(PAPER_FILES) - self.files.keys():
-            (folder / name).unlink(missing_ok=True)
         summary, tables = self.results.listing().with_column("unit", "layout"), dict(self.tables)
         for run, result in enumerate(self.results, start=1):
             for name, own in solution_of(result).tables().items():
                 rows = [(run, result.problem, result.method, *row) for row in own.rows]
                 earlier = tables[name].rows if name in tables else ()
                 tables[name] = Listing(("run", "problem", "method", *own.headings), [*earlier, *rows])
-        files = {f"results-{name}.csv": tables.get(name) for name in (*TABLES, *tables)}
+        named = {f"results-{name}.csv": table for name, table in tables.items()}
         numbered = [(run, *row) for run, row in enumerate(summary.rows, start=1)]
-        for name, table in (files | {"results.csv": Listing(("run", *summary.headings), numbered)}).items():
-            if table and (table.rows or (table.headings and table in self.tables.values())):
-                write_listing(folder / name, with_units(name, table, self.network, self.results, self.units))
-            else:
-                (folder / name).unlink(missing_ok=True)
+        named["results.csv"] = Listing(("run", *summary.headings), numbered)
+        files = {RESULTS_FILE: (self.to_json() + "\n").encode(), **self.files}
+        for name, table in named.items():
+            if table.rows or (table.headings and table in self.tables.values()):
+                files[name] = listing_bytes(with_units(name, table, self.network, self.results, self.units))
+        return files

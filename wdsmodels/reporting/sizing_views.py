@@ -1,6 +1,8 @@
 """The trials' figures along a front, and the answer to a target."""
 
+from collections.abc import Mapping
 from itertools import groupby
+from typing import Any
 
 from wdsmodels.drawing.units import SI, DisplayUnits, Unit
 from wdsmodels.evaluation.sizing import Point, Sizing
@@ -28,12 +30,38 @@ def report_sizing(report: Report, sizing: Sizing) -> None:
         f"alarms. The pressure error is after calibration at {', '.join(calibration['loading_names'])}."
     )
     if not sizing.targets:
+        report.summary.insert(0, _trend(sizing, units))
         report.advice.append("For the fewest loggers that will do, give --target found=80%.")
         return
     report.summary.insert(0, _answer(sizing, units))
     report.views += [solution_text(fewest.result)] if fewest else []
     # The map is of the answer, or of the most loggers where none reaches the target.
     report.chosen, report.knee = (fewest or max(sizing.points, key=lambda point: point.k)).result, None
+
+
+def leak_forecast(
+    loggers: int, figures: Mapping[str, TrialEstimate], conditions: Mapping[str, Any], units: DisplayUnits
+) -> str:
+    leaks = f"{conditions['cases']} simulated leaks of {units.flow.text(conditions['leak_flow'])}"
+    return (
+        f"Of {leaks}, a layout of {counted(loggers, 'logger')} detects {figures['detected'].value:.0%}, and finds "
+        f"{figures['found'].value:.0%} within {units.length.text(SEARCHED)}. The mean miss is "
+        f"{units.length.text(figures['miss'].value)}, given readings from before the leak."
+    )
+
+
+def _trend(sizing: Sizing, units: DisplayUnits) -> str:
+    """From the fewest loggers to the most, of the first method."""
+    first = sizing.points[0]
+    last = [point for point in sizing.points if point.result.method == first.result.method][-1]
+    ends = [first] if last is first else [first, last]
+
+    def course(name: str) -> str:
+        return " to ".join(figure_unit(name, units).text(point.figures[name].value, 2) for point in ends)
+
+    names = ["pressure-error"] if first.result.problem == "calibration" else ["found", "miss"]
+    figures = "; ".join(f"{figure_name(name, units)}, {course(name)}" for name in names)
+    return f"On simulated networks, with {' to '.join(str(point.k) for point in ends)} loggers: {figures}."
 
 
 def figure_name(name: str, units: DisplayUnits) -> str:
