@@ -1,5 +1,6 @@
 """The `example` command."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -15,7 +16,7 @@ def example(
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write to. No file in it is replaced.")],
     sensors: Annotated[
         list[str] | None,
-        Option(metavar="IDS|FILE", help="Junctions of l-town, or a result file. [default: 20, by pcenter]"),
+        Option(metavar="IDS|FILE", help="Junctions of l-town, or a result file. [default: 20, planned for leaks]"),
     ] = None,
     seed: Annotated[int, Option(metavar="N", min=0, help="Of the faults, the model's errors and the noise.")] = 0,
     as_json: AsJson = False,
@@ -24,7 +25,7 @@ def example(
     """Write a model and simulated readings to try the commands on."""
     from wdsmodels.cli.output import deliver, stays_si
     from wdsmodels.cli.progress import showing_progress
-    from wdsmodels.evaluation.example import FILES, INSTANCE, make_example
+    from wdsmodels.evaluation.example import FILES, INSTANCE, make_example, planned_loggers
     from wdsmodels.evaluation.layouts import trial_sensors
     from wdsmodels.network.loading import load
     from wdsmodels.reporting.files import write_bytes
@@ -37,10 +38,14 @@ def example(
     with showing_progress() as progress:
         progress.begin("simulating three weeks")
         network = load(INSTANCE)
-        loggers = [network.junction_ids[i] for i in trial_sensors(network, one_or_several(sensors), _USUAL_LOGGERS)]
+        source = one_or_several(sensors) if sensors else planned_loggers(network, _USUAL_LOGGERS)
+        loggers = [network.junction_ids[i] for i in trial_sensors(network, source, _USUAL_LOGGERS)]
         made = make_example(network, loggers, seed)
-        for name, data in made.files().items():
-            write_bytes(out / name, data)
+        with ExitStack() as undo:  # half an example would be in the way of the next try
+            for name, data in made.files().items():
+                write_bytes(out / name, data)
+                undo.callback((out / name).unlink)
+            undo.pop_all()
     views = [
         f"Wrote in '{out}': {', '.join(FILES)}.",
         "The readings are simulated. They hide a shut valve, a logger at the wrong level and a leak, which truth.json "

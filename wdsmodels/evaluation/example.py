@@ -8,17 +8,21 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from wdsmodels.evaluation.trials import Trials
 from wdsmodels.hydraulics.snapshot import snapshot
+from wdsmodels.methods.solving import solve
 from wdsmodels.network.model import Network, require_hydraulics
 from wdsmodels.problems.pipe_distances import SEARCHED, distances_from
 from wdsmodels.synthetic.scenario import PlantedLeak
 from wdsmodels.synthetic.series import FIRST_DAY, town_series
+from wdsmodels.tables.ids import indices_of
 
 INSTANCE = "l-town"
 FILES = ("town.inp", "survey.csv", "weeks.csv", "before.csv", "after.csv", "truth.json")
 _METERS = ("T1", "flow:p227", "flow:p235", "flow:PUMP_1")  # its tank, its two inlets and its pump
 _DAYS, _STEP = 21, 1800
 _LEAK_DAY, _LEAK_FLOW = 15.25, 5.0  # L/s: a tenth of the demand
+_TRIAL_LEAKS = 90
 _WRONG_LEVEL = 1.5  # m
 _MAINS = 0.05  # the share of the looped pipes, by flow, of which one is shut
 
@@ -43,12 +47,17 @@ class Example:
         return named.to_csv(lineterminator="\n")
 
 
+def planned_loggers(network: Network, count: int) -> list[str]:
+    """For finding leaks of the example's size."""
+    return solve(network, "localisation", method="greedy", k=count, leak_flow=_LEAK_FLOW).sensors
+
+
 def make_example(network: Network, loggers: list[str], seed: int) -> Example:
     """The real town has a shut valve, a logger at the wrong level, and in the third week a leak."""
-    rng, length = np.random.default_rng(seed), network.length[network.pipes]
+    rng = np.random.default_rng(seed)
     shut, wrong = str(rng.choice(_looped_mains(network))), str(rng.choice(loggers))
-    chance = length * (np.array(network.pipe_ids) != shut)
-    leak = PlantedLeak(str(rng.choice(network.pipe_ids, p=chance / chance.sum())), _LEAK_FLOW, _LEAK_DAY)
+    pipes = [pipe for pipe in _typical_leaks(network, loggers) if pipe != shut]
+    leak = PlantedLeak(str(rng.choice(pipes)), _LEAK_FLOW, _LEAK_DAY)
     readings = town_series(network, [*loggers, *_METERS], _DAYS, seed, [leak], _STEP, closed={shut: 0})
     readings[wrong] = (readings[wrong] + _WRONG_LEVEL).round(3)
     near = {pipe: round(metres) for pipe, metres in distances_from(network, leak.pipe).items() if metres <= SEARCHED}
@@ -66,6 +75,14 @@ def make_example(network: Network, loggers: list[str], seed: int) -> Example:
         },
     }
     return Example(network, readings, truth)
+
+
+def _typical_leaks(network: Network, loggers: list[str]) -> list[str]:
+    """The pipes of the middle third of some trial leaks, by the length to search. One leak is to stand for all."""
+    trial = Trials(network, {"leak_flow": _LEAK_FLOW}, _TRIAL_LEAKS).giving("search-length")
+    searched = trial.outcomes(indices_of(loggers, network.junction_ids, "junction"))["search-length"]
+    middle = np.array_split(np.argsort(searched, kind="stable"), 3)[1]
+    return [network.pipe_ids[pipe] for pipe in np.sort(trial.cases.pipes[middle])]
 
 
 def _looped_mains(network: Network) -> list[str]:
