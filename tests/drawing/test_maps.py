@@ -52,3 +52,13 @@ def test_a_leak_map_closes_in_on_its_suspects_and_names_them():
     )
     assert [text.get_text() for text in close.texts] == ["p714: 60%", "p713: 35%"]
     assert np.ptp(close.get_xlim()) < np.ptp(whole.get_xlim()) / 3
+
+
+def test_a_leaks_table_has_every_pipe_of_the_area_however_low_its_rank():
+    town = wdsmodels.load("net3")
+    ranking = [{"pipe": pipe, "flow": 1.0, "probability": 0.01} for pipe in town.pipe_ids]
+    area = town.pipe_ids[5:60:3]
+    rows = Atlas(town).leaks(ranking, area).table.rows
+    assert [(int(row.cells[0]), row.cells[1]) for row in rows if row.cells[2]] == list(
+        zip(range(6, 61, 3), area, strict=True)
+    )

@@ -16,7 +16,7 @@ from wdsmodels.network.model import Network
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#332288", "#999933", "#882255", "#44aa99")
 _CLASS_COLOURS = PALETTE[:6]  # without red and green, the others look like these
 _NAMED_PIPES, _LISTED_PIPES = 5, 10
-_SEARCH_NOTE = "The search area is the least length of pipe that holds 90%, so it may pass over a long, likelier pipe."
+_SEARCH_NOTE = "The search area is the least length of pipe for its chance, so it may pass over a long, likelier pipe."
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,9 @@ class Atlas:
         units, by_flow = self.units, not ranking or ranking[0]["probability"] is None
         column, unit = ("flow", units.flow) if by_flow else ("probability", units.share)
         network, inside, rows = self.network, set(area), []
-        for rank, row in enumerate(ranking[: max(len(area), _LISTED_PIPES)], start=1):
+        for rank, row in enumerate(ranking, start=1):
+            if rank > _LISTED_PIPES and row["pipe"] not in inside:
+                continue
             link, chance = self.link[row["pipe"]], units.share.fixed(row["probability"], 3)
             sizes = units.flow.fixed(row["flow"], 2), units.length.fixed(network.length[link], 0)
             cells = str(rank), row["pipe"], "yes" * (row["pipe"] in inside), chance, *sizes
