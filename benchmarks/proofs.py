@@ -31,7 +31,7 @@ CASES = (
 # All that writes a certificate in the main job.
 WRITERS = (
     *((Transcript, name) for name in ("note", "certificate")),
-    *((modularity._Wording, name) for name in ("of_graph", "of_prices")),
+    *((modularity._ModularityWording, name) for name in ("of_graph", "of_prices")),
     (coverage, "_certify"),
     (pcenter._Bisection, "certificate"),
 )

@@ -5,13 +5,14 @@ from pathlib import Path
 import epanet
 import numpy as np
 import pytest
-import wntr
 from support import LOOP, network, outside
 
 import wdsmodels
 from wdsmodels.estimation.replay import Replay
 from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.hydraulics.snapshot import capture, snapshot
+
+wntr = pytest.importorskip("wntr")
 
 FAULTS = Path(__file__).parent / "faults"
 PUMPED = (FAULTS / "variable-speed.inp").read_text()

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import wntr
 from epanet_plus import EpanetConstants as EN
 from support import LOOP, network
 
@@ -9,6 +8,8 @@ from wdsmodels import InputError
 from wdsmodels.hydraulics.snapshot import snapshot
 from wdsmodels.network.catalogue import catalogue
 from wdsmodels.network.toolkit import Project
+
+wntr = pytest.importorskip("wntr")
 
 # Klapcsik et al. 2018, junctions 2 and 4 to 8. Table 3's last entry is a misprint: its row sum gives 0.0439.
 TABLE_3 = [

@@ -1,4 +1,5 @@
 import csv
+import json
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -199,7 +200,9 @@ def test_a_folder_is_not_taken_for_a_mistyped_name(cli):
 
 
 def test_verify_names_the_results_that_share_a_remark(cli):
-    Path("front.json").write_text(cli("front --instance net1 --problem dispersion -k 2:3 --json").out)
+    document = cli("front --instance net1 --problem dispersion -k 2:3 --json").json
+    uncertified = [result | {"certificate": None} for result in document["results"]]
+    Path("front.json").write_text(json.dumps(document | {"results": uncertified}))
     assert "Results 1" in words(cli("verify front.json"))
 
 

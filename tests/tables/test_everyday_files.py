@@ -130,7 +130,7 @@ def test_a_near_name_is_no_new_node(name, warnings):
 def test_accents_are_joined_and_case_that_may_be_meant_is_kept(saved):
     network = wdsmodels.load(saved(f"from,to\nCafé,a\n{unicodedata.normalize('NFD', 'Café')},A\nMain,MAIN\n"))
     assert network.node_ids == ("Café", "a", "A", "Main", "MAIN")
-    assert "'a' and 'A', 'Main' and 'MAIN' differ only in letter case" in network.warnings[0]
+    assert "'a' and 'A', 'Main' and 'MAIN' differ only in letter case or a full stop" in network.warnings[0]
 
 
 def test_a_near_name_is_no_new_group_zone_or_logger(saved):

@@ -57,8 +57,10 @@ def test_a_bad_row_is_named_by_its_line(cli, rows, cause):
     assert (run.status, cause in run.err) == (2, True), run.err
 
 
-def test_names_that_differ_only_in_case_get_a_warning(cli):
-    assert "'a' and 'A' are taken as two scenarios" in solved(cli, HEADER + ROWS + "A,31,1,40,3\n").json["warnings"][0]
+def test_a_name_that_is_spelled_in_two_ways_is_one_scenario(cli):
+    document = solved(cli, HEADER + ROWS.replace("a,11", "School.,11").replace("a,22", "school,22")).json
+    assert document["results"][0]["objective"] == pytest.approx(BEST_ONE)
+    assert "are taken as one name" in document["warnings"][0]
 
 
 def test_teva_spots_files_with_a_network_and_its_tank(cli):

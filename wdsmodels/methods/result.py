@@ -24,6 +24,7 @@ from wdsmodels.estimation.findings import Ranking
 from wdsmodels.messages import Notice, as_notice
 from wdsmodels.methods.certificate_files import fetched
 from wdsmodels.network.model import Network
+from wdsmodels.problems.search import OPTIMAL_GAP
 from wdsmodels.problems.solutions import (
     SOLUTION_TYPES,
     Communities,
@@ -285,6 +286,8 @@ def assurance(result: Result, units: DisplayUnits) -> str:
     """How far from the best possible it can be, in a sentence."""
     if result.status == Status.OPTIMAL:
         return "This is proved to be the best possible."
+    if _reaches_its_bound(result):
+        return "It reaches the proved bound, so nothing is better."
     if result.bound is None:
         return f"It was found by {result.method}, with no proof of how near the best it is."
     limit = f"{'above' if result.sense == 'max' else 'below'} {unit_of(result, units).text(result.bound, 4)}"
@@ -299,6 +302,8 @@ def layer_of(result: Result, atlas: Atlas, key: str) -> Layer:
     if layer.title:
         return replace(layer, key=key, title=f"{layer.title}, by {result.method}")
     proof = "" if result.gap is None else f", not proved (gap {rough_gap(result.gap)})"
+    if _reaches_its_bound(result):
+        proof = ", which reaches the proved bound"
     name = measure_of(result).name
     outcome = f"{name[0].upper()}{name[1:]}: {unit_of(result, atlas.units).text(result.objective, 4)}"
     terms = solution.terms(atlas.units)
@@ -311,6 +316,11 @@ def layer_of(result: Result, atlas: Atlas, key: str) -> Layer:
         title=f"{result.problem}{f' by {result.method}' * (result.method != 'milp')}: {', '.join(filter(None, facts))}",
         caption=outcome + (", proved optimal" if result.status == Status.OPTIMAL else proof),
     )
+
+
+def _reaches_its_bound(result: Result) -> bool:
+    """As a heuristic's run may, in a comparison."""
+    return result.gap is not None and result.gap <= OPTIMAL_GAP
 
 
 def rough_gap(gap: float) -> str:

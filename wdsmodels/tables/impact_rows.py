@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
-from unicodedata import normalize
 
 import numpy as np
 
@@ -90,7 +89,7 @@ class ImpactRows:
         weight = np.array([said[name, "weight"].value if is_weighted else 1.0 for name in origins])
         if not weight.any():
             raise InputError(f"Every weight of the scenarios of {self.file} is 0.")
-        warnings = [*_twins("scenario", list(origins), self.file), *_twins("sensor", self.sites, self.file)]
+        warnings = list[str]()
         if never_seen := list(origins)[len(self.scenarios) :]:
             template = "No row of {file} has {scenarios:# scenario} ({scenarios}), so no layout sees those."
             warnings.append(Notice("scenarios-without-rows", template, file=self.file, scenarios=never_seen))
@@ -99,16 +98,6 @@ class ImpactRows:
 
 def line_error(file: str, line: int, cause: str) -> InputError:
     return InputError(Message("{file}, line {line}: {cause}.", file=file, line=line, cause=cause))
-
-
-def _twins(noun: str, names: Sequence[str], file: str) -> list[str]:
-    """A warning of names that are likely one, typed in two ways."""
-    first: dict[str, str] = {}
-    for name in names:
-        if (other := first.setdefault(normalize("NFKC", name).casefold().strip(". \0"), name)) != name:
-            template = "In {file}, '{one}' and '{other}' are taken as two {noun}s. If they are one, spell them alike."
-            return [Notice("near-names", template, file=file, one=other, other=name, noun=noun)]
-    return []
 
 
 def _agreed(stated: Sequence[Stated]) -> dict[tuple[str, str], Stated]:

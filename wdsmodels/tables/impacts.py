@@ -13,6 +13,7 @@ from wdsmodels.errors import InputError
 from wdsmodels.tables.cells import Row, Table, decimal_mark
 from wdsmodels.tables.impact_rows import ImpactRows, Stated
 from wdsmodels.tables.sheets import Sheet, sheets_of, texts_of
+from wdsmodels.tables.spellings import first_spellings
 
 _SCENARIO = ("scenario", "scenarioid", "scenarioname", "event", "incident")
 _OF_PAIRS = {
@@ -31,7 +32,7 @@ def read_pairs_table(source: Any, known_sites: Collection[str]) -> ImpactRows:
     """A row for each scenario and sensor. A site among `known_sites` is one, whatever it is called."""
     columns = _Columns.of(source, _OF_PAIRS)
     scenario, scenarios = columns.names("scenario", may_be_empty=False)
-    site, sites = columns.names("sensor", may_be_empty=True)
+    site, sites = columns.names("sensor", may_be_empty=True, known=known_sites)
     impact = columns.numbers("impact")
     is_no_sensor = np.array([name.lower() in _NO_SENSOR and name not in known_sites for name in sites])
     stated = columns.stated(scenario, scenarios)
@@ -97,13 +98,19 @@ class _Columns:
     def error(self, line: int, cause: str) -> InputError:
         return self.sheet.error(int(line), cause)
 
-    def names(self, column: str, may_be_empty: bool) -> tuple[Ints, list[str]]:
-        """Each row's place among the distinct names, and those names in the order of the table."""
+    def names(self, column: str, may_be_empty: bool, known: Collection[str] = ()) -> tuple[Ints, list[str]]:
+        """Each row's place among the distinct names, and those in the order of the table.
+
+        Unless they are `known` from elsewhere, the table makes them up, and may spell one in several ways.
+        """
         codes, texts = texts_of(self.cells[column])
         if not may_be_empty and (is_empty := codes == texts.index("")).any():
             raise self.error(self.lines[is_empty.argmax()], f"the {column} is missing")
         places, in_order = pd.factorize(codes)
-        return places, [texts[code] for code in in_order]
+        names = [texts[code] for code in in_order]
+        spelling = {} if known else first_spellings(Path(self.name), names)
+        merged, distinct = pd.factorize(np.array([spelling.get(name, name) for name in names], dtype=object))
+        return merged[places], distinct.tolist()
 
     def numbers(self, column: str) -> Floats:
         """NaN for an empty cell."""

@@ -47,7 +47,7 @@ def solve_scalable(problem: Modularity, search: Search) -> None:
         search.offer(labels[node_of])
         return labels
 
-    modules, wording = _as_modules(problem, graph, node_of), _Wording(problem, node_of)
+    modules, wording = _as_modules(problem, graph, node_of), _ModularityWording(problem, node_of)
     if pricer := exact_pricer(modules, search):
         BranchAndPrice(search, offer, wording, round_every=_ROUND_EVERY).run(modules, pricer, starts)
         return
@@ -105,7 +105,7 @@ def _leaves_merged(problem: Modularity) -> Ints:
     return consecutive(node_of)
 
 
-class _Wording:
+class _ModularityWording:
     """In the network's own nodes, of which a leaf's neighbour stands for both, and in the unit of Q."""
 
     def __init__(self, problem: Modularity, node_of: Ints) -> None:
