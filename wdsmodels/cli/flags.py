@@ -142,7 +142,12 @@ def _flags_of(group: type) -> Mapping[str, inspect.Parameter]:
 def _filled(group: type, values: dict[str, Any]) -> Any:
     if not is_typeddict(group):
         return group(**values)
-    parsers: dict[str, Callable[[Any], Any]] = {"status": parse_statuses, "weights": _numbers, "time": list}
+    parsers: dict[str, Callable[[Any], Any]] = {
+        "status": parse_statuses,
+        "weights": _numbers,
+        "time": list,
+        "fire_flow": _fire_flows,
+    }
     return checked_options(
         {name: parsers.get(name, one_or_several)(value) for name, value in values.items() if value is not None}
     )
@@ -171,6 +176,17 @@ def _numbers(text: str) -> list[float]:
         return [float(part) for part in text.split(",")]
     except ValueError:
         raise InputError(f"'{text}' is not a list of numbers such as 0.3,0.7.") from None
+
+
+def _fire_flows(fires: list[str]) -> dict[str, float]:
+    flows: dict[str, float] = {}
+    for fire in fires:
+        junction, _, number = fire.rpartition("=")
+        if not (junction and re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*", number)):
+            raise InputError(f"--fire-flow takes a junction and its flow in L/s, such as J5=20, not '{fire}'.")
+        if flows.setdefault(junction, float(number)) != float(number):
+            raise InputError(f"--fire-flow gives two flows for {junction}.")
+    return flows
 
 
 def parse_statuses(statuses: list[str] | None) -> dict[str, str] | None:

@@ -32,7 +32,9 @@ def front(
     k: Annotated[
         str | None,
         Option(
-            "-k", metavar="FROM:TO[:STEP]", help="Or a list such as 2,4,6. [default: 1:20; for districts, to the peak]"
+            "-k",
+            metavar="FROM:TO[:STEP]",
+            help="Or a list such as 2,4,6. [default: 1:20; for districts, to the peak; 2:10 for sectorisation]",
         ),
     ] = None,
     sweep_weights: Annotated[
@@ -69,6 +71,7 @@ def front(
     from wdsmodels.methods.registry import EXACT, find_problem
     from wdsmodels.methods.settings import Settings
     from wdsmodels.reporting.placement_views import front_summary, front_views, hypervolume_table
+    from wdsmodels.reporting.sector_files import add_plan_files
 
     settings, entry = Settings(**vars(how)), find_problem(problem)
     heuristics = {method: entry.heuristic(method) for method in methods or [EXACT]}
@@ -83,7 +86,8 @@ def front(
         tried = Trials(work.model, options, trials, work.watch.interrupt.is_set, own) if is_tried else None
         work.warnings += settings.unused(list(heuristics.values()))
         points = _points(work, entry, options, settings.using(exact_first[0]), k, sweep_weights)
-        work.title, work.built, work.status = "Number of sensors", list(points.values()), options.get("status")
+        work.title = f"Number of {'sensors' if entry.count == 'k' else entry.count}"
+        work.built, work.status = list(points.values()), options.get("status")
         traced: dict[str, list[Result]] = {}
         for method in exact_first:
             if work.results and work.watch.interrupt.is_set():
@@ -102,6 +106,7 @@ def front(
                 )
             labels = list(points) if sweep_weights else [f"k = {fronts.count_of(each)}" for each in results]
             work.views += front_views(labels, results, None if goals else knee, work.units)
+        add_plan_files(work)
         if tried:
             _add_trials(work, tried, goals, traced)
         if sweep_weights is None and (entry.problem.may_leave_count_free or len(traced) > 1):
@@ -134,8 +139,8 @@ def _points(
         work.progress.begin("finding the peak")
         counts = fronts.counts_to_the_peak(problem, settings, work.watch)
     else:
-        counts = parse_counts(k or "1:20")
-        problem = fronts.at_largest_count(counts, lambda count: work.build(entry, options | {"k": count}))
+        counts = parse_counts(k or ("1:20" if entry.count == "k" else "2:10"))
+        problem = fronts.at_largest_count(counts, lambda count: work.build(entry, entry.at_count(options, count)))
     points, left_out = fronts.by_count(problem, counts)
     work.warnings += left_out
     return points

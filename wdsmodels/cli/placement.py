@@ -40,7 +40,12 @@ def solve(
         own = work.field_errors(files, what, are_used=any(ErrorOptions in kind.takes for kind in kinds))
         what = own.options | what if own else what
         built = work.problems(problems, what, settings)
-        work.title, work.built, work.status = "Sensor plan", built, what.get("status")
+        is_of_districts = all(problem.name == "sectorisation" for problem in built)
+        work.title, work.built, work.status = (
+            "District plan" if is_of_districts else "Sensor plan",
+            built,
+            what.get("status"),
+        )
         work.warnings += settings.unused([find_problem(type(problem)).heuristic(method) for problem in built])
         for problem in work.each(built):
             with work.surviving(problem.name):
@@ -73,6 +78,7 @@ def compare(
     from wdsmodels.methods.comparison import compare_methods
     from wdsmodels.methods.settings import Settings
     from wdsmodels.reporting.comparison_views import report_comparison
+    from wdsmodels.reporting.sector_files import add_plan_files
 
     with job(instance, output) as work:
         settings = Settings(**vars(how))
@@ -83,3 +89,4 @@ def compare(
         work.warnings += failures
         work.built, work.status = built, what.get("status")
         report_comparison(work, with_files=output.out is not None)
+        add_plan_files(work)

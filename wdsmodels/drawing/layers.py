@@ -41,7 +41,7 @@ class Mark:
     """A device. One on a link stands near the end that is `node`."""
 
     name: str
-    kind: str  # sensor, existing, cut, or group 1, 2, ...
+    kind: str  # sensor, existing, cut, meter, shut, or group 1, 2, ...
     node: int
     link: int | None = None
 

@@ -16,6 +16,12 @@ _MOST_THROTTLES = 60  # utilities model their isolation valves as TCVs, by the t
 _TO_SCALE, _ROUGHLY = (0.75, 1.2), (0.6, 1.5)
 _METRES_A_DEGREE = 111_200
 _GROUP_SHAPES = ("circle", "diamond", "cross", "star")
+_MARK_STYLES = {
+    "existing": ("diamond", "#ffffff"),
+    "cut": ("cross", SENSOR),
+    "shut": ("cross", INK),
+    "suspect": ("star", HALO),
+}
 
 
 def _regular(corners: int, radii: tuple[float, ...] = (1.0,)) -> list[tuple[float, float]]:
@@ -111,9 +117,7 @@ def mark_style(kind: str) -> tuple[str, str]:
     if kind.startswith("group"):
         number = int(kind.split()[1]) - 1
         return _GROUP_SHAPES[number % len(_GROUP_SHAPES)], PALETTE[number % len(PALETTE)]
-    return {"existing": ("diamond", "#ffffff"), "cut": ("cross", SENSOR), "suspect": ("star", HALO)}.get(
-        kind, ("circle", SENSOR)
-    )
+    return _MARK_STYLES.get(kind, ("circle", SENSOR))
 
 
 def mark_place(network: Network, shape: Geometry, mark: Mark) -> Floats:

@@ -53,6 +53,11 @@ FOR_COMMUNITIES = (
     Heuristic("leiden", _late("leiden:leiden")),
 )
 FOR_DISTRICTS = (Heuristic("moga", _late("moga:moga"), settings=_EVOLUTION, whole_front=True), *FOR_SENSORS)
+FOR_CLOSURES = (
+    Heuristic("ga", _late("closing_genetic:genetic"), settings=_EVOLUTION),
+    Heuristic("sa", _late("closing_annealing:annealing"), settings=("cooling",)),
+    Heuristic("greedy", _late("closing:greedy"), seeded=False),
+)
 FOR_GROUPS = (
     Heuristic("cluster", _late("grouping:cluster"), seeded=False),
     Heuristic("ga", _late("genetic_groups:genetic_groups"), settings=_EVOLUTION),

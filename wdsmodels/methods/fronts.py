@@ -23,7 +23,7 @@ from wdsmodels.problems.search import Search, checked_time_limit
 from wdsmodels.problems.solutions import Layout
 
 SECONDS_A_POINT = 10.0
-COUNTS = ("k", "communities", "groups")  # the options that a front can run along
+COUNTS = ("k", "communities", "groups", "districts")  # the options that a front can run along
 _MOST_DEFAULT_POINTS = 60
 
 Points = dict[str, Problem]  # by a label such as "k = 3"

@@ -3,14 +3,14 @@
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 from wdsmodels.errors import InputError, unknown
 from wdsmodels.exact.design import branching, inference
-from wdsmodels.exact.partitions import districts, grouping, modularity
+from wdsmodels.exact.partitions import districts, grouping, modularity, sectorisation
 from wdsmodels.exact.sites import coverage, dispersion, entropy, enumeration, impact, own_model, pcenter
-from wdsmodels.heuristics.traits import FOR_COMMUNITIES, FOR_DISTRICTS, FOR_GROUPS, FOR_SENSORS, Heuristic
-from wdsmodels.messages import Message
+from wdsmodels.heuristics.traits import FOR_CLOSURES, FOR_COMMUNITIES, FOR_DISTRICTS, FOR_GROUPS, FOR_SENSORS, Heuristic
+from wdsmodels.messages import Message, option
 from wdsmodels.methods.extensions import imported, is_import_path, is_users, users_heuristic
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem
@@ -27,6 +27,7 @@ from wdsmodels.problems.modularity import Modularity
 from wdsmodels.problems.options import Options
 from wdsmodels.problems.pcenter import PCenter
 from wdsmodels.problems.search import Search
+from wdsmodels.problems.sectorisation import Sectorisation
 from wdsmodels.problems.sensors import SensorProblem
 from wdsmodels.problems.words import ALIASES, problem_list
 
@@ -61,6 +62,14 @@ class Entry:
     exact: ExactMethods
     heuristics: Sequence[Heuristic] = FOR_SENSORS
     linear: bool | None = True  # whether the textbook model is; None for a user's, which is then the default
+    count: str = "k"  # the option that a front sets
+
+    def at_count(self, options: Options, count: int | None) -> Options:
+        """The options of one point of a front."""
+        if self.count != "k" and (fixed := [name for name in (self.count, "zones") if name in options]):
+            template = "A front runs over the number of {things}, which {-k} gives. Leave out {flag}."
+            raise InputError(Message(template, things=self.count, flag=option(fixed[0])))
+        return cast(Options, {**options, self.count: count})
 
     @property
     def method_names(self) -> list[str]:
@@ -100,6 +109,7 @@ REGISTRY = {
         Entry(Calibration, inference, linear=False),
         Entry(PressureDma, districts, FOR_DISTRICTS),
         Entry(Segmentation, districts, FOR_DISTRICTS),
+        Entry(Sectorisation, sectorisation, FOR_CLOSURES, linear=False, count="districts"),
         Entry(Grouping, grouping, FOR_GROUPS),
     )
 }

@@ -37,6 +37,7 @@ from wdsmodels.problems.options import (
 )
 from wdsmodels.problems.refereeing import RefereedSearch
 from wdsmodels.problems.search import OPTIMAL_GAP, OUT_OF_EVALUATIONS, Abandoned, Clock, Search
+from wdsmodels.problems.solutions import SectorPlan
 from wdsmodels.signals import with_no_answer_yet
 from wdsmodels.tables.sources import SeveralSources
 
@@ -90,7 +91,8 @@ def check_rules(problem: Problem, advise: bool = True) -> None:
 
 
 def with_advice(problem: Problem, result: Result) -> Result:
-    layout = "optimal layout" if result.status == Status.OPTIMAL else "layout"
+    noun = "plan" if result.solution_kind == SectorPlan.kind else "layout"
+    layout = f"optimal {noun}" if result.status == Status.OPTIMAL else noun
     advice = [
         Notice(
             each.code,

@@ -143,7 +143,7 @@ def front(
         network: As for `solve`.
         problem: As for `solve`.
         method: As for `solve`.
-        k: The counts: of new sensors, or of communities or groups. Those that cannot be met get a warning.
+        k: The counts: of new sensors, or of communities, groups or districts. Those that cannot be met get a warning.
         solver: As for `solve`.
         time_limit: In seconds, for each count: 10.
         gap: As for `solve`.
@@ -166,7 +166,7 @@ def front(
             built = _built(network, entry, given)
         else:
             loaded = load_if_given(network)
-            built = at_largest_count(counts, lambda count: build(loaded, entry, given | {"k": count}))
+            built = at_largest_count(counts, lambda count: build(loaded, entry, entry.at_count(given, count)))
         points, left_out = by_count(built, counts)
         return _warned(trace(points, settings, watch), [*unused_options(given, [entry]), *unused, *left_out])
 
@@ -212,6 +212,7 @@ def build_problem(network: NetworkSource | None, problem: ProblemKind, **options
         spacing: The least distance between two sensors, in metres along the links.
         per_zone: The least number of sensors in each pressure zone.
         zones: A zone by junction ID, or a table. By default pumps, control valves and closed links bound them.
+            sectorisation: each node's district, or the path of a result of modularity or segmentation.
         constraints: A function of a Pyomo model `m` that gives linear constraints on `m.placed[ID]`.
         installable: Whether to use only sites that can take a logger. True for localisation and calibration.
         time: "H:MM" in the model's own run, "night" or "peak"; or a list of them, for several loadings.
@@ -245,6 +246,18 @@ def build_problem(network: NetworkSource | None, problem: ProblemKind, **options
         min_length: Of a district that counts, in percent of the network's length.
         centrality: "hops" or "length": what paths are measured in, for central nodes.
         by_degree: pressure-dma: whether a meter costs its node's degree.
+        districts: sectorisation, as are the next eleven: the number of districts to draw, in place of `zones`.
+        min_demand: The least base demand of a district that is drawn, in L/s: half of the mean.
+        max_demand: The most, in L/s: 1.5 times the mean.
+        min_pressure: That each junction with demand must keep, in metres: 20.
+        meter_cost: Of a flow meter, in any currency: 1. A link of `flow_meters` has one already.
+        valve_cost: Of shutting a link, in that currency: 0.
+        link_costs: Those of single links, as {"P7": {"meter": 3, "valve": 1}} or a table of id,meter,valve.
+        keep_open: The IDs of links that may not be shut.
+        valves: The IDs of links that have a valve already.
+        feeds: The least number of meters and sources that each district with demand must have: 1.
+        fire_flow: In L/s, by junction ID. Each fire is tried alone.
+        fire_pressure: That consumers must keep during a fire, in metres: 14.
         sensors: grouping: the IDs of the sensors to split.
         groups: grouping: their number.
         period: grouping: the minutes between two uploads of one sensor.

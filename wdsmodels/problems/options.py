@@ -64,13 +64,20 @@ class InstallableOptions(TypedDict, total=False):
     ]
 
 
-class RuleOptions(TypedDict, total=False):
-    spacing: Annotated[float | None, Flag("METRES", "The least distance between two sensors, along the links.")]
-    per_zone: Annotated[int | None, Flag("N", "At least so many sensors in each pressure zone.")]
+class ZoneOptions(TypedDict, total=False):
     zones: Annotated[
         FilePath | Mapping[str, str] | None,
-        Flag("FILE", "A table of id,zone. [default: bounded by pumps, control valves and closed links]"),
+        Flag(
+            "FILE",
+            "A table of id,zone. For sectorisation, its districts; a result of modularity or segmentation will do. "
+            "[default: bounded by pumps, control valves and closed links]",
+        ),
     ]
+
+
+class RuleOptions(ZoneOptions, total=False):
+    spacing: Annotated[float | None, Flag("METRES", "The least distance between two sensors, along the links.")]
+    per_zone: Annotated[int | None, Flag("N", "At least so many sensors in each pressure zone.")]
 
 
 class ConstraintOptions(TypedDict, total=False):
@@ -94,7 +101,7 @@ class StateOptions(TypedDict, total=False):
         Flag(
             "H:MM|night|peak",
             "The time in the model's own run; repeat it for several loadings. "
-            "[default: 0:00; night for pcenter and dispersion; peak for calibration]",
+            "[default: 0:00; night for pcenter and dispersion; peak for calibration; the first day for sectorisation]",
             repeats=True,
         ),
     ]
@@ -172,8 +179,13 @@ class ErrorOptions(TypedDict, total=False):
     flow_noise: Annotated[float | None, Flag("L/s", "Of a flow meter's reading. [default: 1]")]
 
 
-class InstrumentOptions(TypedDict, total=False):
-    flow_meters: Annotated[IdSource | None, _ids("localisation, calibration: links whose flow is read already.")]
+class FlowMeterOptions(TypedDict, total=False):
+    flow_meters: Annotated[
+        IdSource | None, _ids("localisation, calibration, sectorisation: links whose flow is read already.")
+    ]
+
+
+class InstrumentOptions(FlowMeterOptions, total=False):
     tank_levels: Annotated[IdSource | None, _ids("localisation, calibration: tanks whose level is read already.")]
 
 
@@ -207,6 +219,27 @@ class GroupingOptions(TypedDict, total=False):
     period: Annotated[float | None, Flag("MINUTES", "grouping: between two uploads of one sensor. [default: 30]")]
 
 
+class SectorOptions(TypedDict, total=False):
+    districts: Annotated[int | None, Flag("N", "sectorisation: draw so many districts, in place of --zones.")]
+    min_demand: Annotated[float | None, Flag("L/s", "Of a district that is drawn. [default: half of the mean]")]
+    max_demand: Annotated[float | None, Flag("L/s", "Of a district that is drawn. [default: 1.5 times the mean]")]
+    min_pressure: Annotated[float | None, Flag("METRES", "sectorisation: that consumers must keep. [default: 20]")]
+    meter_cost: Annotated[float | None, Flag("COST", "sectorisation: of a flow meter. [default: 1]")]
+    valve_cost: Annotated[float | None, Flag("COST", "sectorisation: of shutting a link. [default: 0]")]
+    link_costs: Annotated[
+        FilePath | Mapping[str, Mapping[str, float]] | None,
+        Flag("FILE", "sectorisation: a table of id,meter,valve, for links with costs of their own."),
+    ]
+    keep_open: Annotated[IdSource | None, _ids("sectorisation: links that may not be shut.")]
+    valves: Annotated[IdSource | None, _ids("sectorisation: links that have a valve already.")]
+    feeds: Annotated[int | None, Flag("N", "sectorisation: the least meters and sources of a district. [default: 1]")]
+    fire_flow: Annotated[
+        Mapping[str, float] | None,
+        Flag("JUNCTION=L/s", "sectorisation: a fire that must be fed. Repeat for several, each alone.", repeats=True),
+    ]
+    fire_pressure: Annotated[float | None, Flag("METRES", "That consumers must keep in a fire. [default: 14]")]
+
+
 class CriterionOptions(
     ExistingOptions,
     CandidateOptions,
@@ -231,7 +264,7 @@ class CriterionOptions(
     """Those of `evaluate`, which has `sensors` of its own."""
 
 
-class FrontOptions(CriterionOptions, GroupingOptions):
+class FrontOptions(CriterionOptions, GroupingOptions, SectorOptions):
     """Those of `front`, which has a `k` of its own."""
 
 

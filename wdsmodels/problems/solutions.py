@@ -15,7 +15,7 @@ from wdsmodels.messages import counted, some
 from wdsmodels.tables.listing import Listing
 
 _AIMS = {"mean": "mean", "worst": "worst case", "cvar": "CVaR"}
-_MOST_DISTRICTS = 20  # on a terminal
+_MOST_DISTRICTS, _MOST_LINKS = 20, 40  # on a terminal
 
 
 @dataclass(frozen=True)
@@ -240,6 +240,92 @@ class CutDistricts(MeteredDistricts):
         return replace(super().layer(atlas), marks=marks, table=table)
 
 
+class SectorPlan(Solution):
+    """Districts, with a meter or a shut valve on each link between two of them."""
+
+    kind = "sector plan"
+
+    @property
+    def figures_by_district(self) -> list[dict[str, Any]]:
+        return self.content["district_figures"]
+
+    def terms(self, units: DisplayUnits) -> dict[str, str]:
+        content, options = self.content, self.options
+        terms = {
+            "devices": f"{counted(len(content['meters']), 'meter')} and {counted(len(content['valves']), 'shut link')}",
+            "parts": counted(len(set(content["districts"].values())), "district"),
+            "when": f"at {some(options['model_times'])}" if "model_times" in options else "over the model's first day",
+        }
+        for stage in ("before", "after"):
+            pressures = [each[f"lowest_pressure_{stage}"] for each in content.get("district_figures", ())]
+            lowest = min((each for each in pressures if each is not None), default=None)
+            terms[f"pressure_{stage}"] = units.pressure.text(lowest)
+        return terms
+
+    def sentence(self) -> str:
+        content = self.content
+        meters, valves = (some(content[name], _MOST_LINKS) or "none" for name in ("meters", "valves"))
+        before, after = (rounded(content[f"resilience_{stage}"]) for stage in ("before", "after"))
+        dead_ends = some(content["new_dead_ends"], _MOST_LINKS) or "none"
+        return (
+            f"meter: {meters}. Shut: {valves}. Todini's index of resilience goes from {before} to {after}. "
+            f"New dead ends: {dead_ends}."
+        )
+
+    def figures(self) -> dict[str, float]:
+        return {name: len(self.content[name]) for name in ("meters", "valves")}
+
+    def tables(self) -> dict[str, Listing]:
+        return {
+            "work": Listing.of_records(self.content["work"]),
+            "sectors": Listing.of_records(self.figures_by_district),
+            "zones": Listing(("node", "zone"), list(self.content["districts"].items())),
+        }
+
+    def overview(self, units: DisplayUnits) -> list[Listing]:
+        rows = [
+            (
+                each["district"],
+                units.flow.fixed(each["demand"], 1),
+                units.length.fixed(each["length"], 0),
+                each["feeds"],
+                units.pressure.fixed(each["lowest_pressure_before"], 1),
+                units.pressure.fixed(each["lowest_pressure_after"], 1),
+                each["new_dead_ends"],
+            )
+            for each in self.figures_by_district[:_MOST_DISTRICTS]
+        ]
+        sizes = units.flow.heading("demand"), units.length.heading("length")
+        headings = ("district", *sizes, "feeds", "before", "after", "new dead ends")
+        shown = "the districts" if len(rows) == len(self.figures_by_district) else f"the first {len(rows)} districts"
+        return [
+            Listing(
+                headings, rows, 1, f"{shown}, with the {units.pressure.heading('lowest pressure')} before and after"
+            )
+        ]
+
+    def layer(self, atlas: Atlas) -> Layer:
+        number = {each["district"]: place for place, each in enumerate(self.figures_by_district, start=1)}
+        classes = {node: number[district] for node, district in self.content["districts"].items()}
+        marks, rows = [], []
+        for job in self.content["work"]:
+            node, link = atlas.node[job["from_node"]], atlas.link[job["link"]]
+            marks.append(Mark(job["link"], kind := "meter" if job["device"] == "meter" else "shut", node, link))
+            between = f"{job['from_district']} and {job['to_district']}"
+            cells = (
+                job["link"],
+                kind + " (existing)" * job["existing"],
+                between,
+                atlas.units.diameter.number(job["diameter"]),
+            )
+            rows.append(MapRow(cells, node, link))
+        table = MapTable(("link", "work", "between districts", atlas.units.diameter.heading("diameter")), rows, left=3)
+        return Layer(marks=marks, shading=atlas.shading("district", False, classes, are_classes=True), table=table)
+
+    def compact(self) -> dict[str, Any]:
+        return {name: self.content[name] for name in ("meters", "valves", "districts")}
+
+
 class Groups(Solution):
     kind = "groups"
 
@@ -306,5 +392,15 @@ class LeakRanking(Solution):
 
 SOLUTION_TYPES = {
     each.kind: each
-    for each in (Layout, CoveringLayout, ImpactLayout, Communities, MeteredDistricts, CutDistricts, Groups, LeakRanking)
+    for each in (
+        Layout,
+        CoveringLayout,
+        ImpactLayout,
+        Communities,
+        MeteredDistricts,
+        CutDistricts,
+        SectorPlan,
+        Groups,
+        LeakRanking,
+    )
 }

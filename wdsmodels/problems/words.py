@@ -105,6 +105,13 @@ PROBLEMS = {
         "districts against the devices that they take, is {value}. More is better.",
         ("segments",),
     ),
+    "sectorisation": Words(
+        "districts that can be built: which boundary pipes to shut, and which to meter",
+        Measure("cost"),
+        "With {devices}, the network is in {parts}, at a cost of {value}. The lowest pressure at a consumer goes from "
+        "{pressure_before} to {pressure_after}, {when}.",
+        ("sectorization",),
+    ),
     "grouping": Words(
         "upload schedules: which of your sensors report together",
         Measure("correlation within groups"),

@@ -30,12 +30,15 @@ def model_zones(network: Network, states: Sequence[Snapshot]) -> Zones:
     }
 
 
+def zone_table(path: Path) -> dict[str, str]:
+    """Each ID's zone, as it is written."""
+    table, names, column = read_pairs(path, ID_HEADINGS, ("zone", "pressurezone", "dma", "district", "group"))
+    return {name: row[column] for name, row in zip(names, table.rows, strict=True)}
+
+
 def given_zones(network: Network, source: FilePath | Mapping[str, str]) -> Zones:
     if not isinstance(source, Mapping):
-        table, names, column = read_pairs(
-            Path(source), ID_HEADINGS, ("zone", "pressurezone", "dma", "district", "group")
-        )
-        source = {name: row[column] for name, row in zip(names, table.rows, strict=True)}
+        source = zone_table(Path(source))
     members: dict[str, list[str]] = {}
     for node, zone in source.items():
         if zone not in (None, ""):

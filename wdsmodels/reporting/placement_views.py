@@ -10,6 +10,7 @@ from wdsmodels.messages import counted, printable
 from wdsmodels.methods.fronts import COUNTS, count_of
 from wdsmodels.methods.result import Result, Status, assurance, finding, format_gap, measure_of, solution_of, unit_of
 from wdsmodels.reporting.report import Report
+from wdsmodels.reporting.sector_files import add_plan_files
 from wdsmodels.reporting.terminal import number, table
 
 _OUTCOME = ("status", "objective", "bound", "gap", "time")
@@ -29,6 +30,7 @@ def report_solutions(report: Report) -> None:
         for headings, cells, left, title in solution_of(result).overview(units):
             report.views.append(table(headings, cells, left, f"{result.problem}: {title}"))
     report.views += map(solution_text, results)
+    add_plan_files(report)
 
 
 def opening(result: Result, units: DisplayUnits) -> str:

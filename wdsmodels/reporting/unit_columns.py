@@ -18,6 +18,12 @@ _UNITS: dict[str, dict[str, tuple[str, Sequence[str]]]] = {
     "": {"unit": ("objective", ("objective", "bound"))},
     "comparison": {"unit": ("objective", ("best_objective",))},
     "losses": {"unit": ("objective", ("intact", "without"))},
+    "work": {"diameter_unit": ("diameter", ("diameter",))},
+    "sectors": {
+        "flow_unit": ("flow", ("demand",)),
+        "length_unit": ("length", ("length",)),
+        "pressure_unit": ("pressure", ("lowest_pressure_before", "lowest_pressure_after")),
+    },
     "ranking": {"flow_unit": ("flow", ("flow",))},
     "night-flows": {"flow_unit": ("flow", ("flow",))},
     "health": {"offset_unit": ("reading", ("offset",))},

@@ -1,0 +1,71 @@
+"""A plan of meters and valves under the user's IDs, with what it does to each district."""
+
+from typing import Any
+
+import numpy as np
+
+from wdsmodels.arrays import Floats, Ints, sum_by
+from wdsmodels.hydraulics.linearisation import LITRE
+from wdsmodels.network.model import LinkKind
+from wdsmodels.problems.boundary import Boundary
+from wdsmodels.problems.division import Division
+from wdsmodels.problems.plan_effects import effects_of, new_dead_ends
+from wdsmodels.problems.service import NOTHING, Service
+
+
+def described_plan(service: Service, boundary: Boundary, division: Division, shut: Ints) -> dict[str, Any]:
+    """In metres and L/s, and diameters in mm."""
+    network, (labels, names) = service.network, division
+    before, after = effects_of(service, NOTHING), effects_of(service, shut)
+    dead_ends, sides = new_dead_ends(service, shut), labels[network.ends]
+    demand = sum_by(labels, np.maximum(network.base_demand, 0) * service.is_served, len(names))
+    length = sum_by(sides.ravel(), network.length.repeat(2) / 2, len(names))  # half of a link on each side
+    feeds = boundary.feeds(np.isin(boundary.free, shut))
+
+    def lowest(pressures: Floats, label: int) -> float | None:
+        least = pressures.min(where=labels[: len(pressures)] == label, initial=np.inf)
+        return float(least) if np.isfinite(least) else None
+
+    figures = [
+        {
+            "district": name,
+            "demand": float(demand[label] / LITRE),
+            "length": float(length[label]),
+            "feeds": int(feeds[label]),
+            "lowest_pressure_before": lowest(before.lowest, label),
+            "lowest_pressure_after": lowest(after.lowest, label),
+            "new_dead_ends": int(np.count_nonzero(labels[dead_ends] == label)),
+        }
+        for label, name in enumerate(names)
+    ]
+    meters = np.setdiff1d(boundary.links, shut)
+    work = [_job(service, boundary, division, link, "meter") for link in meters.tolist()]
+    work += [_job(service, boundary, division, link, "valve") for link in shut.tolist()]
+    return {
+        "meters": [network.link_ids[link] for link in meters],
+        "valves": [network.link_ids[link] for link in shut],
+        "districts": {node: names[label] for node, label in zip(network.node_ids, labels.tolist(), strict=True)},
+        "district_figures": figures,
+        "work": work,
+        "resilience_before": before.resilience,
+        "resilience_after": after.resilience,
+        "new_dead_ends": [network.node_ids[node] for node in dead_ends],
+    }
+
+
+def _job(service: Service, boundary: Boundary, division: Division, link: int, device: str) -> dict[str, Any]:
+    network, rules = service.network, boundary.rules
+    start, end = network.ends[link].tolist()
+    exists, cost = (rules.has_meter, rules.meter_cost) if device == "meter" else (rules.has_valve, rules.valve_cost)
+    return {
+        "link": network.link_ids[link],
+        "device": device,
+        "existing": bool(exists[link]),
+        "cost": float(cost[link]),
+        "from_node": network.node_ids[start],
+        "to_node": network.node_ids[end],
+        "from_district": division.names[division.labels[start]],
+        "to_district": division.names[division.labels[end]],
+        "diameter": None if network.link_kind[link] == LinkKind.PUMP else round(1e3 * float(network.diameter[link]), 6),
+        "must_stay_open": not rules.may_shut[link],
+    }
