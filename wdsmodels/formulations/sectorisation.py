@@ -14,6 +14,7 @@ def cheapest_plan(problem: Sectorisation, loadings: list[Loading]) -> pyo.Concre
     In each state, flows q (L/s) balance at each junction, heads h (m) are at least their needs, and each open pipe
     loses φ(q) = r q |q|^(n − 1) + m q |q|. On a free link, |q| ≤ Q y and |h_start − h_end − φ(q)| ≤ H (1 − y), where
     H is the range of all heads and φ(Q) ≥ H. The needs are eased by 2 cm, to cut off no plan that EPANET passes.
+    A flow is a forward part less a backward one, of which a binary allows one, so that no |q| is needed.
     """
     network, circuit, boundary, rules = problem.network, problem.service.circuit, problem.boundary, problem.rules
     nodes, junctions = network.node_ids, len(network.junction_ids)
@@ -37,6 +38,10 @@ def cheapest_plan(problem: Sectorisation, loadings: list[Loading]) -> pyo.Concre
             return float(loading.head[node]), float(loading.head[node])
         return float(max(loading.need[node] - MARGIN, bottom)), float(top)
 
+    def loss(link, flow):
+        friction = float(resistance[link]) * flow**circuit.exponent
+        return friction + float(minor[link]) * flow**2 if minor[link] else friction
+
     m = pyo.ConcreteModel("sectorisation")
     m.states = pyo.Set(initialize=range(len(loadings)))
     m.nodes = pyo.Set(initialize=nodes)
@@ -45,7 +50,21 @@ def cheapest_plan(problem: Sectorisation, loadings: list[Loading]) -> pyo.Concre
     m.free = pyo.Set(initialize=[network.link_ids[link] for link in boundary.free])
     m.metered = pyo.Var(m.free, domain=pyo.Binary)
     m.head = pyo.Var(m.states, m.nodes, bounds=head_range)
-    m.flow = pyo.Var(m.states, m.pipes, bounds=lambda m, state, pipe: (-most_flow[pipe], most_flow[pipe]))
+    m.forward = pyo.Var(m.states, m.pipes, bounds=lambda m, state, pipe: (0, most_flow[pipe]))
+    m.backward = pyo.Var(m.states, m.pipes, bounds=lambda m, state, pipe: (0, most_flow[pipe]))
+    m.runs_forward = pyo.Var(m.states, m.pipes, domain=pyo.Binary)
+
+    @m.Expression(m.states, m.pipes)
+    def flow(m, state, pipe):
+        return m.forward[state, pipe] - m.backward[state, pipe]
+
+    @m.Constraint(m.states, m.pipes)
+    def only_forward(m, state, pipe):
+        return m.backward[state, pipe] <= most_flow[pipe] * (1 - m.runs_forward[state, pipe])
+
+    @m.Constraint(m.states, m.pipes)
+    def only_backward(m, state, pipe):
+        return m.forward[state, pipe] <= most_flow[pipe] * m.runs_forward[state, pipe]
 
     @m.Constraint(m.states, m.junctions)
     def continuity(m, state, junction):
@@ -54,10 +73,9 @@ def cheapest_plan(problem: Sectorisation, loadings: list[Loading]) -> pyo.Concre
 
     @m.Expression(m.states, m.pipes)
     def unexplained_drop(m, state, pipe):
-        link, flow = link_of[pipe], m.flow[state, pipe]
+        link = link_of[pipe]
         start, end = (m.head[state, nodes[node]] for node in network.ends[link])
-        friction = float(resistance[link]) * flow * abs(flow) ** (circuit.exponent - 1)
-        return start - end - friction - (float(minor[link]) * flow * abs(flow) if minor[link] else 0)
+        return start - end - loss(link, m.forward[state, pipe]) + loss(link, m.backward[state, pipe])
 
     @m.Constraint(m.states, m.pipes - m.free)
     def head_loss(m, state, pipe):

@@ -1,5 +1,6 @@
 """EPANET's runs of one model with some of its links shut, again and again."""
 
+import math
 import weakref
 from collections.abc import Iterator, Mapping
 
@@ -13,6 +14,9 @@ from wdsmodels.network.model import Network
 
 _FRESH_FLOWS = 10  # for initH: save nothing, and forget the last run's flows
 _ACCURACY, _TRIALS = 1e-4, 60  # Newton's last step is then far below a millimetre of head
+# Full tanks can shut and open their pipes every second, so that one day of a city takes EPANET ten minutes and more.
+_SHORT_STEP, _MOST_SHORT_STEPS = 10, 20  # so many steps under so many seconds are taken for that. Round figures
+COARSE_STEP = 900  # s: from then on the run is solved only so often
 
 
 class ClosureRuns:
@@ -28,6 +32,8 @@ class ClosureRuns:
         self._project = project = self.simulation.project
         self._point = self.simulation.operating_point()
         self.first = self.last = self.simulation.seconds
+        #: Whether the last run chattered, and so went on in coarse steps.
+        self.was_coarse = False
         if time is None:
             self.last = min(project.call("gettimeparam", EN.EN_DURATION), DAY)
             check_steps(self.last, project.call("gettimeparam", EN.EN_HYDSTEP), "Running the model's first day")
@@ -42,12 +48,28 @@ class ClosureRuns:
         if self.first:
             simulation.resume(self._point)
         project.set_each("setlinkvalue", (shut + 1).tolist(), [EN.EN_STATUS] * len(shut), [0] * len(shut))
-        seconds = self.first
+        seconds, short_steps, self.was_coarse = self.first, 0, False
         while True:
             yield seconds, project.balance(_ACCURACY, _TRIALS) or simulation.solve_roughly()
-            if seconds >= self.last or not (step := project.call("nextH")):
+            if seconds >= self.last:
+                return
+            self.was_coarse = short_steps >= _MOST_SHORT_STEPS
+            if not (step := self._coarse_step(seconds) if self.was_coarse else project.call("nextH")):
                 return
             seconds += step
+            short_steps += step < _SHORT_STEP
+
+    def _coarse_step(self, seconds: int) -> int:
+        """Go on with the flows as they are, past any tank's or control's event but never past a pattern's step."""
+        call = self._project.call
+        own, *others = (call("gettimeparam", each) for each in (EN.EN_HYDSTEP, EN.EN_PATTERNSTEP, EN.EN_PATTERNSTART))
+        coarse = math.gcd(COARSE_STEP, own, self.last, *others)
+        whole, done = coarse - seconds % coarse, 0
+        while done < whole:
+            call("settimeparam", EN.EN_HYDSTEP, whole - done)
+            done += call("nextH") or whole
+        call("settimeparam", EN.EN_HYDSTEP, own)
+        return whole
 
     def draw(self, junction: int, flow: float) -> None:
         """From now on, this junction alone asks for so many m³/s beside its own demand."""

@@ -47,8 +47,8 @@ def solve(
         formulation: "scalable" (the default), or "textbook" for the one model that `formulate` gives. A problem of
             your own is solved by its model if it has one, and with "scalable" by enumeration.
         solver: Any Pyomo solver, for the textbook model.
-        time_limit: In seconds, building included: 300; 50 for localisation and calibration; 10 for a heuristic
-            of your own.
+        time_limit: In seconds, building included: 300; 50 for localisation and calibration; 240 for
+            sectorisation; 10 for a heuristic of your own.
         gap: Stop at this gap, as a fraction: 0.01 is 1%.
         seed: The same seed gives the same result, unless the time limit cuts the run short.
         population: The individuals of "ga" and "moga". The paper's unless given.

@@ -11,6 +11,7 @@ import numpy as np
 from wdsmodels.arrays import Floats, Ints, sum_by
 from wdsmodels.errors import CountError, InputError
 from wdsmodels.hydraulics.clock import format_time
+from wdsmodels.hydraulics.closures import COARSE_STEP
 from wdsmodels.hydraulics.linearisation import LITRE
 from wdsmodels.messages import Message, Notice, as_sentence, counted, option, some
 from wdsmodels.network.model import Network
@@ -42,6 +43,7 @@ class Sectorisation(Problem):
     takes = (SectorOptions, ZoneOptions, FlowMeterOptions, StateOptions)
     solution_type = SectorPlan
     wants_a_high_count = True
+    usual_time_limit = 240.0  # so that a city's plan is found and written within five minutes
     network: Network
 
     def __init__(self, service: Service, rules: LinkRules, feeds: int = 1) -> None:
@@ -181,8 +183,15 @@ class Sectorisation(Problem):
         return faults + super().misstatements(solution, described)
 
     def weaknesses(self, solution: Ints) -> list[Notice]:
-        labels, is_open = self.parts(solution)[0], ~self.service.circuit.never_open
-        return about_closed_links(self.network, self.division(labels), is_open)
+        labels, shut = self.parts(solution)
+        notices = about_closed_links(self.network, self.division(labels), ~self.service.circuit.never_open)
+        if self.service.is_coarse or self.service.verdict(shut).is_coarse:
+            template = (
+                "was checked in steps of up to {minutes} minutes for part of the day, since tanks or controls switch "
+                "every few seconds there. EPANET's own run of that day takes far longer, and its tank levels may differ."
+            )
+            notices.append(Notice("day-in-coarse-steps", template, minutes=COARSE_STEP // 60))
+        return notices
 
     def plain_data(self) -> dict[str, Any]:
         raise InputError("sectorisation has the hydraulics in it, so no table states it. Export its model instead.")

@@ -1,5 +1,6 @@
 """The service that consumers must keep when links are shut, and EPANET's verdict on whether they do."""
 
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -25,6 +26,7 @@ NOTHING = np.empty(0, dtype=np.int64)
 class Verdict(NamedTuple):
     spare: float  # m: the least head above a need, as far as the run went. Negative where the plan fails
     fault: str | None = None
+    is_coarse: bool = False  # of a plan that passes: whether its day chattered, and was run in coarse steps
 
 
 @dataclass(frozen=True)
@@ -75,15 +77,19 @@ class Service:
         self.is_over_a_day = not standard.times and day.last > 0
         starts, demand = total_demand(day.simulation.project, day.last)
         self._peak = int(starts[demand.argmax()])  # a pattern's step begins then, so every run is solved at it
-        self.duties = [Duty(time) for time in dict.fromkeys(standard.times)] or [Duty(None)]
+        self.duties = [Duty(each) for each in dict.fromkeys(standard.times)] or [Duty(None)]
         fire_times = [duty.time or format_time(self._peak) for duty in self.duties]
-        self.duties += [Duty(time, junction) for junction in standard.fires for time in fire_times]
+        self.duties += [Duty(each, junction) for junction in standard.fires for each in fire_times]
         #: Each state that is named, or the day's peak; and those of the fires.
         self.loadings: list[Loading] = []
         self._least_last_heads = np.full(len(self._tanks), -np.inf)
         self._is_short = np.zeros(len(network.junction_ids), dtype=bool)
+        started = time.perf_counter()
         for duty in self.duties:
             self._learn(duty)
+        #: About what a verdict takes, if the plan passes.
+        self.seconds_a_plan = time.perf_counter() - started
+        self.is_coarse = self.runs_of(self.duties[0]).was_coarse
         self.warnings += _about_short(network, self._is_short, standard.min_pressure)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -138,7 +144,7 @@ class Service:
             if duty.time is None and (fall := self._least_last_heads - head[self._tanks]).max(initial=0) > 0:
                 name = network.node_ids[self._tanks[fall.argmax()]]
                 return Verdict(-fall.max(), f"tank {name} ends the day {fall.max():.3g} m lower than it may")
-        return Verdict(float(spare))
+        return Verdict(float(spare), is_coarse=runs.was_coarse)
 
     def _is_fed(self, runs: ClosureRuns) -> Mask:
         return reached(self.network.ends[runs.open_links()], self.is_source)[: len(self.network.junction_ids)]
@@ -214,4 +220,4 @@ def _about_short(network: Network, is_short: Mask, pressure: float) -> Iterator[
             "With nothing shut, the pressure is already under {pressure:g head} at {count:# junction} with demand "
             "({junctions}). Where and when it is, a plan may take 1 m more."
         )
-        yield Notice("pressure-short-already", template, pressure=pressure, count=len(names), junctions=names[:20])
+        yield Notice("pressure-short-already", template, pressure=pressure, count=len(names), junctions=names)

@@ -298,11 +298,7 @@ class SectorPlan(Solution):
         sizes = units.flow.heading("demand"), units.length.heading("length")
         headings = ("district", *sizes, "feeds", "before", "after", "new dead ends")
         shown = "the districts" if len(rows) == len(self.figures_by_district) else f"the first {len(rows)} districts"
-        return [
-            Listing(
-                headings, rows, 1, f"{shown}, with the {units.pressure.heading('lowest pressure')} before and after"
-            )
-        ]
+        return [Listing(headings, rows, 1, f"{shown}, and their {units.pressure.heading('lowest pressure')}")]
 
     def layer(self, atlas: Atlas) -> Layer:
         number = {each["district"]: place for place, each in enumerate(self.figures_by_district, start=1)}

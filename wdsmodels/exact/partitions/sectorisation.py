@@ -3,7 +3,8 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from wdsmodels.errors import InputError
+from wdsmodels.arrays import Mask
+from wdsmodels.errors import InputError, SolverError
 from wdsmodels.exact.engines.solvers import LINEAR_SOLVERS, solve_elsewhere
 from wdsmodels.exact.partitions.closure_tree import ClosureTree
 from wdsmodels.exact.partitions.feeding import FeedingBound, least_for_any_boundaries
@@ -18,6 +19,7 @@ from wdsmodels.problems.sectorisation import Sectorisation
 PROOF = "our branch and bound over the boundary links, with EPANET as the test; it holds for these districts"
 _FOR_ANY_BOUNDARIES = "a count of the feeds that the districts need; it holds for any boundaries"
 _FEW_LINKS = 22  # up to here the tree mostly ends within a minute, and goes before the longer heuristics
+_GREEDY_ROUNDS = 4  # greedy shuts one link a round, so with time for fewer it cannot catch up, and is left out
 _KICKS = 10  # for each free link, in a row, that gain nothing
 _SHARE_FOR_MOVING = 0.6  # of the time, for drawn districts. The rest is for the plan on the last boundaries
 _SECONDS_FOR_DRAWN = 60.0  # of the tree on drawn districts, whose bound is not the result's
@@ -33,19 +35,18 @@ def solve_textbook(problem: Sectorisation, search: Search, solver: str) -> None:
         raise InputError(Message("The textbook model of sectorisation is not linear. Use {--solver:scip}."))
     model, boundary = textbook_model(problem), problem.boundary
     search.offer(boundary.plan(boundary.all_open))
-    search.prove_unless_best(FeedingBound(boundary, problem.feeds).without_feeding(""))
-    search.proved_by = SIMPLE_BOUND
+    search.prove(FeedingBound(boundary, problem.feeds).without_feeding(""), by=SIMPLE_BOUND)
     model.refused = pyo.ConstraintList()
     metered = list(model.metered.values())
     while not search.finished:
         outcome = solve_elsewhere(model, search, solver, metered)
-        is_refused = False
-        if outcome.values is not None:
-            search.offer(plan := boundary.plan(outcome.values < 0.5))
-            is_refused = problem.why_infeasible(plan) is not None
-        if not outcome.infeasible:
-            search.prove(outcome.bound)
-        if outcome.values is None or not is_refused:
+        if outcome.infeasible:
+            raise SolverError(f"{solver} calls the model infeasible, although a solution is known.")
+        search.prove(outcome.bound)
+        if outcome.values is None:
+            return
+        search.offer(plan := boundary.plan(outcome.values < 0.5))
+        if problem.why_infeasible(plan) is None:
             return
         model.refused.add(sum(1 - y if was > 0.5 else y for y, was in zip(metered, outcome.values, strict=True)) >= 1)
 
@@ -61,7 +62,7 @@ def _solve_given(problem: Sectorisation, search: Search, seconds_for_tree: float
     choices, boundary = Choices(problem, search), problem.boundary
     tree, links = ClosureTree(problem, search), len(boundary.free)
 
-    def best_choice() -> np.ndarray:
+    def best_choice() -> Mask:
         return np.isin(boundary.free, problem.parts(search.best)[1])
 
     def half_way() -> float:
@@ -72,7 +73,8 @@ def _solve_given(problem: Sectorisation, search: Search, seconds_for_tree: float
         improve(choices, best_choice(), _KICKS * links // problem.service.step_count, half_way())
         tree.grow(min(half_way(), search.seconds + seconds_for_tree))
     if not search.finished:
-        shut_greedily(choices)
+        if links * problem.service.seconds_a_plan < search.remaining / _GREEDY_ROUNDS:
+            shut_greedily(choices)
         improve(choices, best_choice(), _KICKS * links, half_way())
         tree.grow(search.seconds + seconds_for_tree)
     return tree
