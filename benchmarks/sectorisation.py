@@ -71,10 +71,10 @@ def main() -> None:
     blocks = [
         "A meter costs 1 and a valve nothing, so a cost is a number of meters.",
         "## Given districts",
-        f"The exact method has {SECONDS} s, or half of that for more than 20 boundary links. Each heuristic has one run "
-        f"of {RIVAL_SECONDS} s, and † marks one that this cut short. The first three cases have districts by modularity. "
-        "The others have three districts round random nodes, and the generated networks may lose 1 m of their lowest "
-        "pressure.",
+        f"The exact method has {SECONDS} s, or half of that for more than 20 boundary links. Each heuristic has one "
+        f"run of {RIVAL_SECONDS} s, and † marks one that this cut short. The first three cases have districts by "
+        "modularity. The others have three districts round random nodes, and the generated networks may lose 1 m of "
+        "their lowest pressure.",
         markdown_table(
             ("case", "nodes", "boundary links", "meters", "bound", "time", *RIVALS),
             [given_row(*case) for case in given_cases()],

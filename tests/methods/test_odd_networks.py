@@ -25,6 +25,8 @@ def test_no_heuristic_beats_the_proof_or_there_is_a_plain_reason(name, problem):
     options = {"sensors": list(odd.junction_ids)} if problem == "grouping" else {}
     if problem == "impact":
         options["impacts"] = each_sees_its_own(odd.junction_ids)
+    if problem == "sectorisation":
+        options["zones"] = {node: node for node in odd.node_ids}
     try:
         exact = wdsmodels.solve(odd, problem, **options)
     except wdsmodels.InputError as reason:

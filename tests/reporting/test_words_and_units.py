@@ -42,6 +42,8 @@ def test_every_problem_opens_with_its_own_finding(name):
     options = {"sensors": ["2", "5", "6"]} if name == "grouping" else {} if name == "modularity" else {"k": 3}
     if name == "impact":
         options["impacts"] = each_sees_its_own(["2", "5", "6", "8"])
+    if name == "sectorisation":
+        options = {"districts": 2}
     opening = wdsmodels.solve(
         "eight-node", name, {"modularity": "leiden", "grouping": "cluster"}.get(name, "greedy"), **options
     ).summary()

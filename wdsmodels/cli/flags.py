@@ -65,8 +65,8 @@ class SolverFlags:
         float | None,
         Option(
             metavar="SECONDS",
-            help="For each run; inf for none. [default: 300; 50 for localisation and calibration; 240 for sectorisation; "
-            "10 in a front]",
+            help="For each run; inf for none. [default: 300; 50 for localisation and calibration; "
+            "240 for sectorisation; 10 in a front]",
         ),
     ] = None
     gap: Annotated[float | None, Option(metavar="FRACTION", help="Stop at this gap: 0.01 is 1%.")] = None

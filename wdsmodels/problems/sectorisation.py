@@ -13,7 +13,7 @@ from wdsmodels.errors import CountError, InputError
 from wdsmodels.hydraulics.clock import format_time
 from wdsmodels.hydraulics.closures import COARSE_STEP
 from wdsmodels.hydraulics.linearisation import LITRE
-from wdsmodels.messages import Message, Notice, as_sentence, counted, option, some
+from wdsmodels.messages import Message, Notice, counted, option, some
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem, listed
 from wdsmodels.problems.boundary import Boundary
@@ -96,7 +96,8 @@ class Sectorisation(Problem):
     def with_count(self, count: int) -> Self:
         if self.given:
             raise InputError(Message("A front runs over the number of districts, so it takes no {--zones}."))
-        if not 1 <= count <= (consumers := np.count_nonzero(self.demand)):
+        consumers = np.count_nonzero(self.demand)
+        if not 1 <= count <= consumers:
             raise CountError(
                 f"There can be from 1 district to one for each of the {consumers:,} junctions with demand, not {count}."
             )
@@ -188,7 +189,7 @@ class Sectorisation(Problem):
         if self.service.is_coarse or self.service.verdict(shut).is_coarse:
             template = (
                 "was checked in steps of up to {minutes} minutes for part of the day, since tanks or controls switch "
-                "every few seconds there. EPANET's own run of that day takes far longer, and its tank levels may differ."
+                "every few seconds there. The tank levels of EPANET's own, far longer run may differ."
             )
             notices.append(Notice("day-in-coarse-steps", template, minutes=COARSE_STEP // 60))
         return notices
@@ -203,7 +204,7 @@ class Sectorisation(Problem):
 
     def _of_given(self, division: Division) -> Self:
         if reason := why_in_pieces(self.network, division):
-            raise InputError(as_sentence(reason))
+            raise InputError(f"The districts cannot be built: {reason}.")
         self.boundary = boundary = self.boundary_of(division.labels)
         self.given, self.count = division, len(division.names)
         if reason := self.why_infeasible(boundary.plan(boundary.all_open)):

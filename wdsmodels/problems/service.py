@@ -155,13 +155,14 @@ class Service:
 
     def _learn(self, duty: Duty) -> None:
         """Run it with nothing shut, and note what each junction needs."""
-        runs, failed = self.runs_of(duty), []
+        runs, failed, heads = self.runs_of(duty), [], []
         self.warnings += runs.simulation.take_warnings()
         for seconds, converged in runs.steps(NOTHING):
             head = runs.heads()
             need = self._need(duty, seconds, head, self._is_fed(runs) & converged)
             duty.seconds.append(seconds)
             duty.needs.append(need)
+            heads.append(head[: len(need)])
             failed += [seconds] * (not converged)
             if duty.time is not None or seconds == self._peak:
                 self.loadings.append(self._loading(runs, duty, seconds, need))
@@ -171,6 +172,9 @@ class Service:
             template = "With nothing shut, the hydraulics do not converge at {times}. No pressure is checked then."
             self.warnings.append(Notice("steps-not-checked", template, times=list(map(format_time, failed))))
         if duty.time is None:
+            # One that is short at some time may lose 1 m all day, or it could lose nothing as it passes the limit.
+            for need, own in zip(duty.needs, heads, strict=True):
+                np.minimum(need, own - MAY_LOSE, out=need, where=self._is_short)
             low, high = self._level_limits
             self._least_last_heads = head[self._tanks] - TANK_SHARE * (high - low)
 
@@ -218,6 +222,6 @@ def _about_short(network: Network, is_short: Mask, pressure: float) -> Iterator[
     if names := [network.node_ids[node] for node in np.flatnonzero(is_short)]:
         template = (
             "With nothing shut, the pressure is already under {pressure:g head} at {count:# junction} with demand "
-            "({junctions}). Where and when it is, a plan may take 1 m more."
+            "({junctions}). A plan may take 1 m from those."
         )
         yield Notice("pressure-short-already", template, pressure=pressure, count=len(names), junctions=names)
