@@ -73,7 +73,9 @@ def test_wntr_agrees_over_a_day_with_pumps_and_tanks(cli):
     (model, before), (built, after) = run("own.inp"), run("plan/sectorised.inp")
     consumers = [name for name, junction in model.junctions() if junction.base_demand > 0]
     was, now = before.node["pressure"], after.node["pressure"]
-    assert (now[consumers] >= np.where(was[consumers].min() < 27, np.minimum(was[consumers] - 1, 27), 27) - 0.1).all(axis=None)
+    assert (now[consumers] >= np.where(was[consumers].min() < 27, np.minimum(was[consumers] - 1, 27), 27) - 0.1).all(
+        axis=None
+    )
     for name, tank in model.tanks():
         assert now[name].iloc[-1] >= was[name].iloc[-1] - 0.1 * (tank.max_level - tank.min_level) - 0.05
     assert (
@@ -136,7 +138,9 @@ def test_front_and_compare(cli, files):
     front = cli("front --instance town.inp --problem sectorisation -k 2,3,40 --time-limit 0.2 --out plan --json").json
     assert [each["options"]["districts"] for each in front["results"]] == [2, 3]
     assert "Left out k = 40" in front["warnings"][0] and Path("plan/sectorised.inp").exists()
-    runs = cli("compare --instance town.inp --problem sectorisation --zones zones.csv --seeds 1 --workers 2 --evaluations 99 --json")
+    runs = cli(
+        "compare --instance town.inp --problem sectorisation --zones zones.csv --seeds 1 --workers 2 --evaluations 99 --json"
+    )
     gaps = {each["method"]: each["gap"] for each in runs.json["results"]}
     assert gaps.keys() == {"milp", "ga", "sa", "greedy"} and None not in gaps.values()
 
