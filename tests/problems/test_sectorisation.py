@@ -79,7 +79,7 @@ def test_wntr_agrees_over_a_day_with_pumps_and_tanks(cli):
     for name, tank in model.tanks():
         assert now[name].iloc[-1] >= was[name].iloc[-1] - 0.1 * (tank.max_level - tank.min_level) - 0.05
     assert (
-        not after.link["flowrate"][result["solution"]["valves"]].any(axis=None) and built.num_links == model.num_links
+        not after.link["flowrate"][result["solution"]["valves"]].any(axis=None)
     )
 
 

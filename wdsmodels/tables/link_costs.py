@@ -21,7 +21,7 @@ def read_link_costs(path: Path) -> dict[str, dict[str, float]]:
     for device in present:
         body, names, column = read_pairs(path, _LINK_HEADINGS, headings[device])
         filled = {name: row for name, row in zip(names, body.rows, strict=True) if row[column]}
-        numbers = replace(body, rows=list(filled.values())).numbers(column, f"cost of a {device}")
+        numbers = replace(body, rows=tuple(filled.values())).numbers(column, f"cost of a {device}")
         for (name, row), cost in zip(filled.items(), numbers, strict=True):
             if cost < 0:
                 raise body.error(row, f"the cost of a {device} cannot be negative")
