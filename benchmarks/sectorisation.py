@@ -68,6 +68,7 @@ def main() -> None:
         "L-Town, 8 districts, 25 m, first day": "l-town --districts 8 --min-pressure 25 --time-limit 20",
         "DMAs.inp, 15 districts, 20 m, first day": "networks/DMAs.inp --districts 15",
     }
+    drawn_rows = [drawn_row(*case) for case in drawn.items()]  # first: a command's peak memory includes this process's
     blocks = [
         "A meter costs 1 and a valve nothing, so a cost is a number of meters.",
         "## Given districts",
@@ -81,7 +82,7 @@ def main() -> None:
         ),
         "## Districts that it draws",
         "One run of each `solve`, with its default time limit but for L-Town's 20 s. The bound is for any boundaries.",
-        markdown_table(("case", "meters", "shut", "bound", *HEADINGS), [drawn_row(*case) for case in drawn.items()]),
+        markdown_table(("case", "meters", "shut", "bound", *HEADINGS), drawn_rows),
     ]
     write_page(
         REPORTS / "sectorisation.md", "Sectorisation: time and proof", "python benchmarks/sectorisation.py", blocks

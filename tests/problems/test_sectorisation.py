@@ -78,9 +78,7 @@ def test_wntr_agrees_over_a_day_with_pumps_and_tanks(cli):
     )
     for name, tank in model.tanks():
         assert now[name].iloc[-1] >= was[name].iloc[-1] - 0.1 * (tank.max_level - tank.min_level) - 0.05
-    assert (
-        not after.link["flowrate"][result["solution"]["valves"]].any(axis=None)
-    )
+    assert not after.link["flowrate"][result["solution"]["valves"]].any(axis=None)
 
 
 def test_todinis_index_is_the_share_of_spare_power_that_arrives():
@@ -139,7 +137,8 @@ def test_front_and_compare(cli, files):
     assert [each["options"]["districts"] for each in front["results"]] == [2, 3]
     assert "Left out k = 40" in front["warnings"][0] and Path("plan/sectorised.inp").exists()
     runs = cli(
-        "compare --instance town.inp --problem sectorisation --zones zones.csv --seeds 1 --workers 2 --evaluations 99 --json"
+        "compare --instance town.inp --problem sectorisation --zones zones.csv --seeds 1 --workers 2 "
+        "--evaluations 99 --json"
     )
     gaps = {each["method"]: each["gap"] for each in runs.json["results"]}
     assert gaps.keys() == {"milp", "ga", "sa", "greedy"} and None not in gaps.values()
@@ -175,6 +174,8 @@ def test_a_table_of_costs_may_have_empty_cells_and_names_a_bad_line(cli, files):
     rules = wdsmodels.build_problem("town.inp", "sectorisation", zones=ZONES, link_costs="costs.csv").rules
     assert (rules.meter_cost[3:5].tolist(), rules.valve_cost[3:5].tolist()) == ([2.5, 1], [0, 0.5])
     Path("costs.csv").write_text("id,meter\nP1,2\nP2,-1\n")
-    for flags, message in (("--link-costs costs.csv", "line 3"), ("--fire-flow J03", "such as J5=20")):
+    Path("misspelt.csv").write_text("id,meter,valv\nP1,2,1\n")
+    slips = {"--link-costs costs.csv": "line 3", "--link-costs misspelt.csv": "header", "--fire-flow J03": "J5=20"}
+    for flags, message in slips.items():
         run = cli(f"{SOLVE} --zones zones.csv {flags}")
         assert run.status == 2 and message in run.err

@@ -16,7 +16,8 @@ def read_link_costs(path: Path) -> dict[str, dict[str, float]]:
     table, costs = read_table(path), dict[str, dict[str, float]]()
     headings = {device: (device, f"{device}cost", f"costof{device}", f"{device}s") for device in DEVICES}
     present = [device for device in DEVICES if table.under_header({"id": _LINK_HEADINGS, "value": headings[device]})]
-    if not present:
+    has_third_column = any(sum(map(bool, row.cells)) > 2 for row in table.rows)
+    if len(present) < 1 + has_third_column:  # a misspelt heading must not pass for a column of remarks
         raise InputError(f"{path} needs the header 'id,meter,valve'.")
     for device in present:
         body, names, column = read_pairs(path, _LINK_HEADINGS, headings[device])
@@ -26,4 +27,6 @@ def read_link_costs(path: Path) -> dict[str, dict[str, float]]:
             if cost < 0:
                 raise body.error(row, f"the cost of a {device} cannot be negative")
             costs.setdefault(name, {})[device] = cost
+    if not costs:
+        raise InputError(f"{path} gives no cost.")
     return costs

@@ -97,10 +97,10 @@ def _solve_drawn(problem: Sectorisation, search: Search) -> None:
     _solve_given(fixed, own, _SECONDS_FOR_DRAWN)
     if not search.prunes(search.bound or 0.0):
         verdict = "the plan is proved the cheapest" if own.gap == 0 else "no plan costs less than {bound:g}"
-        template = (
-            f"For the boundaries that were drawn, {verdict}. The result's bound, {{overall:g}}, is for any boundaries."
-        )
-        search.warnings.append(Notice("bound-for-these-boundaries", template, bound=own.bound, overall=search.bound))
+        template = "For the {count} districts that were drawn, " + verdict + ". "
+        template += "The result's bound, {overall:g}, is for any boundaries."
+        figures = {"count": problem.count, "bound": own.bound, "overall": search.bound}
+        search.warnings.append(Notice("bound-for-these-boundaries", template, **figures))
 
 
 def _pass_on(own: Search, search: Search) -> None:
