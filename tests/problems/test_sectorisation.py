@@ -70,7 +70,7 @@ def test_wntr_agrees_over_a_day_with_pumps_and_tanks(cli):
         model.options.time.duration = 24 * 3600
         return model, wntr.sim.WNTRSimulator(model).run_sim()
 
-    (model, before), (built, after) = run("own.inp"), run("plan/sectorised.inp")
+    (model, before), (_, after) = run("own.inp"), run("plan/sectorised.inp")
     consumers = [name for name, junction in model.junctions() if junction.base_demand > 0]
     was, now = before.node["pressure"], after.node["pressure"]
     assert (now[consumers] >= np.where(was[consumers].min() < 27, np.minimum(was[consumers] - 1, 27), 27) - 0.1).all(

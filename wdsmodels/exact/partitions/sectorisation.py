@@ -86,6 +86,8 @@ def _solve_drawn(problem: Sectorisation, search: Search) -> None:
     search.prove(least_for_any_boundaries(problem), by=_FOR_ANY_BOUNDARIES)
     search.certificate = {"any_boundaries": True}
     choices.shut_in_turn(all_open, choices.worth_shutting(all_open))
+    if not search.finished and len(all_open) ** 2 * problem.service.seconds_a_plan < search.remaining:
+        shut_greedily(choices)  # which tries at most half of that square of plans
     move_boundaries(problem, search, search.seconds + _SHARE_FOR_MOVING * search.remaining)
     if search.finished:
         return
