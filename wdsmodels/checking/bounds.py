@@ -15,6 +15,7 @@ from wdsmodels.checking.impact import MeanImpactTree, check_cvar
 from wdsmodels.checking.localisation import LocalisationTree
 from wdsmodels.checking.modularity import check_modularity
 from wdsmodels.checking.packings import check_separation
+from wdsmodels.checking.sectorisation import check_sectorisation
 from wdsmodels.checking.site_tree import ScoredTree
 from wdsmodels.problems.base import Problem
 from wdsmodels.problems.coverage import Coverage, StreamedCoverage, turned_over
@@ -61,6 +62,7 @@ _CHECKS: dict[str, Callable[[Any, Certificate, BoundClaim], None]] = {
     "a-optimal": DesignTree.check,
     "d-optimal": DesignTree.check,
     "v-optimal": DesignTree.check,
+    "sectorisation": check_sectorisation,
     "localisation": LocalisationTree.check,
     "calibration": CalibrationTree.check,
     "pressure-dma": check_districts,
