@@ -2,6 +2,7 @@
 
 import time
 
+import pandas as pd
 from commands import REPORTS
 
 import wdsmodels
@@ -11,9 +12,21 @@ from wdsmodels.reporting.markdown import markdown_table, write_page
 LIMIT = 0.5  # seconds
 
 
+def each_sees_its_neighbours(network: wdsmodels.Network) -> pd.DataFrame:
+    """A table of impacts with a scenario for each link, which its two ends see."""
+    ends = [[network.node_ids[node] for node in pair] for pair in network.ends.tolist()]
+    table = pd.DataFrame({"scenario": network.link_ids, "sensor": ends, "impact": 0.0, "unseen": network.length + 1})
+    return table.explode("sensor")
+
+
 def seconds_taken(network: wdsmodels.Network, problem: str, method: str) -> float | None:
     """None where the method is refused."""
-    options = {"sensors": network.junction_ids[::20]} if problem == "grouping" else {"k": 10}
+    own = {
+        "grouping": {"sensors": network.junction_ids[::20]},
+        "sectorisation": {"districts": 8, "time": "0:00"},
+        "impact": {"k": 10, "impacts": each_sees_its_neighbours(network)},
+    }
+    options = own.get(problem, {"k": 10})
     how = {"formulation": method} if method in ("scalable", "textbook") else {"method": method}
     started = time.perf_counter()
     try:

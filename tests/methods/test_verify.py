@@ -159,6 +159,10 @@ def test_every_best_known_solution_holds():
     assert [each for each in findings if each.faults or not each.objective_holds] == []
     csv.field_size_limit(10**7)
     for row in csv.DictReader((INSTANCES / "best-known.csv").read_text().splitlines()):
-        assert row["problem"] in ("modularity", "pressure-dma", "segmentation", "grouping") or "k" in json.loads(
-            row["options"]
-        )
+        assert row["problem"] in (
+            "modularity",
+            "pressure-dma",
+            "segmentation",
+            "grouping",
+            "sectorisation",
+        ) or "k" in json.loads(row["options"])

@@ -17,7 +17,7 @@ _KEY = ("instance", "problem", "options", "input_sha256")
 _FIRST_COLUMNS = (*_KEY, "sense", "objective", "method", "bound", "proved", "schema")
 _SECOND_COLUMNS = (*_FIRST_COLUMNS, "solution")
 _COLUMNS = (*_SECOND_COLUMNS, "checked")
-_DECISIVE = ("sensors", "cuts", "communities", "groups")
+_DECISIVE = ("sensors", "cuts", "communities", "groups", "meters", "valves", "districts")
 
 
 def read_best_known(path: Path) -> dict[tuple[str, ...], dict[str, str]]:

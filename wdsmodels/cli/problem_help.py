@@ -33,6 +33,7 @@ TAKES: dict[str, tuple[type, ...]] = {
     "pressure-dma": (*_DISTRICTS, groups.MeterOptions, groups.RuleOptions, groups.InstallableOptions),
     "segmentation": _DISTRICTS,
     "grouping": (groups.StateOptions, groups.GroupingOptions),
+    "sectorisation": (groups.SectorOptions, groups.ZoneOptions, groups.FlowMeterOptions, groups.StateOptions),
 }
 _DEFAULT_PROBLEMS = ["modularity", "pcenter", "coverage"]
 # A front has a count of its own, and trials of any problem's layouts.

@@ -102,7 +102,7 @@ def _of_runs(records: Iterable[Record]) -> list[Claim]:
 
 def _of_first_release(outcome: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
     """It kept of a partition only its size, and of grouping's sensors only their number."""
-    is_decided = outcome["solution"].keys() & {"sensors", "cuts", "communities", "groups"}
+    is_decided = outcome["solution"].keys() & {"sensors", "cuts", "communities", "groups", "valves"}
     return {} if is_decided and not isinstance(options.get("sensors"), int) else {"solution": {}}
 
 

@@ -113,7 +113,7 @@ def _layouts(
             report.warnings += sheet.warnings
             files[name] = _geojson(point_features(shape.nodes[[stop.node for stop in sheet.stops]], records, project))
             links[layer.key] = _sheet_link(layer, records)
-        elif any(mark.kind == "cut" for mark in layer.marks):
+        elif any(mark.kind in ("cut", "meter", "shut") for mark in layer.marks):
             files[name] = _geojson(device_features(network, shape, [layer], project))
         tabled.append(replace(layer, table=writer.table(layer, sheet)) if sheet else layer)
     if rows:

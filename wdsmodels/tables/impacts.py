@@ -69,7 +69,7 @@ class _Columns:
 
     @classmethod
     def of(cls, source: Any, required: Mapping[str, Collection[str]]) -> "_Columns":
-        sheet, *others = sheets_of(source.reset_index(drop=_has_no_names(source)) if _is_frame(source) else source)
+        sheet, *others = sheets_of(_flattened(source) if isinstance(source, pd.DataFrame) else source)
         if others:
             raise InputError(f"{source} has several sheets with data. Keep only the one to read.")
         found = Table(Path(sheet.name), sheet.head, sheet.delimiter).under_header(required, _OF_SCENARIOS)
@@ -140,13 +140,13 @@ def _in_words(column: str) -> str:
     return "impact if unseen" if column == "unseen" else column
 
 
-def _is_frame(source: Any) -> bool:
-    return isinstance(source, pd.DataFrame)
-
-
-def _has_no_names(frame: pd.DataFrame) -> bool:
-    """Whether its index is only row numbers, and holds no column."""
-    return all(name is None or name in frame.columns for name in frame.index.names)
+def _flattened(frame: pd.DataFrame) -> pd.DataFrame:
+    """With a named index as columns. And under pandas 2 or later, Chama wraps each scenario's name in a tuple."""
+    frame = frame.reset_index(drop=all(name is None or name in frame.columns for name in frame.index.names))
+    for place in range(frame.shape[1] if len(frame) else 0):
+        if isinstance(first := frame.iloc[0, place], tuple) and len(first) == 1:
+            frame.isetitem(place, frame.iloc[:, place].map(lambda cell: cell[0] if isinstance(cell, tuple) else cell))
+    return frame
 
 
 def _repeats_header(body: pd.DataFrame, header: Row, first: int, numeric: Collection[int]) -> np.ndarray:
