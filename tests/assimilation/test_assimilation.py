@@ -100,6 +100,7 @@ def test_a_file_with_disorder_and_a_held_out_sensor(cli):
     assert sum(map(float, steps[-1][1:])) == pytest.approx(23.4, rel=0.02)
 
 
+@pytest.mark.slow
 def test_in_a_trial_assimilation_beats_the_model_and_the_readings(cli):
     trial = cli("assimilate --instance net3 --hours 6 --seeds 2 --workers 1 --truth wntr --json").json["trial"]
     errors = {name: each.get("at_sensors", {}).get("mean") for name, each in trial["strategies"].items()}

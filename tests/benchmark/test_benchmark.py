@@ -26,6 +26,7 @@ def stored(folder):
     return {each["id"]: (each["outcome"]["objective"], each["outcome"]["solution"]) for each in records}
 
 
+@pytest.mark.slow
 def test_a_stopped_benchmark_goes_on_and_its_report_has_the_runs(cli):
     Path("mine.toml").write_text(SUITE.format(seeds=3))
     command = "benchmark --suite mine.toml --workers 1 --best-known best.csv --json"
@@ -50,6 +51,7 @@ def test_a_stopped_benchmark_goes_on_and_its_report_has_the_runs(cli):
     assert (float(best["objective"]), best["proved"]) == (pytest.approx(optimum), "True")
 
 
+@pytest.mark.slow
 def test_a_worse_run_does_not_replace_a_best_known_value(cli):
     for method in ("milp", "random"):
         Path("mine.toml").write_text(SUITE.format(seeds=1).replace('"milp", "sa", "greedy"', f'"{method}"'))
@@ -127,6 +129,7 @@ def test_a_line_without_a_schema_is_passed_over_with_a_warning(cli, tmp_path):
 @pytest.mark.parametrize(
     "damage", [{"seconds": ...}, {"objective": "1"}, {"solution": None}, {"nodes": None}, {"history": [[1]]}]
 )
+@pytest.mark.slow
 def test_a_damaged_outcome_is_passed_over_and_done_again(cli, damage):
     Path("mine.toml").write_text(SUITE.format(seeds=1))
     cli("benchmark --suite mine.toml --workers 1 --out runs")

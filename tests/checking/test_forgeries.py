@@ -3,6 +3,7 @@
 import copy
 import functools
 import itertools
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -187,3 +188,40 @@ def test_the_pricing_pass_agrees_with_brute_force(seed):
     best = best_sets(order, weight, 0.2, terms, True, claim)
     for nodes in (each for each in sets if nx.is_connected(graph.subgraph(each))):
         assert value(nodes) <= best[max(nodes, key=order.tolist().index)] + 1e-12
+
+
+def rescaled(part, factor):
+    if isinstance(part, dict):
+        return {name: rescaled(value, factor) for name, value in part.items()}
+    if isinstance(part, list):
+        return [rescaled(each, factor) for each in part]
+    return part * factor if isinstance(part, float) else part
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_extreme_numbers_pass_a_false_bound(kind):
+    problem, result = proof(kind)
+    for factor in (1e-320, 1e-200, 1e-40, -1, 1e12, 1e40, 1e200, 1e308, np.nan):
+        assert not passes(problem, rescaled(result.certificate, factor), too_good(problem, result))
+
+
+@pytest.mark.slow
+def test_the_ways_in_which_rounding_or_text_could_be_abused():
+    def root(**step):
+        return {"nodes": [{"steps": [step]}]}
+
+    forgeries = {
+        "calibration": root(sites=[1], weights=[1e12]),
+        "localisation": root(sites=[1], weights=[1e40]),
+        "coverage with rules": {"cliques": [[0], [1]], "prices": [{"clique_prices": [1e308] * 2}]},
+        "coverage-entropy": root(
+            coverage=0, entropy=5e-324, levels=[0] * proof("coverage-entropy")[0].response.shape[1]
+        ),
+        "pressure-dma with a count": {"short": [["25.0"], ["25.00"], ["25.000"]]},
+    }
+    for kind, change in forgeries.items():
+        problem, result = proof(kind)
+        assert not passes(problem, result.certificate | change, too_good(problem, result))
+    fewer = wdsmodels.solve("net1", "pcenter", k=2)
+    assert not wdsmodels.verify(replace(fewer, method="given", options=fewer.options | {"k": 3}), strict=True).ok

@@ -190,6 +190,7 @@ def test_no_input_is_overwritten(cli, command):
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.slow
 def test_the_files_are_written_though_stdout_fails(tmp_path):
     command = [
         sys.executable,
@@ -235,6 +236,7 @@ def test_a_time_limit_gives_the_best_so_far(formulation, cli):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 @pytest.mark.parametrize("formulation", ["scalable", "textbook"])
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_best_so_far(formulation, tmp_path):
     edges = nx.random_regular_graph(4, 150, seed=1).edges  # far too hard to finish
     (tmp_path / "hard.csv").write_text("from,to\n" + "".join(f"{a},{b}\n" for a, b in edges))

@@ -25,6 +25,7 @@ PLACES = "[COORDINATES]\nR -400 0\nA 0 0\nB 400 300\nC 480 -360\nD 700 -60\n"
 TOWN = (LOOP + PLACES).replace(" D ", f" {MARKUP} ").replace("\nD ", f"\n{MARKUP} ")
 
 
+@pytest.mark.slow
 def test_a_plan(cli):
     source = Path("secret client", "<b>town.inp" if os.name == "posix" else "town.inp").absolute()
     source.parent.mkdir()
@@ -73,6 +74,7 @@ def test_a_plan(cli):
         assert not page.is_visible("#find")
 
 
+@pytest.mark.slow
 def test_the_map_and_the_chart_follow_the_slider(cli):
     Path("town.inp").write_text(TOWN)
     Path("log.csv").write_text(f"time,B,C,{MARKUP}\n0:00,46.6,47.9,49.7\n0:15,46.1,47.5,49.2\n0:30,46.4,27.0,49.5\n")

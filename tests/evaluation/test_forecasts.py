@@ -32,6 +32,7 @@ def test_a_baseline_has_as_much_error_as_the_reading_that_is_set_against_it():
     assert trial.cases.since_baseline.var(axis=0) == pytest.approx(2 * trial.cases.read.var(axis=0), rel=0.3)
 
 
+@pytest.mark.slow
 def test_noisier_loggers_give_a_plan_larger_errors_and_a_given_one_is_kept(cli):
     Path("town.inp").write_text(grid())
     rows = series(8)

@@ -30,6 +30,7 @@ def test_layouts_from_results_tables_and_lists_go_side_by_side(cli):
     assert "best possible" in cli(arguments).out
 
 
+@pytest.mark.slow
 def test_a_criterion_without_a_value_says_why_and_the_others_stand():
     card = wdsmodels.evaluate("eight-node", ["8"], ["2", "4", "8"], time="0:00", best=False)
     assert card.value("a-optimal") is None

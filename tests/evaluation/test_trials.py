@@ -35,6 +35,7 @@ def test_the_interval_of_a_share_is_wilsons():
     )
 
 
+@pytest.mark.slow
 def test_each_problem_beats_random_layouts_at_its_own_job():
     net, rng = random_network(1, 60, 12), np.random.default_rng(0)
     others = [rng.choice(net.junction_ids, 5, replace=False).tolist() for _ in range(5)]

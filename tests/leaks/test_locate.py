@@ -176,6 +176,7 @@ def test_both_simulators_plant_the_same_leaks():
     assert np.abs(readings[0]).max() > 0.1
 
 
+@pytest.mark.slow
 def test_a_trial_reports_hits_and_an_area_that_means_what_it_says(cli):
     (trial,) = cli("locate --instance night-100 --trial 60 --planted-flow 0.5 --json").json["trials"]
     summary = trial["summary"]

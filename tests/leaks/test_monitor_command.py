@@ -52,6 +52,7 @@ def test_ctrl_c_keeps_the_events_so_far(run, monkeypatch):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="no chromium on the PATH")
+@pytest.mark.slow
 def test_the_files_and_the_timeline_in_a_browser(run):
     assert "2 leaks, 1 repair" in run("--readings log.csv --out out").out
     events = json.loads(Path("out/results.json").read_text())["events"]

@@ -8,6 +8,7 @@ import wdsmodels
 from wdsmodels.methods.workers import run_all
 
 
+@pytest.mark.slow
 def test_compare_across_processes_equals_single_runs(cli):
     document = cli("compare --instance net3 --problem modularity --seeds 3 --workers 2 --json").json
     exact, *others = document["results"]

@@ -78,6 +78,7 @@ def test_one_that_runs_until_it_is_stopped():
     assert wdsmodels.solve("net1", "coverage", forever, k=2, time_limit=0.3).stopped_by == "time-limit"
 
 
+@pytest.mark.slow
 def test_local_functions_reach_the_workers_and_failures_lose_nothing():
     def crashing(problem, search):
         raise KeyError("lost")

@@ -297,6 +297,7 @@ def test_it_is_exported_and_verified(cli, mine):
     assert not wdsmodels.verify("twice.json", problem=Twice).ok
 
 
+@pytest.mark.slow
 def test_a_suite_keeps_a_problem_with_no_bound_in_its_tables(cli, mine):
     Path("s.TOML").write_text("""
         seeds = 3

@@ -82,6 +82,7 @@ def damaged(text, rng):
 
 
 @pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused(tmp_path, name):
     (text, read), rng, refused = SAMPLES[name], random.Random(name), 0
     for _ in range(CASES):

@@ -105,6 +105,7 @@ def test_a_flow_control_valve_that_is_only_opened_and_shut_is_no_boundary():
             assert len(live.boundaries) == boundaries
 
 
+@pytest.mark.slow
 def test_a_logged_speed_is_imposed(cli):
     operation = OPERATIONS["pump"]
     log = readings(town(operation.real), LOGGERS, 9)
@@ -140,6 +141,7 @@ def test_a_habit_is_of_the_hour_and_the_flow():
     assert (reading, deviation) == (pytest.approx(42, abs=1), pytest.approx(0.5 * 10 / 12**0.5, rel=0.1))
 
 
+@pytest.mark.slow
 def test_a_boundarys_own_logger_may_be_off():
     operation = OPERATIONS["PRV"]
     model, log = network(town(operation.model)), logged(operation, days=10)

@@ -54,6 +54,7 @@ def test_a_file_of_ranges(cli, text, said):
 
 
 @pytest.mark.parametrize(("shut_days", "suspects"), [(2, 0), (3, 1)])
+@pytest.mark.slow
 def test_a_suspect_must_help_on_days_that_were_not_fitted(shut_days, suspects):
     log = readings(MODEL.inp, LOGGERS, 3)
     log[: 24 * shut_days] = readings(MODEL.inp, LOGGERS, shut_days, closed={"S10": 0.0})
@@ -62,6 +63,7 @@ def test_a_suspect_must_help_on_days_that_were_not_fitted(shut_days, suspects):
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
+@pytest.mark.slow
 def test_a_fitted_error_of_demand_hides_no_second_throttle(seed):
     def with_branches(first="", second=""):
         lines = f"[JUNCTIONS]\nX 0 4 day\nY 0 4 day\n[PIPES]\nx J03 X 50 100 140 {first}\ny J30 Y 50 100 140 {second}"

@@ -3,8 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from wdsmodels.checking.calibration import CalibrationTree
-from wdsmodels.checking.claim import BoundClaim
+from wdsmodels.checking.claim import BoundClaim, NotShown
 from wdsmodels.checking.coverage import CoverageTree
 from wdsmodels.checking.covers import check_radius
 from wdsmodels.checking.designs import DesignTree
@@ -33,7 +35,11 @@ def check_bound(problem: Problem, certificate: Certificate, bound: float, second
     """
     # By name, since a user's class that changes the objective of one of ours has another.
     check = _CHECKS.get(problem.name, ScoredTree.check)
-    check(problem, certificate, BoundClaim.of(problem, bound, seconds))
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            check(problem, certificate, BoundClaim.of(problem, bound, seconds))
+    except FloatingPointError:
+        raise NotShown("its numbers are too large or too small to reckon with") from None
 
 
 def _check_coverage(problem: Coverage | StreamedCoverage, certificate: Certificate, claim: BoundClaim) -> None:

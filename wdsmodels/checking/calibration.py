@@ -11,6 +11,7 @@ from wdsmodels.checking.inference import InferenceTree, weighted_solve
 from wdsmodels.checking.site_tree import Step
 from wdsmodels.problems.calibration import Calibration
 
+_CANCELLING = 1e-15  # of the terms
 _SPARE, _PASSES = 120, 4  # directions beyond the rank, and rounds of subspace iteration. Any number is valid
 
 
@@ -31,8 +32,11 @@ class CalibrationTree(InferenceTree):
         shared = np.tensordot(overlap, known, 1) - 2 * problem.overlap.between(places, sites)
         new = problem.own_overlap[sites] + np.einsum("rit,riu->itu", known, shared)
         precision = np.linalg.inv(problem.survey.own_error[sites])
-        gain = np.einsum("itu,itu->i", precision, new + ROUNDING * np.abs(problem.own_overlap[sites]))
-        return self._lead(removed), gain
+        # What is new is a small difference of large terms, and each sensor of a layout brings that doubt.
+        doubt = _CANCELLING * np.einsum("itu,itu->i", np.abs(precision), np.abs(problem.own_overlap[sites])).max(
+            initial=0
+        )
+        return self._lead(removed) - 2 * problem.sites.most * doubt, np.einsum("itu,itu->i", precision, new)
 
     def _lead(self, removed: float) -> float:
         problem = self.problem

@@ -14,6 +14,7 @@ from wdsmodels.compiled import kernel
 from wdsmodels.problems.design import Design
 
 _BUNDLES = (8, 64)  # of targets, for two quick looks at a layout before it is scored in full
+_CANCELLING = 5e-16  # of the terms of ⟨C, M⟩, which nearly cancel where a design is nearly singular
 _RIDGE = 1e-15  # more information than a layout has, which can only flatter it
 
 
@@ -32,8 +33,9 @@ class DesignTree(SiteTree):
         (Σ_t √(x_tᵀ M⁻¹ x_t))⁻² ≤ ⟨Σ_t C x_t x_tᵀ C / s_t, M⟩ / (Σ_t s_t)³,  by Cauchy-Schwarz and Hölder.
         """
         size = len(self._known)
+        at = reading.numbers(step["at"], size, size)
         try:
-            root = np.linalg.inv(np.linalg.cholesky(reading.numbers(step["at"], size, size)))  # C = rootᵀ root
+            root = np.tril(np.linalg.inv(np.linalg.cholesky(at / np.abs(at).max())))  # C = rootᵀ root, at any scale
         except np.linalg.LinAlgError:
             raise NotShown("it takes a tangent at information that is not positive definite") from None
         if self.claim.sign > 0:
@@ -44,8 +46,9 @@ class DesignTree(SiteTree):
             pulled = whitened @ root
             plane = pulled.T @ (pulled / deviation[:, None]) / deviation.sum() ** 3
             least = self.claim.limit**-2 if self.claim.limit > 0 else np.inf
-        gain = np.einsum("igh,gh->i", self._information[layouts.sites], plane)
-        return gain, least - (plane * self._known).sum() * (1 + ROUNDING)
+        terms = np.vstack((self._known[None], self._information[layouts.sites])) * plane
+        sums = terms.sum(axis=(1, 2)) + _CANCELLING * np.abs(terms).sum(axis=(1, 2))
+        return sums[1:], least * (1 - ROUNDING) - sums[0]
 
     def suspects(self, table: Ints) -> Ints:
         """A sum of targets has no more deviation than its terms together, so a few sums give a quick bound."""

@@ -72,16 +72,21 @@ class _DistrictTree(PriceTree):
             self._base += bonus * _most_counted(index)
         elif bonus and relaxed:
             raise NotShown("it counts modules in a graph that lacks edges")
-        for inside in {frozenset(each) for each in certificate.get("short", ())} if self._for_each else ():
-            self._terms.append(self._short_module(reading.indices(sorted(inside), len(self.weight)).tolist()))
+        short = {frozenset(reading.indices(each, len(self.weight)).tolist()) for each in certificate.get("short", ())}
+        self._terms += [self._short_module(sorted(inside)) for inside in short if self._for_each]
 
     def _short_module(self, inside: list[int]) -> Term:
-        """Of a module that is just these shut joints with their items, or this one item, and is too short to count."""
+        """The term that takes the bonus from one module, which is too short to count.
+
+        A module is named by its shut joints, or if it has none by its one item. So none has two names. A set is that
+        module if it has those, and no other joint of their items.
+        """
         joints, index = self._joints, self._index
-        items = {item for node in inside for item in (self._held[node] if node < joints else [node])}
-        is_named_once = len(inside) == 1 or max(inside) < joints
-        own = np.array(sorted(items)) - joints
-        if not is_named_once or (own[0] < index.links and index.length[own].sum() >= index.least_length):
+        if len(inside) > 1 and inside[-1] >= joints:
+            raise NotShown("it names a short module by more than its joints")
+        items = sorted({item for node in inside for item in (self._held[node] if node < joints else [node])})
+        has_link, length = items[0] - joints < index.links, index.length[np.array(items) - joints].sum()
+        if has_link and length >= index.least_length:
             raise NotShown("it takes a module for short that is not")
         around = {int(each) for item in items for each in index.around[slice(*index.around_start[item : item + 2])]}
         return Term(inside, sorted(around - set(inside)), -self._for_each)

@@ -15,6 +15,7 @@ from wdsmodels.checking.site_tree import SiteTree, Step
 from wdsmodels.problems.entropy import CoverageEntropy
 
 Line = tuple[float, float, float]  # a·F1 + b·T ≤ limit, with b ≥ 0
+_LEAST_WEIGHT = 1e-3  # of a line, in all. Any line can be scaled to that
 _PARTS, _MOST_CELLS = 8, 300_000  # into which a range of F1 is cut each time; and after which that is given up
 
 
@@ -36,6 +37,8 @@ class EntropyTree(SiteTree):
         if self._is_closed(layouts):
             return None
         a, b = reading.number(step["coverage"]), float(reading.prices([step["entropy"]])[0])
+        if not _LEAST_WEIGHT <= abs(a) + b <= 1 / _LEAST_WEIGHT:
+            raise NotShown("the weights of one of its lines are out of scale")
         floor, existing, response = self._span(layouts)[0], self._existing, self._response[layouts.sites]
         levels = reading.numbers(step["levels"], len(floor))
         if not layouts.fewest.any():  # with no new sensor, the existing ones' own term counts
@@ -49,7 +52,9 @@ class EntropyTree(SiteTree):
             if not self._is_closed(layouts, (a, b, passed := reading.number(passed))):
                 raise NotShown("it rules out sites by a line that a better layout need not pass")
             left = layouts.above(gain, passed - base)
-        return left and replace(left, known=(*layouts.known, (a, b, base + layouts.ceiling(gain))))
+        return left and replace(
+            left, known=(*layouts.known, (a, b, base + layouts.ceiling(gain) + ROUNDING * (abs(a) + b)))
+        )
 
     def after_steps(self, node: Step, layouts: Layouts) -> Layouts | None:
         left = super().after_steps(node, layouts)
@@ -87,7 +92,7 @@ class EntropyTree(SiteTree):
         entropy, is_possible = np.full(low.shape, most_entropy), np.ones(low.shape, dtype=bool)
         for a, b, limit in lines:
             if b:
-                at_ends = (np.log(end) + (limit / end - a) / b for end in (low, high))
+                at_ends = (np.log(end) + (limit / end - a + ROUNDING * abs(a)) / b for end in (low, high))
                 entropy = np.minimum(entropy, np.maximum(*at_ends))
             else:
                 is_possible &= np.minimum(a * low, a * high) <= limit

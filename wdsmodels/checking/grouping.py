@@ -30,7 +30,8 @@ def check_grouping(problem: Grouping, certificate: Mapping[str, Any], claim: Bou
     while waiting:
         claim.seconds_left()
         labels, bounds = waiting.pop()
-        labels, bounds = labels[bounds < claim.limit], bounds[bounds < claim.limit]
+        is_open = ~(bounds >= claim.limit)
+        labels, bounds = labels[is_open], bounds[is_open]
         if len(labels) and labels.shape[1] == sensors:
             raise NotShown("some split is better")
         for first in range(0, len(labels), _BATCH):
@@ -54,7 +55,7 @@ def _as_squares(problem: Grouping, certificate: Mapping[str, Any]) -> tuple[Floa
         raise NotShown("its diagonal does not make the correlations positive definite") from None
     imbalance = (sensors % groups) * (1 - sensors % groups / groups)  # Σ_g (size of g − the mean size)²
     constant = (problem.correlation.sum() / groups - diagonal.sum() * (1 - 1 / groups) - shift * imbalance) / 2
-    return factor.astype(float), constant - ROUNDING * np.abs(matrix).sum() / sensors
+    return factor.astype(float), constant - ROUNDING * (np.abs(diagonal).sum() + sensors * (abs(shift) + 1))
 
 
 def _extended(labels: Ints, bounds: Floats, factor: Floats, groups: int) -> tuple[Ints, Floats]:

@@ -48,6 +48,10 @@ class MeanImpactTree(SiteTree):
         at_levels = (weight * levels).sum() - ROUNDING * (weight * np.abs(levels)).sum()
         return gain, at_levels + self.claim.sign * self.claim.limit
 
+    def suspects(self, table: Ints) -> Ints:
+        """Each is scored by itself. Scores by differences would lose too much beside a huge impact of going unseen."""
+        return table
+
     def _ranked(self, sensors: Ints) -> Floats:
         """Each scenario's r least impacts among these sensors and going unseen, in rising order."""
         rows = self._by_site[sensors].tocoo()
@@ -68,7 +72,7 @@ def check_cvar(problem: Impact, certificate: Mapping[str, Any], claim: BoundClai
     values = values[(values >= _least_value_at_risk(problem)) & (values < claim.limit)]  # the CVaR is never below it
     failure = NotShown("its intervals leave out a value at risk")
     for interval in certificate["intervals"]:
-        low, high = reading.number(interval["from"]), reading.number(interval["to"])
+        low, high = reading.prices([interval["from"], interval["to"]]).tolist()
         if not (is_inside := (low <= values) & (values <= high)).any():
             continue
         bounding = table.mapped(lambda impact, t=low, top=high: t + (impact > top) * (impact - t) / problem.tail)  # type: ignore[misc]

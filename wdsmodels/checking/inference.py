@@ -40,8 +40,8 @@ class InferenceTree(SiteTree):
     def inequality(self, step: Step, layouts: Layouts) -> tuple[Floats, float]:
         weighted = reading.indices(step["sites"], len(self.problem.ids))
         weight = reading.numbers(step["weights"], len(weighted))
-        if (weight <= 0).any() or np.isin(weighted, self.always).any():
-            raise NotShown("it has a weight that is not positive, or one at an existing sensor")
+        if ((weight <= 0) | (weight > 1)).any() or np.isin(weighted, self.always).any():
+            raise NotShown("it has a weight outside of 0 to 1, or one at an existing sensor")
         places, sites = np.append(self.always, weighted), np.append(weighted, layouts.sites)
         lead, gain = self.tangent(step, places, np.append(np.ones(len(self.always)), weight), sites)
         return gain[len(weighted) :], lead + float(gain[: len(weighted)] @ weight)
@@ -56,10 +56,14 @@ class InferenceTree(SiteTree):
         gain[np.isin(layouts.sites, failed)] = 0
         if len(failed) == failures:
             return layouts.above(gain, threshold)
-        is_named = np.isin(layouts.sites, failed)
-        most = np.array([max(layouts.most.sum() - failures, 1), len(failed)])
-        survivors = replace(layouts, group=is_named.astype(np.int64), fewest=most * (0, 1), most=most)
-        left = survivors.above(gain, threshold)
+        # What is left of a layout is the named sensors, which cost money and gain nothing, and at most so many others.
+        # Any one site can be among those, so a site that is in no such remnant is in no better layout.
+        others = max(layouts.most.sum() - failures, 1)
+        group = np.isin(layouts.sites, failed).astype(np.int64)
+        remnants = replace(
+            layouts, group=group, fewest=np.array([0, len(failed)]), most=np.array([others, len(failed)])
+        )
+        left = remnants.above(gain, threshold)
         return left and layouts.keeping(np.isin(layouts.sites, left.sites))
 
 

@@ -61,7 +61,7 @@ class Layouts:
     def above(self, gain: Floats, threshold: float) -> "Layouts | None":
         """At least those whose gains add up to more. A site that is not among the best takes the last one's place."""
         ceiling, net, is_taken = self._pick(gain)
-        if math.isnan(threshold):
+        if math.isnan(threshold) or not math.isfinite(ceiling):
             raise NotShown("one of its bounds is not a number")
         if ceiling <= threshold:
             return None

@@ -6,15 +6,19 @@ import numpy as np
 
 from wdsmodels.arrays import Floats, Ints
 
+_LARGEST = 1e60  # so that no sum of products of a few of them can overflow
+
 
 def numbers(given: Any, *shape: int) -> Floats:
-    """Finite, and of this shape. A length of -1 may be any."""
-    array = np.array(given, dtype=float)
+    """Of this shape, where a length of -1 may be any. Text is no number."""
+    if (array := np.array(given)).dtype.kind not in "iuf":
+        raise ValueError("not numbers")
+    array = array.astype(float)
     if not array.size and -1 in shape:
         array = array.reshape([max(length, 0) for length in shape])
     fits = array.ndim == len(shape) and all(want in (-1, got) for want, got in zip(shape, array.shape, strict=True))
-    if not (fits and np.isfinite(array).all()):
-        raise ValueError("not finite numbers of the right shape")
+    if not (fits and (np.abs(array) <= _LARGEST).all()):
+        raise ValueError("not numbers of the right shape and size")
     return array
 
 

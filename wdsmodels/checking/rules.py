@@ -53,5 +53,6 @@ class SitingRows:
                 for member in layouts.sites[is_member].tolist():
                     if not (is_barred := is_barred & self.spacing.near(member)[layouts.sites]).any():
                         break
-                layouts = layouts.keeping(~is_barred | (is_member & (layouts.fewest[group] == 1)))
+                may_be_that_one = is_member & (layouts.fewest[group] == 1)
+                layouts = layouts.keeping(may_be_that_one | ~is_barred)
         return layouts

@@ -303,6 +303,8 @@ def _contradictions(claim: Claim, problem: Problem, objective: float) -> Iterato
 def _bound_check(claim: Claim, problem: Problem, solution: Ints, rigour: _Rigour) -> BoundCheck:
     if claim.bound is None:
         return BoundCheck(None)
+    if claim.method == "given":  # its problem was built without the siting rules, which a bound may rest on
+        return checked_bound(problem, claim.bound, None, rigour.seconds)
     if claim.certificate is None and claim.checked:
         if rigour.is_strict:
             return checked_anew(problem, claim.bound, solution, rigour.seconds)

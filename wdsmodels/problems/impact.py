@@ -21,6 +21,7 @@ from wdsmodels.tables.impact_rows import ImpactRows, Scenarios, Stated
 from wdsmodels.tables.teva import is_impact_file, read_impact_file
 
 USUAL_TAIL = 0.05  # TEVA-SPOT's
+_CANCELLED = 1e-6  # a difference that is so much smaller than its terms has lost digits, and is summed anew
 RISKS = ("mean", "worst", "cvar")
 
 
@@ -93,10 +94,11 @@ class Impact(WithFailures):
         """A new sensor lowers a scenario's impact to its own, but not below that of the next better sensor."""
         table, least = self.table, self.table.least(self.sensors(layout), self.failures + 1)
         now, floor = least[-1], least[-2] if self.failures else np.full(table.shape[1], -np.inf)
+        values, is_unsure = np.empty(len(sites)), np.ones(len(sites), dtype=bool)
         if self.risk == "mean":
-            return self.measure(now, "mean") - table.savings(sites, now, floor)
-        values = np.empty(len(sites))
-        for place, site in enumerate(sites.tolist()):
+            values = (mean := self.measure(now, "mean")) - table.savings(sites, now, floor)
+            is_unsure = np.abs(values) < _CANCELLED * abs(mean)
+        for place, site in zip(np.flatnonzero(is_unsure), sites[is_unsure].tolist(), strict=True):
             seen, impacts = table.scenario[table.entries_of(site)], now.copy()
             impacts[seen] = np.clip(table.impact[table.entries_of(site)], floor[seen], now[seen])
             values[place] = self.measure(impacts, self.risk)

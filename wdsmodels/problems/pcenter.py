@@ -155,8 +155,9 @@ class PCenter(WithFailures):
         if (cost := sites.cost[zones].sum()) > sites.budget:
             raise InputError(f"The budget is too small: a sensor in each of the {cause} costs {cost:g}.")
         if (needed := (self.failures + 1) * len(zones)) > sites.most:
+            each = f", and with failures each needs {self.failures + 1}" * bool(self.failures)
             raise CountError(
-                f"k is {sites.most}, but the network has {cause}: "
+                f"k is {sites.most}, but the network has {cause}{each}: "
                 f"at least {counted(needed, 'new sensor')} must be placed."
             )
         if sites.rules or self.failures:  # the cheapest site of a zone may not be allowed, or not be enough

@@ -39,7 +39,9 @@ def report_losses(report: Report, card: Scorecard) -> None:
         cells = ((sensor, *(worse_by(own[each].share(sensor)) for each in shown)) for sensor in sensors[:_MOST_ROWS])
         cut = f", for the {_MOST_ROWS} that cost most (--out or --json gives all)" * (len(sensors) > _MOST_ROWS)
         key = f" Most rests on {some(first.key_sensors)}, by {shown[0]}." * bool(first.key_sensors)
-        report.views.append(printable(f"How much worse each score of '{name}' is if one sensor is lost{cut}.{key}"))
+        report.views.append(
+            printable(f"How much worse '{name}' is with one sensor lost than with all at work{cut}.{key}")
+        )
         report.views.append(table(("sensor lost", *shown), cells))
 
 

@@ -76,6 +76,10 @@ class _Columns:
         if found is None:
             raise InputError(f"{sheet.name} needs the header '{','.join(required)}'.")
         head, places = found
+        if len(units := {head.stated_unit(places[name]) for name in ("impact", "unseen") if name in places} - {""}) > 1:
+            raise sheet.error(
+                head.header.line, f"the impacts must have one unit, and have {' and '.join(sorted(units))}"
+            )
         numeric = [place for name, place in places.items() if name not in ("scenario", "sensor")]
         decimal = decimal_mark([row[place] for row in head.rows for place in numeric], sheet.delimiter)
         body = sheet.body(head.header.line + 1, numeric if decimal else (), decimal or ".")

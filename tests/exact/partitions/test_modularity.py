@@ -82,6 +82,8 @@ def test_a_wide_and_large_graph_still_gets_a_valid_bound(monkeypatch):
     monkeypatch.setattr(exact_modularity, "_MOST_TEXTBOOK_NODES", 0)
     monkeypatch.setattr(narrowing, "_row_limit", lambda modules: 3.5 * modules.size)
     monkeypatch.setattr(narrowing, "_WIDENING", 1.2)
+    assert wdsmodels.solve("ky3", "modularity").status == "optimal"  # there is time for a few exact passes
+    monkeypatch.setattr(narrowing, "_SECONDS_A_WIDE_ROW", 1e3)
     result = wdsmodels.solve("ky3", "modularity")
     assert any("treewidth is too large" in warning for warning in result.warnings)
     assert result.status == "feasible"
@@ -93,6 +95,7 @@ def test_a_graph_too_wide_to_plan_and_too_large_for_the_textbook_keeps_its_answe
     graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(6, 6))
     optimum = wdsmodels.solve(graph, "modularity")
     monkeypatch.setattr(narrowing, "_WIDEST", widest)
+    monkeypatch.setattr(narrowing, "_SECONDS_A_WIDE_ROW", 1e3)
     monkeypatch.setattr(exact_modularity, "has_room", lambda constraints: False)
     result = wdsmodels.solve(graph, "modularity")
     assert (optimum.status, result.status) == ("optimal", "feasible")

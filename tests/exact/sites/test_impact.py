@@ -70,7 +70,7 @@ def test_each_risk_agrees_with_enumeration(seed, monkeypatch):
         options, layouts = random_sites(rng, ids, net)
     risk, failures, tail = ("mean", "worst", "cvar")[seed % 3], seed // 3 % 3, rng.choice([0.05, 0.25, 0.5, 1])
     table = rng.integers(0, rng.choice([4, 1000]), (len(ids), 12)) * 10.0 ** rng.integers(-4, 4)
-    unseen = table.max() * rng.choice([0.8, 1, 1e4]) * rng.uniform(0.8, 1, 12)
+    unseen = table.max() * rng.choice([0.8, 1, 1e4, 1e18]) * rng.uniform(0.8, 1, 12)
     weights = np.append(rng.integers(0, rng.choice([2, 9]), 11), 1) if rng.random() < 0.7 else np.ones(12)
     is_listed = (rng.random(table.shape) < rng.choice([0.3, 0.9])) | np.eye(*table.shape, dtype=bool)
     rows = [(scenario, ids[site], table[site, scenario]) for site, scenario in np.argwhere(is_listed)]
@@ -85,9 +85,10 @@ def test_each_risk_agrees_with_enumeration(seed, monkeypatch):
         return risk_by_hand(worst, weights, risk, tail)
 
     problem = wdsmodels.build_problem(net, "impact", risk=risk, tail=tail, failures=failures, **frames, **options)
+    solver = "highs" if unseen.max() < 1e12 else None
     if rng.random() < 0.7:
         start_at_random(monkeypatch)
-    result = assert_proved(problem, min(value(each, risk) for each in layouts), rng.choice([None, None, None, "highs"]))
+    result = assert_proved(problem, min(value(each, risk) for each in layouts), rng.choice([None, None, solver]))
     layout = [ids.index(name) for name in result.sensors]
     for each in ("mean", "worst", "cvar"):
         assert result.solution[each] == pytest.approx(value(layout, each))

@@ -50,6 +50,7 @@ def test_benders_finds_the_optimum_without_the_swap_search(seed, monkeypatch):
 
 @pytest.mark.parametrize("formulation", ["scalable", "textbook"])
 @pytest.mark.parametrize("problem", SENSOR_ORACLES)
+@pytest.mark.slow
 def test_a_bound_is_valid_wherever_the_time_runs_out(problem, formulation, run_out_after):
     cut_short = 0
     for seed in range(3):

@@ -32,6 +32,8 @@ from wdsmodels.problems.impact_table import weighted_sum
 
 _GAIN, _SHARE, _REGRET, _SCRATCH, _MEAN_SHARE = range(5)  # the rows of a table that has a column for each site
 _LEAST_STRIDE = 0.05  # of the mean scenario's stride, so that one at its floor can leave it. Set by trial
+_ROUNDING = 1e-13
+_HEADROOM = 100  # gaps, for a level. A huge impact of going unseen would otherwise drown the bound in rounding
 _MEMORY = 0.9  # of the mean share, at each step
 
 
@@ -57,7 +59,14 @@ class Ascent:
     """Subgradient steps on the levels, for one set of layouts."""
 
     def __init__(
-        self, problem: Impact, choices: Choices, levels: Floats, rules: Floats, limits: Floats, prices: Floats
+        self,
+        problem: Impact,
+        choices: Choices,
+        levels: Floats,
+        rules: Floats,
+        limits: Floats,
+        prices: Floats,
+        incumbent: float,
     ) -> None:
         """`rules` has a row over all sites for each of the `limits`, and the first of them have `prices` already."""
         table, rank, weight = problem.table, problem.failures + 1, problem.table.weight
@@ -68,7 +77,8 @@ class Ascent:
         # The counts c of certain sensors, from which those that may be added can make up r.
         counts = np.arange(min(max(rank - room, 0), rank - 1), rank)
         onsets = weight * (np.vstack((lowest, certain))[counts] - lowest)
-        ceiling = weight * (certain[-1] - lowest)
+        headroom = _HEADROOM * max(incumbent - weighted_sum(weight, lowest), 0)
+        ceiling = np.minimum(weight * (certain[-1] - lowest), headroom)
         multipliers = with_rule_prices(multiplier_table(0 * ceiling, ceiling, weight * (levels - lowest)), len(limits))
         multipliers[[NOW, BEST], len(lowest) : len(lowest) + len(prices)] = prices
         # The impact of going unseen may be far above all others, so the scales come from the levels alone.
@@ -91,7 +101,8 @@ class Ascent:
             self._terms, self._choices, *aims, steps, self._best, self.step, self._idle_steps
         )
         by_site = self._terms.by_site
-        return self._base - self._best, Pick(total, by_site[_SHARE], by_site[_REGRET])
+        doubt = _ROUNDING * (abs(total) + abs(self._best))  # the bound is the difference of two sums of that size
+        return self._base - self._best - doubt, Pick(total, by_site[_SHARE], by_site[_REGRET])
 
     @property
     def levels(self) -> Floats:

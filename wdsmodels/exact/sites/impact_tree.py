@@ -71,7 +71,9 @@ class MeanTree:
             if (choices.sizes == choices.fewest).all():
                 self._offer(choices.sites)
                 return None
-            ascent = Ascent(self._problem, choices, node.levels, *self._rules.rows(), node.prices)
+            ascent = Ascent(
+                self._problem, choices, node.levels, *self._rules.rows(), node.prices, self._sign * search.objective
+            )
             ascent.step = step
             known = len(self._rules)
             while True:
