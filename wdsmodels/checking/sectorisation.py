@@ -13,7 +13,7 @@ import numpy as np
 from wdsmodels.arrays import Mask
 from wdsmodels.checking.claim import BoundClaim, NotShown
 from wdsmodels.checking.reading import indices
-from wdsmodels.hydraulics.ceilings import BALANCED, MARGIN, Ceiling, Ceilings, Loading
+from wdsmodels.hydraulics.ceilings import BALANCED, MARGIN, Ceiling, Ceilings, DemandState
 from wdsmodels.hydraulics.circuit import Circuit
 from wdsmodels.network.model import LinkKind
 from wdsmodels.problems.sectorisation import Sectorisation
@@ -98,7 +98,7 @@ def _feeding(problem: Sectorisation, extra: np.ndarray) -> float:
     return total / 2
 
 
-def _is_too_low(witness: Ceiling, circuit: Circuit, loading: Loading, is_shut: Mask, is_undecided: Mask) -> bool:
+def _is_too_low(witness: Ceiling, circuit: Circuit, loading: DemandState, is_shut: Mask, is_undecided: Mask) -> bool:
     """Whatever found these heads and flows: no junction gets more than it draws, and one is under its need.
 
     A pipe that is sure to be open takes from one end what it gives to the other. Any other link only gives.

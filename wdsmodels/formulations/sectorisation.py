@@ -3,12 +3,12 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from wdsmodels.hydraulics.ceilings import MARGIN, Loading
+from wdsmodels.hydraulics.ceilings import MARGIN, DemandState
 from wdsmodels.hydraulics.linearisation import LITRE
 from wdsmodels.problems.sectorisation import Sectorisation
 
 
-def cheapest_plan(problem: Sectorisation, loadings: list[Loading]) -> pyo.ConcreteModel:
+def cheapest_plan(problem: Sectorisation, loadings: list[DemandState]) -> pyo.ConcreteModel:
     """The least cost of meters and valves, with y = 1 for a free link that is metered, and 0 for one that is shut.
 
     In each state, flows q (L/s) balance at each junction, heads h (m) are at least their needs, and each open pipe

@@ -3,17 +3,17 @@
 import numpy as np
 
 from wdsmodels.arrays import Ints, Mask
-from wdsmodels.problems.boundary import Boundary
+from wdsmodels.problems.boundary import BoundaryLinks
 from wdsmodels.problems.search import Search
 from wdsmodels.problems.sectorisation import Sectorisation
 
 _MOST_REOPENED = 3  # in one kick. Two are enough to swap a feed for two others' worth; three allow for a chain
 
 
-class Choices:
+class ClosureTrials:
     """Tries the choices of one boundary, each in EPANET once, and offers the search those that pass."""
 
-    def __init__(self, problem: Sectorisation, search: Search, boundary: Boundary | None = None) -> None:
+    def __init__(self, problem: Sectorisation, search: Search, boundary: BoundaryLinks | None = None) -> None:
         self.problem, self.search = problem, search
         self.boundary = boundary or problem.boundary
         self._known: dict[bytes, float] = {}
@@ -60,10 +60,10 @@ def with_shut(choice: Mask, links: Ints | int, is_shut: bool = True) -> Mask:
 
 def greedy(problem: Sectorisation, search: Search) -> None:
     """Shut the link that leaves the most head to spare, for as long as any can be shut."""
-    shut_greedily(Choices(problem, search))
+    shut_greedily(ClosureTrials(problem, search))
 
 
-def shut_greedily(choices: Choices) -> None:
+def shut_greedily(choices: ClosureTrials) -> None:
     choice = choices.boundary.all_open
     while not choices.search.stopped:
         links = choices.worth_shutting(choice).tolist()
@@ -73,7 +73,7 @@ def shut_greedily(choices: Choices) -> None:
         choice = with_shut(choice, max(spare, key=spare.__getitem__))
 
 
-def improve(choices: Choices, choice: Mask, patience: int, until: float) -> None:
+def improve(choices: ClosureTrials, choice: Mask, patience: int, until: float) -> None:
     """Open a few links, and shut what then can be, the others first. A plan that costs no more is kept.
 
     It ends after `patience` such kicks in a row that gain nothing, or when the search has run for `until` seconds.

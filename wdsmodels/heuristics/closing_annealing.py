@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from wdsmodels.arrays import Mask
-from wdsmodels.heuristics.closing import Choices
+from wdsmodels.heuristics.closing import ClosureTrials
 from wdsmodels.heuristics.cooling import Cooling
 from wdsmodels.problems.search import Search
 from wdsmodels.problems.sectorisation import Sectorisation
@@ -15,7 +15,7 @@ _EFFORT_SHARE = 0.25  # of the schedule's moves for each link, since here each c
 
 def annealing(problem: Sectorisation, search: Search, cooling: float | None = None) -> None:
     """From nothing shut, through plans that pass. A move that costs Δ more is taken with the chance exp(−Δ / T)."""
-    choices, boundary = Choices(problem, search), problem.boundary
+    choices, boundary = ClosureTrials(problem, search), problem.boundary
     choice = boundary.all_open
     if not len(choice) or not (cost := boundary.cost(choice)):
         return

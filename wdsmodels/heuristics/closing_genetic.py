@@ -9,7 +9,7 @@ from pymoo.operators.crossover.ux import UniformCrossover
 from pymoo.operators.mutation.bitflip import BitflipMutation
 
 from wdsmodels.arrays import Mask
-from wdsmodels.heuristics.closing import Choices
+from wdsmodels.heuristics.closing import ClosureTrials
 from wdsmodels.heuristics.evolution import SameGenes, evolve, generations_for
 from wdsmodels.problems.search import Search
 from wdsmodels.problems.sectorisation import Sectorisation
@@ -21,7 +21,7 @@ _WORST_LACK = 1e3  # m: that of a plan that cuts someone off
 class _Plans(PymooProblem):
     """A plan that passes beats one that fails, and of two that fail, the one that lacks less head wins."""
 
-    def __init__(self, choices: Choices) -> None:
+    def __init__(self, choices: ClosureTrials) -> None:
         super().__init__(n_var=len(choices.boundary.free), n_obj=1, n_ieq_constr=1, xl=0, xu=1, vtype=bool)
         self._choices = choices
 
@@ -36,7 +36,7 @@ def genetic(
     problem: Sectorisation, search: Search, population: int = _POPULATION, generations: int | None = None
 ) -> None:
     """The first generation runs from nothing shut to nearly everything, so that some of it passes."""
-    choices = Choices(problem, search)
+    choices = ClosureTrials(problem, search)
     if not (links := len(problem.boundary.free)):
         return
     first = search.rng.random((population, links)) < np.linspace(0, 1, population, endpoint=False)[:, None]

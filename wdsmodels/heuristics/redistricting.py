@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wdsmodels.heuristics.closing import Choices
+from wdsmodels.heuristics.closing import ClosureTrials
 from wdsmodels.problems.search import Search
 from wdsmodels.problems.sectorisation import Sectorisation
 
@@ -22,7 +22,7 @@ def move_boundaries(problem: Sectorisation, search: Search, until: float) -> Non
         moved = problem.divider.moved(labels, search.rng)
         if moved is None or not problem.has_enough_feeds(moved):
             continue
-        choices = Choices(problem, search, boundary := problem.boundary_of(moved))
+        choices = ClosureTrials(problem, search, boundary := problem.boundary_of(moved))
         if choices.spare(choice := np.isin(boundary.free, shut)) < 0:
             continue
         links = choices.worth_shutting(choice)

@@ -24,7 +24,7 @@ _TRACE = 1e-9  # of a flow that does not count at a node, in the Jacobian only: 
 
 
 @dataclass(frozen=True, eq=False)
-class Loading:
+class DemandState:
     """One state in which junctions need some head. All is in metres and m³/s."""
 
     demand: Floats  # of each junction
@@ -42,7 +42,7 @@ class Ceiling(NamedTuple):
 class Ceilings:
     """Newton's method for the network with loose links. Every solve starts from the loading's own state."""
 
-    def __init__(self, circuit: Circuit, loading: Loading) -> None:
+    def __init__(self, circuit: Circuit, loading: DemandState) -> None:
         self._circuit, self._loading = circuit, loading
         network, self._size = circuit.network, len(loading.demand)
         self._start, self._end = network.ends.T

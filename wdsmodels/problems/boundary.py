@@ -8,7 +8,7 @@ from wdsmodels.problems.link_rules import LinkRules
 from wdsmodels.problems.service import Service
 
 
-class Boundary:
+class BoundaryLinks:
     """A *choice* is a mask of the `free` links that are shut. Every other link between two districts gets a meter.
 
     An *area* is a part of the network that stays joined whichever free links are shut. All those with a source are

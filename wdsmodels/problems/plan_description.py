@@ -7,13 +7,13 @@ import numpy as np
 from wdsmodels.arrays import Floats, Ints, sum_by
 from wdsmodels.hydraulics.linearisation import LITRE
 from wdsmodels.network.model import LinkKind
-from wdsmodels.problems.boundary import Boundary
+from wdsmodels.problems.boundary import BoundaryLinks
 from wdsmodels.problems.division import Division
 from wdsmodels.problems.plan_effects import effects_of, new_dead_ends
 from wdsmodels.problems.service import NOTHING, Service
 
 
-def described_plan(service: Service, boundary: Boundary, division: Division, shut: Ints) -> dict[str, Any]:
+def described_plan(service: Service, boundary: BoundaryLinks, division: Division, shut: Ints) -> dict[str, Any]:
     """In metres and L/s, and diameters in mm."""
     network, (labels, names) = service.network, division
     before, after = effects_of(service, NOTHING), effects_of(service, shut)
@@ -53,7 +53,7 @@ def described_plan(service: Service, boundary: Boundary, division: Division, shu
     }
 
 
-def _job(service: Service, boundary: Boundary, division: Division, link: int, device: str) -> dict[str, Any]:
+def _job(service: Service, boundary: BoundaryLinks, division: Division, link: int, device: str) -> dict[str, Any]:
     network, rules = service.network, boundary.rules
     start, end = network.ends[link].tolist()
     exists, cost = (rules.has_meter, rules.meter_cost) if device == "meter" else (rules.has_valve, rules.valve_cost)

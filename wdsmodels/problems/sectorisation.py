@@ -16,7 +16,7 @@ from wdsmodels.hydraulics.linearisation import LITRE
 from wdsmodels.messages import Message, Notice, counted, option, some
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem, listed
-from wdsmodels.problems.boundary import Boundary
+from wdsmodels.problems.boundary import BoundaryLinks
 from wdsmodels.problems.dividing import Divider
 from wdsmodels.problems.division import Division, about_closed_links, read_division, why_in_pieces
 from wdsmodels.problems.link_rules import LinkRules, amount
@@ -55,7 +55,7 @@ class Sectorisation(Problem):
         self.divider: Divider | None = None
         self._asked_limits: tuple[float | None, float | None] = (None, None)
         #: That of the given districts, or of a first drawing. With nothing shut, it is a solution.
-        self.boundary: Boundary
+        self.boundary: BoundaryLinks
 
     @classmethod
     def from_network(cls, network: Network, options: Options) -> Self:
@@ -127,10 +127,10 @@ class Sectorisation(Problem):
         problem.given, problem.boundary, problem.divider = self.division(labels), self.boundary_of(labels), None
         return problem
 
-    def boundary_of(self, labels: Ints) -> Boundary:
+    def boundary_of(self, labels: Ints) -> BoundaryLinks:
         if self.given and np.array_equal(labels, self.boundary.labels):
             return self.boundary
-        return Boundary(labels, self.service, self.rules)
+        return BoundaryLinks(labels, self.service, self.rules)
 
     def has_enough_feeds(self, labels: Ints) -> bool:
         """With nothing shut."""

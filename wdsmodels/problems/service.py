@@ -9,7 +9,7 @@ import numpy as np
 
 from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.errors import InputError
-from wdsmodels.hydraulics.ceilings import Loading
+from wdsmodels.hydraulics.ceilings import DemandState
 from wdsmodels.hydraulics.circuit import Circuit
 from wdsmodels.hydraulics.clock import format_time, total_demand
 from wdsmodels.hydraulics.closures import ClosureRuns
@@ -81,7 +81,7 @@ class Service:
         fire_times = [duty.time or format_time(self._peak) for duty in self.duties]
         self.duties += [Duty(each, junction) for junction in standard.fires for each in fire_times]
         #: Each state that is named, or the day's peak; and those of the fires.
-        self.loadings: list[Loading] = []
+        self.loadings: list[DemandState] = []
         self._least_last_heads = np.full(len(self._tanks), -np.inf)
         self._is_short = np.zeros(len(network.junction_ids), dtype=bool)
         started = time.perf_counter()
@@ -196,7 +196,7 @@ class Service:
             counts[duty.fire] = True
         return np.where(counts, np.where(is_short, head[:junctions] - MAY_LOSE, least), -np.inf)
 
-    def _loading(self, runs: ClosureRuns, duty: Duty, seconds: int, need: Floats) -> Loading:
+    def _loading(self, runs: ClosureRuns, duty: Duty, seconds: int, need: Floats) -> DemandState:
         """Within the day a plan changes the tanks' levels, so each is taken as full."""
         head, tanks, (low, high) = runs.heads(), self._tanks, self._level_limits
         bottom = self.network.elevation[tanks]
@@ -206,7 +206,7 @@ class Service:
         may_shut_off[tanks] = np.minimum(head[tanks] - bottom - low, bottom + high - head[tanks]) < 1e-3
         demand = runs.simulation.patterned_demand.at(np.array([seconds]))[0] + runs.simulation.extra_demand
         can_be_fed = reached(self.network.ends[~self.circuit.never_open], self.is_source)[: len(demand)]
-        return Loading(demand * can_be_fed, need, head, runs.flows(), may_shut_off)
+        return DemandState(demand * can_be_fed, need, head, runs.flows(), may_shut_off)
 
 
 def _about_cut_off(network: Network, is_cut_off: Mask) -> Iterator[str]:

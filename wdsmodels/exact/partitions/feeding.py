@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wdsmodels.problems.boundary import Boundary
+from wdsmodels.problems.boundary import BoundaryLinks
 from wdsmodels.problems.sectorisation import Sectorisation
 
 
@@ -15,7 +15,7 @@ class FeedingBound:
     top, and enough must be kept open to join every needy area to a source, and to give each district its feeds.
     """
 
-    def __init__(self, boundary: Boundary, feeds: int) -> None:
+    def __init__(self, boundary: BoundaryLinks, feeds: int) -> None:
         rules, free = boundary.rules, boundary.free
         self._cost = {"m": rules.meter_cost[free].tolist(), "s": rules.valve_cost[free].tolist()}
         cheaper = np.minimum(rules.meter_cost[free], rules.valve_cost[free])

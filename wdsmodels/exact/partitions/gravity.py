@@ -7,14 +7,14 @@ import numpy as np
 from wdsmodels.arrays import Mask
 from wdsmodels.errors import InputError
 from wdsmodels.exact.engines.textbook import require_room
-from wdsmodels.hydraulics.ceilings import Loading
+from wdsmodels.hydraulics.ceilings import DemandState
 from wdsmodels.hydraulics.clock import format_time
 from wdsmodels.messages import Message, joined, some
 from wdsmodels.network.model import HeadLossFormula, LinkKind, NodeKind
 from wdsmodels.problems.sectorisation import Sectorisation
 
 
-def gravity_loadings(problem: Sectorisation) -> list[Loading]:
+def gravity_loadings(problem: Sectorisation) -> list[DemandState]:
     """Without tanks and controls, each step of a day is a state by itself. Those that are alike count once."""
     service = problem.service
     if not problem.given:
@@ -63,7 +63,7 @@ def _not_modelled(problem: Sectorisation) -> Iterator[str]:
     yield from (what for what, is_there in others.items() if is_there)
 
 
-def _not_modelled_in(problem: Sectorisation, loading: Loading) -> Iterator[str]:
+def _not_modelled_in(problem: Sectorisation, loading: DemandState) -> Iterator[str]:
     nodes = problem.network.node_ids
     is_cut_off = (problem.network.base_demand > 0) & ~problem.service.is_served & ~problem.service.is_source
     yield from _named("tanks that are full or empty", nodes, loading.may_shut_off)

@@ -10,7 +10,7 @@ from wdsmodels.exact.partitions.closure_tree import ClosureTree
 from wdsmodels.exact.partitions.feeding import FeedingBound, least_for_any_boundaries
 from wdsmodels.exact.partitions.gravity import gravity_loadings
 from wdsmodels.formulations.sectorisation import cheapest_plan
-from wdsmodels.heuristics.closing import Choices, improve, shut_greedily
+from wdsmodels.heuristics.closing import ClosureTrials, improve, shut_greedily
 from wdsmodels.heuristics.redistricting import move_boundaries
 from wdsmodels.messages import Message, Notice
 from wdsmodels.problems.search import SIMPLE_BOUND, Search
@@ -59,7 +59,7 @@ def solve_scalable(problem: Sectorisation, search: Search) -> None:
 
 
 def _solve_given(problem: Sectorisation, search: Search, seconds_for_tree: float = np.inf) -> ClosureTree:
-    choices, boundary = Choices(problem, search), problem.boundary
+    choices, boundary = ClosureTrials(problem, search), problem.boundary
     tree, links = ClosureTree(problem, search), len(boundary.free)
 
     def best_choice() -> Mask:
@@ -82,7 +82,7 @@ def _solve_given(problem: Sectorisation, search: Search, seconds_for_tree: float
 
 def _solve_drawn(problem: Sectorisation, search: Search) -> None:
     """The result's bound is for any boundaries. That for the last ones, which is mostly higher, goes in a warning."""
-    choices, all_open = Choices(problem, search), problem.boundary.all_open
+    choices, all_open = ClosureTrials(problem, search), problem.boundary.all_open
     search.prove(least_for_any_boundaries(problem), by=_FOR_ANY_BOUNDARIES)
     search.certificate = {"any_boundaries": True}
     choices.shut_in_turn(all_open, choices.worth_shutting(all_open))
