@@ -107,3 +107,9 @@ def test_the_command_keeps_an_edited_field_sheet(cli):
 def test_only_a_table_that_needs_the_mark_has_a_copy_for_excel():
     files = {"a.csv": "id,m³".encode(), "b.csv": b"id,m", "c.json": "m³".encode()}
     assert excel_copies(files) == {"excel-a.csv": codecs.BOM_UTF8 + files["a.csv"]}
+
+
+def test_an_input_among_another_commands_results_stays(tmp_path):
+    store_run(tmp_path, {"results.json": b"1", "results-zones.csv": b"1"}, "solve one")
+    store_run(tmp_path, {"results.json": b"2"}, "solve other", [tmp_path / "results-zones.csv"])
+    assert (tmp_path / "results-zones.csv").exists() and (tmp_path / "kept-1/results.json").exists()

@@ -95,7 +95,9 @@ def _protect_inputs(out: Path, flags: Mapping[str, Any]) -> None:
     inputs = [value for name, value in flags.items() if name not in _NAMES]
     if os.path.isfile(instance := flags.get("instance") or ""):  # noqa: PTH113
         inputs.append(instance)
-    protect(out, file_names(bool(flags.get("tag_inp"))), inputs)
+    named = flags.get("problems") or flags.get("problem") or ()
+    problems = [named] if isinstance(named, str) else named
+    protect(out, file_names(bool(flags.get("tag_inp")), problems), inputs)
 
 
 def _paths(values: Iterable[object]) -> Iterator[Path]:

@@ -1,10 +1,11 @@
 """Answers to stdout, and everything else to stderr."""
 
 import contextlib
+import hashlib
 import os
 import sys
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from wdsmodels.cli.flags import OutputFlags, given_paths
@@ -13,10 +14,12 @@ from wdsmodels.cli.saying import say
 from wdsmodels.errors import InputError, SolverError
 from wdsmodels.messages import Notice, some
 from wdsmodels.network.model import Network, require_hydraulics
+from wdsmodels.problems.words import ALIASES
 from wdsmodels.reporting.files import excel_copies
 from wdsmodels.reporting.forecasts import add_forecasts
 from wdsmodels.reporting.out_folder import store_run
 from wdsmodels.reporting.report import FIELD_SHEET, Report
+from wdsmodels.reporting.sector_files import PLAN_FILES
 from wdsmodels.reporting.terminal import console
 from wdsmodels.tables.remarks import remarks_so_far
 from wdsmodels.tables.writing import check_folder
@@ -47,10 +50,11 @@ def stays_si(units: str, subject: str) -> list[str]:
     return [Notice("stays-si", "{subject} is in SI, whatever {--units} says.", subject=subject)]
 
 
-def file_names(tag_inp: bool) -> list[str]:
-    """Those that any command's `--out` may write. An input under another name is kept too, but only at the end."""
+def file_names(tag_inp: bool, problems: Collection[str] = ()) -> list[str]:
+    """Those that `--out` may write for these problems. An input under another name is kept, but only at the end."""
     endings = (".json", ".csv", ".html", ".png", ".geojson", "-sensors.csv", "-sensors.geojson", *[".inp"] * tag_inp)
-    return [FIELD_SHEET, *(f"results{ending}" for ending in endings)]
+    is_plan = any(ALIASES.get(name.lower(), name.lower()) == "sectorisation" for name in problems)
+    return [FIELD_SHEET, *(f"results{ending}" for ending in endings), *PLAN_FILES * is_plan]
 
 
 def deliver(
@@ -95,8 +99,16 @@ def _write(report: Report, folder: Path, output: OutputFlags) -> list[str]:
     files |= report.table_files()
     files |= excel_copies(files)
     inputs = [Path(path) for path in given if Path(path).is_file()]
-    report.warnings += store_run(folder, files, running_command.get(), inputs)
+    report.warnings += store_run(folder, files, _command_of(report), inputs)
     return list(files)
+
+
+def _command_of(report: Report) -> str:
+    """What two runs must share for one to replace the other: the command, its problems, and the network's content."""
+    words = [running_command.get(), *sorted({result.problem for result in report.results})]
+    if network := report.network:
+        words.append(hashlib.sha256(network.file or (network.inp or network.name).encode()).hexdigest()[:16])
+    return " ".join(words)
 
 
 def _print(report: Report, as_json: bool) -> None:

@@ -1,7 +1,8 @@
 """The folder of `--out`. It holds one run, and loses nothing that is a user's or another command's.
 
 A list in the folder has the hash of each file that was written, and the command that wrote it. A run replaces or
-removes only files of its own command that still have that hash.
+removes only files of its own command that still have that hash. With other problems or another network, it is another
+command.
 """
 
 import hashlib
@@ -39,9 +40,9 @@ def store_run(folder: Path, files: Mapping[str, bytes], command: str, inputs: Co
     try:
         with _scratch_folder(folder) as scratch:
             earlier = _unchanged(folder)
-            ours = {each.name for each in earlier if each.command == command}
-            ours -= {name for name in ours if any(source.samefile(folder / name) for source in inputs)}
-            moved = _in_the_way(folder, files, earlier, command) - ours
+            read = {each.name for each in earlier if any(source.samefile(folder / each.name) for source in inputs)}
+            ours = {each.name for each in earlier if each.command == command} - read
+            moved = _in_the_way(folder, files, earlier, command) - ours - (read - set(files))
             staying = [each for each in earlier if each.name not in ours | moved]
             # All that takes room on the disk is written before anything is touched.
             lists = {"during": _list_bytes([*earlier, *own]), "after": _list_bytes([*staying, *own])}
