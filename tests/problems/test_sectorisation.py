@@ -1,6 +1,7 @@
 """Sectorisation as a user meets it: its input, its files, and the districts that it draws."""
 
 import csv
+from dataclasses import replace
 from pathlib import Path
 
 import networkx as nx
@@ -160,6 +161,8 @@ def test_front_and_compare(cli, files):
         ({"zones": ZONES, "min_pressure": float("nan")}, "must be 0 or more"),
         ({"zones": ZONES, "link_costs": {"P1": 3}}, "costs of link P1"),
         ({"zones": ZONES, "keep_open": "P99"}, "Unknown link 'P99'"),
+        ({"zones": ZONES, "meter_cost": 1e308}, "A cost must be 0, or from"),
+        ({"districts": 3, "min_demand": 40}, "at least 40 L/s cannot share"),
         ({"districts": 0}, "from 1 district"),
         ({"districts": 3, "max_demand": 2}, "cannot share a demand"),
     ],
@@ -179,3 +182,85 @@ def test_a_table_of_costs_may_have_empty_cells_and_names_a_bad_line(cli, files):
     for flags, message in slips.items():
         run = cli(f"{SOLVE} --zones zones.csv {flags}")
         assert run.status == 2 and message in run.err
+
+
+def warnings_of(text, **options):
+    result = wdsmodels.solve(network(text), "sectorisation", zones={"R": 1, "A": 1, "B": 2, "T": 2}, **options)
+    return {each.code: str(each) for each in result.warnings}
+
+
+@pytest.mark.parametrize("time", [None, "0:00"])
+def test_a_tank_that_is_cut_off_and_empties_after_the_first_day_is_named(time):
+    text = TWO_TANKS.replace("B 0 10", "B 0 3").replace("R 45", "R 43")
+    long = warnings_of(text.replace("48:00", "240:00"), time=time)
+    assert "tank T is empty at 196:2" in long["fails-in-whole-run"] and "junction B" in long["fails-in-whole-run"]
+    assert "(T)" in long["tank-cut-off"]
+    assert warnings_of(text.replace("48:00", "0:00"), time=time).keys() == {"tank-cut-off"}
+    assert not warnings_of(text.replace("48:00", "240:00"), time=time, keep_open="AB")
+
+
+CHAIN = """[JUNCTIONS]
+A 0 1
+B 0 1
+C 0 0
+[RESERVOIRS]
+R 50
+[PIPES]
+RA R A 100 200 120
+AB A B 100 200 120
+BA B A 100 200 120
+BC B C 100 200 120
+[OPTIONS]
+Units LPS
+"""
+CHAIN_ZONES = {"R": 1, "A": 1, "B": 2, "C": 2}
+
+
+def test_the_bound_for_any_boundaries_allows_for_districts_with_no_demand():
+    net = network(CHAIN)
+    result = wdsmodels.solve(net, "sectorisation", districts=2, min_demand=0, max_demand=2, time_limit=0.05)
+    assert result.bound == 0 == wdsmodels.solve(net, "sectorisation", zones=CHAIN_ZONES | {"B": 1}).objective
+    assert wdsmodels.verify(replace(result, bound=1.0)).findings[0].bound_holds is False
+
+
+def test_a_meter_that_leads_to_no_source_is_no_feed():
+    solution = wdsmodels.solve(network(CHAIN), "sectorisation", zones=CHAIN_ZONES, keep_open=["AB", "BA"]).solution
+    assert [each["feeds"] for each in solution["district_figures"]] == [1, 2]
+    with pytest.raises(wdsmodels.InputError, match="district 1 has 1 feed"):
+        wdsmodels.solve(network(CHAIN), "sectorisation", zones=CHAIN_ZONES, feeds=2)
+
+
+@pytest.mark.parametrize(
+    ("table", "key", "value"),
+    [("work", "link", "RA"), ("work", "cost", "1"), ("district_figures", "lowest_pressure_after", float("nan"))],
+)
+def test_an_edited_table_is_a_misstatement(table, key, value):
+    problem = wdsmodels.build_problem(network(CHAIN), "sectorisation", zones=CHAIN_ZONES)
+    stated = problem.describe(plan := problem.boundary.plan(problem.boundary.all_open))
+    assert not problem.misstatements(plan, stated)
+    stated[table][0][key] = value
+    assert f"{table}[0].{key}" in problem.misstatements(plan, stated)[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["", " 0 CV"])
+def test_a_boundary_link_that_a_status_closes_is_in_the_model_and_the_work_list(kind, cli):
+    Path("town.inp").write_text(CHAIN.replace("AB A B 100 200 120", "AB A B 100 200 120" + kind))
+    Path("zones.csv").write_text("id,zone\nR,west\nA,west\nB,east\nC,east\n")
+    assert cli(f"{SOLVE} --zones zones.csv --status AB=closed --out plan").status == 0
+    with Simulation(wdsmodels.load("plan/sectorised.inp")) as simulation:
+        assert simulation.never_open.tolist() == [False, True, False, False]
+    assert "AB,valve" in Path("plan/results-work.csv").read_text() and cli("verify plan").status == 0
+    assert "district east" in Path("plan/results.html").read_text()
+
+
+@pytest.mark.slow
+def test_a_plan_outlasts_the_runs_that_use_it(cli, files):
+    assert cli(f"{SOLVE} --zones zones.csv --out plan").status == 0
+    for flags in ("--zones plan/results-zones.csv", "--zones zones.csv --flow-meters plan/meters.csv"):
+        run = cli(f"{SOLVE} {flags} --out plan")
+        assert run.status == 2 and "is an input" in run.err
+    follow_up = "solve --instance plan/sectorised.inp --problem localisation -k 2 --flow-meters plan/meters.csv"
+    assert cli(f"{follow_up} --out plan").status == 0
+    assert Path("plan/kept-1/results-work.csv").exists() and Path("plan/meters.csv").exists()
+    assert cli("verify plan").status == 0

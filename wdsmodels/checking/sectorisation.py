@@ -16,7 +16,7 @@ from wdsmodels.checking.reading import indices
 from wdsmodels.hydraulics.ceilings import BALANCED, MARGIN, Ceiling, Ceilings, DemandState
 from wdsmodels.hydraulics.circuit import Circuit
 from wdsmodels.network.model import LinkKind
-from wdsmodels.problems.sectorisation import Sectorisation
+from wdsmodels.problems.sectorisation import LIMIT_SLACK, Sectorisation
 
 
 def check_sectorisation(problem: Sectorisation, certificate: Mapping[str, Any], claim: BoundClaim) -> None:
@@ -25,10 +25,10 @@ def check_sectorisation(problem: Sectorisation, certificate: Mapping[str, Any], 
         return
     service, boundary = problem.service, problem.boundary
     place_of = {problem.network.link_ids[link]: place for place, link in enumerate(boundary.free)}
-    if sorted(certificate.get("links", ())) != sorted(place_of):
+    if sorted(_texts(certificate.get("links", []))) != sorted(place_of):
         raise NotShown("its links are not those that may be shut between these districts")
     order = np.array([place_of[name] for name in certificate["links"]], dtype=np.int64)
-    failed, too_low = set(certificate["failed"]), dict(certificate["too_low"])
+    failed, too_low = set(_texts(certificate["failed"])), dict(certificate["too_low"])
     solvers = [Ceilings(service.circuit, loading) for loading in service.loadings]
     words = [""]
     while words:
@@ -53,11 +53,23 @@ def check_sectorisation(problem: Sectorisation, certificate: Mapping[str, Any], 
             raise NotShown(f"the cheaper plan '{word}' does not fail")
 
 
+def _texts(given: Any) -> list[str]:
+    if not (isinstance(given, list | tuple) and all(isinstance(each, str) for each in given)):
+        raise ValueError("not a list of texts")
+    return list(given)
+
+
 def _check_any_boundaries(problem: Sectorisation, claim: BoundClaim) -> None:
-    """Each meter joins at most one more district to a source, and is a feed of at most two."""
-    sources = np.count_nonzero(problem.service.is_source)
+    """Each meter joins at most one more district to a source, and is a feed of at most two.
+
+    Only districts with demand need either. If the limits let some have none, the others must still hold all of it.
+    """
+    sources, (lower, upper) = np.count_nonzero(problem.service.is_source), problem.limits
+    total, needy = math.fsum(problem.demand), problem.count
+    while lower <= 0 and needy > 1 and (needy - 1) * upper * (1 + 1.5 * LIMIT_SLACK) >= total:
+        needy -= 1
     costs, meters = sorted(problem.rules.meter_cost[~problem.service.circuit.never_open]), 0
-    while sources + meters < problem.count or sources + 2 * meters < problem.feeds * problem.count:
+    while sources + meters < needy or sources + 2 * meters < problem.feeds * needy:
         meters += 1
     if claim.is_beaten_by(least := math.fsum(costs[:meters])):
         raise NotShown(f"the feeds that any districts need cost only {least:.9g}")
@@ -89,7 +101,7 @@ def _joining(problem: Sectorisation, extra: np.ndarray) -> float:
 
 
 def _feeding(problem: Sectorisation, extra: np.ndarray) -> float:
-    """Each district pays for its cheapest feeds, and so each link is paid for at most twice."""
+    """Each district pays for its cheapest meters, as if all were feeds. So each link is paid for at most twice."""
     boundary, total = problem.boundary, 0.0
     for district in np.flatnonzero(boundary.has_demand) if problem.feeds > 1 else ():
         own = np.sort(extra[(boundary.district_ends == district).any(axis=1)])

@@ -76,6 +76,7 @@ class Layer:
     caption: str = ""  # a line under the title
     time: str = ""  # that the shading's values are of, where it has frames
     named: Mapping[int, str] = field(default_factory=dict)  # labels of links; the map closes in on these and the area
+    class_names: Sequence[str] = ()  # labels of the shading's classes of nodes, from class 1 on
     table: MapTable | None = None  # without one, the page lists the marks
 
 

@@ -129,6 +129,7 @@ def _draw_layer(axes: Axes, plan: MapPlan, layer: Layer, room: Floats) -> None:
     for kind in dict.fromkeys(kinds.tolist()):
         _stamp(axes, marked[kinds == kind], *mark_style(kind), radius, f"{kind} ({np.count_nonzero(kinds == kind)})")
     names = [(plan.middle(link), text, True) for link, text in layer.named.items()]
+    names += [(place, text, True) for place, text in plan.class_labels(layer)]
     if len(marked) <= _MOST_LABELS:
         names += [(place, mark.name, False) for place, mark in zip(marked, layer.marks, strict=True)]
     _label(axes, names, np.concatenate([marked, *symbols.values()]), room)
@@ -191,7 +192,7 @@ def _is_inside(points: Floats, room: Floats) -> Any:
 
 
 def _label(axes: Axes, names: Sequence[tuple[Floats, str, bool]], obstacles: Floats, room: Floats) -> None:
-    """Each name has a place, a text, and whether it is of a link, which has no mark to show what it is about."""
+    """Each name has a place, a text, and whether it is of a link or an area, with no mark to show what it is about."""
     names = [name for name in names if _is_inside(_in_points(axes, name[0][None], room), room)[0]]
     if not names:
         return

@@ -150,7 +150,8 @@ def _map_data(plan: MapPlan, layers: Sequence[Layer], units: DisplayUnits, conte
             "styles": {mark.kind: mark_style(mark.kind) for mark in layer.marks},
             "area": list(layer.highlighted),
             "areaName": layer.highlighted_as,
-            "named": [[text, *on_grid(plan.middle(link)), link] for link, text in layer.named.items()],
+            "named": [[text, *on_grid(plan.middle(link)), link] for link, text in layer.named.items()]
+            + [[text, *on_grid(place), None] for place, text in plan.class_labels(layer)],
             "closeUp": None if close is None else on_grid(close),
             "table": _table_data(layer.table or _plain_table(plan, layer), set(layer.highlighted)),
             "sheet": (content.sheet_links or {}).get(layer.key),

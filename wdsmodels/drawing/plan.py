@@ -84,6 +84,16 @@ class MapPlan:
         points = np.concatenate([self.shape.nodes, *self.shape.paths])
         return np.array([points.min(axis=0), points.max(axis=0)])
 
+    def class_labels(self, layer: Layer) -> list[tuple[Floats, str]]:
+        """The name of each class, at that node of it which is nearest to its middle."""
+        if layer.shading is None:
+            return []
+        labels = []
+        for number, name in enumerate(layer.class_names, start=1):
+            places = self.shape.nodes[layer.shading.values == number]
+            labels.append((places[np.linalg.norm(places - places.mean(axis=0), axis=1).argmin()], name))
+        return labels
+
     def close_up(self, layer: Layer) -> Floats | None:
         """The corners round a layer's suspects, with some streets to find them by. None if that is much of the map."""
         if not layer.named:

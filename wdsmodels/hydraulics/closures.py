@@ -23,10 +23,13 @@ class ClosureRuns:
     """Each run starts afresh, so what it gives does not depend on the runs before it.
 
     With a `time`, a run is that one state, with the tank levels that the model as it is has then. With none, it is the
-    model's first day, or all of its duration if that is shorter.
+    model's first day, or all of its duration if that is shorter. If it `is_whole`, it is all of the duration, and never
+    goes on in coarse steps.
     """
 
-    def __init__(self, network: Network, time: str | None, status: Mapping[str, str] | None) -> None:
+    def __init__(
+        self, network: Network, time: str | None, status: Mapping[str, str] | None, is_whole: bool = False
+    ) -> None:
         self.simulation = Simulation(network, time or "0:00", status)
         weakref.finalize(self, self.simulation.close)
         self._project = project = self.simulation.project
@@ -34,7 +37,10 @@ class ClosureRuns:
         self.first = self.last = self.simulation.seconds
         #: Whether the last run chattered, and so went on in coarse steps.
         self.was_coarse = False
-        if time is None:
+        self._is_whole = is_whole
+        if is_whole:
+            self.last = project.call("gettimeparam", EN.EN_DURATION)
+        elif time is None:
             self.last = min(project.call("gettimeparam", EN.EN_DURATION), DAY)
             check_steps(self.last, project.call("gettimeparam", EN.EN_HYDSTEP), "Running the model's first day")
             project.call("settimeparam", EN.EN_DURATION, self.last)
@@ -53,7 +59,7 @@ class ClosureRuns:
             yield seconds, project.balance(_ACCURACY, _TRIALS) or simulation.solve_roughly()
             if seconds >= self.last:
                 return
-            self.was_coarse = short_steps >= _MOST_SHORT_STEPS
+            self.was_coarse = short_steps >= _MOST_SHORT_STEPS and not self._is_whole
             if not (step := self._coarse_step(seconds) if self.was_coarse else project.call("nextH")):
                 return
             seconds += step

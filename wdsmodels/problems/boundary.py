@@ -3,7 +3,7 @@
 import numpy as np
 
 from wdsmodels.arrays import Ints, Mask
-from wdsmodels.hydraulics.state import components
+from wdsmodels.hydraulics.state import components, downstream
 from wdsmodels.problems.link_rules import LinkRules
 from wdsmodels.problems.service import Service
 
@@ -18,6 +18,8 @@ class BoundaryLinks:
     def __init__(self, labels: Ints, service: Service, rules: LinkRules) -> None:
         self.labels, self.rules = labels, rules
         network, is_open = service.network, ~service.circuit.never_open
+        self._ends, self._is_source, self._is_open = network.ends, service.is_source, is_open
+        self._is_one_way = service.circuit.is_one_way
         crosses = is_open & (labels[network.ends[:, 0]] != labels[network.ends[:, 1]])
         self.links = np.flatnonzero(crosses)
         self.fixed = np.flatnonzero(crosses & ~rules.may_shut)
@@ -35,7 +37,7 @@ class BoundaryLinks:
 
         count, fixed_ends = labels.max() + 1, labels[network.ends[self.fixed]]
         backwards = fixed_ends[~service.circuit.is_one_way[self.fixed], 0]
-        #: Of each district: its sources, and the fixed links that can bring it water.
+        #: Of each district: its sources, and the fixed links that let water in. No more of those can be feeds.
         self.sure_feeds = np.bincount(np.r_[labels[service.is_source], fixed_ends[:, 1], backwards], minlength=count)
         self.has_demand = np.bincount(labels[service.is_served], minlength=count) > 0
         self.district_ends = labels[network.ends[self.free]]
@@ -52,8 +54,20 @@ class BoundaryLinks:
         return self.rules.cost(np.append(self.fixed, self.free[~choice]), self.free[choice])
 
     def feeds(self, choice: Mask) -> Ints:
-        """Of each district: its sources, and its meters but for those that only let water out."""
-        return self.sure_feeds + np.bincount(self.district_ends[~choice].ravel(), minlength=len(self.sure_feeds))
+        """Of each district: its sources, and the meters that let in water which has not been through it."""
+        is_open = self._is_open.copy()
+        is_open[self.free[choice]] = False
+        meters = self.links[is_open[self.links]]
+        # Each way in which water can pass a meter: from one node, to another.
+        ways = np.vstack((self._ends[meters], self._ends[meters[~self._is_one_way[meters]], ::-1]))
+        entered, sides = self.labels[ways[:, 1]], self.labels[self._ends]
+        feeds = np.bincount(self.labels[self._is_source], minlength=len(self.has_demand))
+        for district in np.unique(entered).tolist():
+            outside = is_open & (sides != district).all(axis=1)
+            sources = self._is_source & (self.labels != district)
+            has_water = downstream(self._ends[outside], self._is_one_way[outside], sources)
+            feeds[district] += np.count_nonzero(has_water[ways[entered == district, 0]])
+        return feeds
 
     def short_of_feeds(self, choice: Mask, least: int) -> Ints:
         """The districts with demand that have fewer."""

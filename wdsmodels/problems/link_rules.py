@@ -18,6 +18,8 @@ from wdsmodels.problems.options import Options, or_default
 from wdsmodels.tables.ids import indices_of, read_ids
 from wdsmodels.tables.link_costs import DEVICES, read_link_costs
 
+_LEAST_COST, _MOST_COST = 1e-6, 1e15  # beyond these, a cost is lost in rounding or swamps the others
+
 
 @dataclass(frozen=True, eq=False)
 class LinkRules:
@@ -79,4 +81,7 @@ def _costs(network: Network, options: Options) -> dict[str, Floats]:
             if not (isinstance(cost, Real) and 0 <= float(cost) < math.inf):
                 raise InputError(f"The cost of a {device} on link {name} must be 0 or more, and finite, not {cost!r}.")
             costs[device][link] = cost
+    every = np.concatenate(list(costs.values()))
+    if len(odd := every[(every > _MOST_COST) | ((every > 0) & (every < _LEAST_COST))]):
+        raise InputError(f"A cost must be 0, or from {_LEAST_COST:g} to {_MOST_COST:g}, not {odd[0]:g}.")
     return costs

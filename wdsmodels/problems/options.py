@@ -69,8 +69,8 @@ class ZoneOptions(TypedDict, total=False):
         FilePath | Mapping[str, str] | None,
         Flag(
             "FILE",
-            "A table of id,zone. For sectorisation, its districts; a result of modularity or segmentation will do. "
-            "[default: bounded by pumps, control valves and closed links]",
+            "A table of id,zone. sectorisation needs this or --districts, and also takes a result of modularity or "
+            "segmentation. Without it, other problems bound zones by pumps, control valves and closed links.",
         ),
     ]
 
@@ -232,7 +232,9 @@ class SectorOptions(TypedDict, total=False):
     ]
     keep_open: Annotated[IdSource | None, _ids("sectorisation: links that may not be shut.")]
     valves: Annotated[IdSource | None, _ids("sectorisation: links that have a valve already.")]
-    feeds: Annotated[int | None, Flag("N", "sectorisation: the least meters and sources of a district. [default: 1]")]
+    feeds: Annotated[
+        int | None, Flag("N", "sectorisation: the least ways in from a source to a district. [default: 1]")
+    ]
     fire_flow: Annotated[
         Mapping[str, float] | None,
         Flag("JUNCTION=L/s", "sectorisation: a fire that must be fed. Repeat for several, each alone.", repeats=True),

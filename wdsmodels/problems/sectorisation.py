@@ -21,14 +21,16 @@ from wdsmodels.problems.dividing import Divider
 from wdsmodels.problems.division import Division, about_closed_links, read_division, why_in_pieces
 from wdsmodels.problems.link_rules import LinkRules, amount
 from wdsmodels.problems.options import FlowMeterOptions, Options, SectorOptions, StateOptions, ZoneOptions, times
-from wdsmodels.problems.plan_description import described_plan
+from wdsmodels.problems.plan_description import described_plan, misstated
 from wdsmodels.problems.service import Service, Standard
 from wdsmodels.problems.solutions import SectorPlan
+from wdsmodels.problems.whole_run import WholeRun, about_stranded_tanks
 from wdsmodels.tables.ids import indices_of
 
 USUAL_PRESSURE = 20.0  # m
 USUAL_FIRE_PRESSURE = 14.0  # m: the 20 psi that is customary while a hydrant runs
 USUAL_BALANCE = (0.5, 1.5)  # the least and the most demand of a district that is drawn, over the mean
+LIMIT_SLACK = 1e-9  # the share by which rounding may take a district's demand past a limit
 
 
 class Sectorisation(Problem):
@@ -108,7 +110,13 @@ class Sectorisation(Problem):
         )
         sizes = {"count": count, "least": least / LITRE, "most": most / LITRE, "total": count * mean / LITRE}
         if not least <= mean <= most:
-            template = "{count:# district} of {least:.4g} to {most:.4g} L/s cannot share a demand of {total:.4g} L/s."
+            limit, advice = (
+                ("at least {least:.4g}", "Lower {--min-demand}")
+                if least > mean
+                else ("at most {most:.4g}", "Raise {--max-demand}")
+            )
+            template = "{count:# district} of " + limit + " L/s cannot share a demand of {total:.4g} L/s. "
+            template += advice + ", or change {--districts}."
             raise CountError(Message(template, **sizes))
         problem.count, problem.limits = count, (least, most)
         problem.divider = Divider(self.service, self.rules, count, least, most)
@@ -181,7 +189,7 @@ class Sectorisation(Problem):
         meters = {self.network.link_ids[link] for link in np.setdiff1d(self.boundary_of(labels).links, shut)}
         wrong = sorted(meters.symmetric_difference(map(str, described.get("meters") or ())))
         faults = [f"Its meters are not the open links between its districts: see {some(wrong)}."] * bool(wrong)
-        return faults + super().misstatements(solution, described)
+        return faults + misstated(self.describe(solution), described)
 
     def weaknesses(self, solution: Ints) -> list[Notice]:
         labels, shut = self.parts(solution)
@@ -192,7 +200,7 @@ class Sectorisation(Problem):
                 "every few seconds there. The tank levels of EPANET's own, far longer run may differ."
             )
             notices.append(Notice("day-in-coarse-steps", template, minutes=COARSE_STEP // 60))
-        return notices
+        return [*notices, *about_stranded_tanks(self.service, shut), *WholeRun(self.service).failures(shut)]
 
     def plain_data(self) -> dict[str, Any]:
         raise InputError("sectorisation has the hydraulics in it, so no table states it. Export its model instead.")
@@ -221,7 +229,7 @@ class Sectorisation(Problem):
         if len(labels) != len(self.network.node_ids) or not np.array_equal(np.unique(labels), np.arange(self.count)):
             return f"it does not put every node in one of {counted(self.count, 'district')}"
         demand, (least, most) = sum_by(labels, self.demand, self.count), self.limits
-        is_within = (demand > 0) & (demand >= least * (1 - 1e-9)) & (demand <= most * (1 + 1e-9))
+        is_within = (demand >= least * (1 - LIMIT_SLACK)) & (demand <= most * (1 + LIMIT_SLACK))
         if not is_within[worst := is_within.argmin()]:
             return f"the demand of district {worst + 1}, {demand[worst] / LITRE:.4g} L/s, is outside its limits"
         return why_in_pieces(self.network, self.division(labels))

@@ -14,6 +14,7 @@ from wdsmodels.hydraulics.circuit import Circuit
 from wdsmodels.hydraulics.clock import format_time, total_demand
 from wdsmodels.hydraulics.closures import ClosureRuns
 from wdsmodels.hydraulics.linearisation import LITRE
+from wdsmodels.hydraulics.simulation import Simulation
 from wdsmodels.hydraulics.state import reached
 from wdsmodels.messages import Message, Notice
 from wdsmodels.network.model import Network, NodeKind
@@ -67,6 +68,11 @@ class Service:
         self.is_source = network.node_kind != NodeKind.JUNCTION
         day = ClosureRuns(network, None, standard.status)
         self.circuit = Circuit.of(day.simulation)
+        #: The links that only the user's statuses close: in the file they are open, or can open.
+        self.is_held_closed = np.zeros(len(network.link_ids), dtype=bool)
+        if standard.status:
+            with Simulation(network) as unchanged:
+                self.is_held_closed = self.circuit.never_open & ~unchanged.never_open
         self._tanks = day.simulation.tanks
         self._level_limits = day.level_limits()
         can_be_fed = reached(network.ends[~self.circuit.never_open], self.is_source)

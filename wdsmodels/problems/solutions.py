@@ -249,10 +249,17 @@ class SectorPlan(Solution):
     def figures_by_district(self) -> list[dict[str, Any]]:
         return self.content["district_figures"]
 
+    @property
+    def _held_shut(self) -> list[str]:
+        """The boundary links that the user's statuses close, and not the plan."""
+        shut = [job["link"] for job in self.content.get("work", ()) if job["device"] == "valve"]
+        return [link for link in shut if link not in self.content["valves"]]
+
     def terms(self, units: DisplayUnits) -> dict[str, str]:
         content, options = self.content, self.options
+        shut = len(content["valves"]) + len(self._held_shut)
         terms = {
-            "devices": f"{counted(len(content['meters']), 'meter')} and {counted(len(content['valves']), 'shut link')}",
+            "devices": f"{counted(len(content['meters']), 'meter')} and {counted(shut, 'shut link')}",
             "parts": counted(len(set(content["districts"].values())), "district"),
             "when": f"at {some(options['model_times'])}" if "model_times" in options else "over the model's first day",
         }
@@ -267,10 +274,12 @@ class SectorPlan(Solution):
         meters, valves = (some(content[name], _MOST_LINKS) or "none" for name in ("meters", "valves"))
         before, after = (rounded(content[f"resilience_{stage}"]) for stage in ("before", "after"))
         dead_ends = some(content["new_dead_ends"], _MOST_LINKS) or "none"
-        return (
-            f"meter: {meters}. Shut: {valves}. Todini's index of resilience goes from {before} to {after}. "
-            f"New dead ends: {dead_ends}."
-        )
+        resilience = f"Todini's index of resilience goes from {before} to {after}."
+        if content["resilience_before"] is None or content["resilience_after"] is None:
+            resilience = "Todini's index of resilience is not defined here: the sources have no power to spare."
+        if held := self._held_shut:
+            valves += f"; and keep shut, as given: {some(held, _MOST_LINKS)}"
+        return f"meter: {meters}. Shut: {valves}. {resilience} New dead ends: {dead_ends}."
 
     def figures(self) -> dict[str, float]:
         return {name: len(self.content[name]) for name in ("meters", "valves")}
@@ -316,7 +325,8 @@ class SectorPlan(Solution):
             )
             rows.append(MapRow(cells, node, link))
         table = MapTable(("link", "work", "between districts", atlas.units.diameter.heading("diameter")), rows, left=3)
-        return Layer(marks=marks, shading=atlas.shading("district", False, classes, are_classes=True), table=table)
+        shading = atlas.shading("district", False, classes, are_classes=True)
+        return Layer(marks=marks, shading=shading, table=table, class_names=[f"district {name}" for name in number])
 
     def compact(self) -> dict[str, Any]:
         return {name: self.content[name] for name in ("meters", "valves", "districts")}

@@ -4,6 +4,7 @@ import itertools
 from dataclasses import replace
 from functools import cache
 
+import networkx as nx
 import numpy as np
 import pytest
 from sectored_towns import every_plan, tight_pressure, town
@@ -60,8 +61,18 @@ def test_costs_and_rules_agree_with_enumeration(seed, eager_ceilings):
         return sum(paid) + sum(costs[link]["meter"] for link in set(links) - shut - {metered})
 
     def is_fed(shut):
-        ends = [net.node_ids[node] for link in set(links) - shut for node in net.ends[net.link_ids.index(link)]]
-        return all([zones[node] for node in (*ends, "R", "S")].count(zone) >= feeds for zone in zones.values())
+        pairs = zip(net.link_ids, net.ends, strict=True)
+        graph = nx.MultiGraph([[net.node_ids[node] for node in ends] for link, ends in pairs if link not in shut])
+
+        def feeds_of(zone):
+            outside = graph.subgraph(node for node in graph if zones[node] != zone)
+            wet = {node for part in nx.connected_components(outside) if part & {"R", "S"} for node in part}
+            ways_in = sum(
+                zones[one] == zone and other in wet for pair in graph.edges() for one, other in (pair, pair[::-1])
+            )
+            return ways_in + [zones["R"], zones["S"]].count(zone)
+
+        return all(feeds_of(zone) >= feeds for zone in set(zones.values()))
 
     result = wdsmodels.solve(net, "sectorisation", **options, **rules)
     assert_proved(result, min(cost(shut) for shut in passes if passes[shut] and kept not in shut and is_fed(shut)))
@@ -163,10 +174,11 @@ def test_forged_certificates_are_refused(eager_ceilings):
         replace(result, certificate=own | {"too_low": [], "failed": []}),
         replace(result, certificate=own | {"too_low": [["", 0]]}),
         replace(result, certificate=own | {"links": own["links"][1:]}),
+        replace(result, certificate=own | {"links": [*own["links"][1:], own["links"][1]]}),
         replace(result, certificate=min(results, key=lambda each: each.objective).certificate),
         replace(result, certificate=own | {"failed": [*own["failed"], best]}, **higher),
     ]
-    assert [wdsmodels.verify(each).findings[0].bound_holds for each in forgeries] == [False] * 5
+    assert [wdsmodels.verify(each).findings[0].bound_holds for each in forgeries] == [False] * 6
 
 
 def test_a_bound_holds_whenever_time_runs_out(run_out_after):

@@ -65,7 +65,9 @@ class ClosureTree:
 
     def _try(self, word: str) -> None:
         choice = _is_shut(word)
-        if self._problem.service.verdict(self._boundary.free[choice]).fault:
+        feeds = self._problem.feeds  # the bound takes every meter for a feed, and some are none
+        lacks_feeds = feeds > 1 and len(self._boundary.short_of_feeds(choice, feeds))
+        if lacks_feeds or self._problem.service.verdict(self._boundary.free[choice]).fault:
             self._failed.append(word)
         else:
             self._search.offer(self._boundary.plan(choice))

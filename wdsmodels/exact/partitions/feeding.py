@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from wdsmodels.problems.boundary import BoundaryLinks
-from wdsmodels.problems.sectorisation import Sectorisation
+from wdsmodels.problems.sectorisation import LIMIT_SLACK, Sectorisation
 
 
 class FeedingBound:
@@ -68,7 +68,11 @@ class FeedingBound:
 
 
 def least_for_any_boundaries(problem: Sectorisation) -> float:
-    """N districts that share S sources need N − S meters, and (F N − S) / 2 for F feeds each."""
-    sources = int(problem.service.is_source.sum())
-    meters = max(problem.count - sources, math.ceil((problem.feeds * problem.count - sources) / 2), 0)
+    """N districts with demand that share S sources need N − S meters, and (F N − S) / 2 for F feeds each.
+
+    A district with no demand needs none. Where the limits allow those, N is the fewest that can hold all the demand.
+    """
+    sources, (least, most) = int(problem.service.is_source.sum()), problem.limits
+    needy = problem.count if least > 0 else math.ceil(problem.demand.sum() / (most * (1 + 2 * LIMIT_SLACK)))
+    meters = max(needy - sources, math.ceil((problem.feeds * needy - sources) / 2), 0)
     return math.fsum(np.sort(problem.rules.meter_cost[~problem.service.circuit.never_open])[:meters].tolist())
