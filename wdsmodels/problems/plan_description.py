@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -81,7 +80,7 @@ def _difference(true: Any, stated: Any, name: str) -> str | None:
         entries = (_difference(each, stated[place], f"{name}[{place}]") for place, each in enumerate(true))
         return next(filter(None, entries), None)
     if isinstance(true, float):
-        is_number = isinstance(stated, Real) and not isinstance(stated, bool) and abs(stated) < 1e300
+        is_number = isinstance(stated, int | float) and not isinstance(stated, bool) and abs(stated) < 1e300
         slack = 1e-3 * ("pressure" in name)  # m, by which EPANET may differ from one machine to another
         is_right = is_number and math.isclose(true, stated, rel_tol=1e-5, abs_tol=slack)
         return None if is_right else f"{name} is {true:.9g}, and not {stated!r}"
