@@ -25,6 +25,10 @@ def report_solutions(report: Report) -> None:
     columns = 7 + any(row[-1] for row in rows)
     report.views = [table(("problem", "method", *_OUTCOME, "unit")[:columns], (row[:columns] for row in rows), left=3)]
     if proofs := [f"For {each.problem} it comes from {each.proved_by}." for each in results if each.proved_by]:
+        if unwritten := [each.problem for each in results if (each.certificate or {}).get("too_large")]:
+            proofs.append(
+                f"The proof of {' and '.join(unwritten)} is too long to write down, so `verify` cannot check it."
+            )
         report.views.append(" ".join(["No solution can be better than the bound.", *proofs]))
     for result in results:
         for headings, cells, left, title in solution_of(result).overview(units):
