@@ -13,7 +13,7 @@ from wdsmodels.evaluation.trials import CalibrationTrial, LeakTrial
 from wdsmodels.problems.options import Options
 from wdsmodels.reporting.markdown import markdown_table, write_page
 
-NETWORKS = ("net3", "bwsn1", "ky3", "ky7", "ky14", "l-town")
+NETWORKS = ("net3", "bwsn1", "ky3", "ky4", "ky7", "l-town")
 TRIALS = {"localisation": (LeakTrial, "miss"), "calibration": (CalibrationTrial, "pressure-error")}
 K, TIME, CASES, SECONDS, RESAMPLES = 10, "peak", 400, 10.0, 1000
 STATES = ("none fails", "any one fails", "the worst one fails")
@@ -46,7 +46,7 @@ def trial_rows(problem: str) -> Iterator[tuple[str, ...]]:
         changes.append(robust / usual - 1)
         figures = zip(usual, changes[-1], low, high, strict=True)
         yield name, *(f"{rounded(value)} m, {change:+.0%} [{a:+.0%}, {b:+.0%}]" for value, change, a, b in figures)
-    yield "**mean**", *(f"**{change:+.1%}**" for change in np.mean(changes, axis=0))
+    yield "mean of these", *(f"{change:+.1%}" for change in np.mean(changes, axis=0))
 
 
 def impact_rows() -> Iterator[tuple[str, ...]]:

@@ -6,8 +6,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from typing import Any
 from unittest.mock import patch
 
 from commands import DATA, REPORTS
@@ -43,25 +44,35 @@ def command_seconds(*arguments: str) -> float:
     return time.perf_counter() - started
 
 
-def solving_seconds(with_certificates: bool) -> float:
+def writing_seconds() -> tuple[float, float]:
+    """Of the main job's three solves, and of the part of them that writes certificates and puts those into JSON."""
+    writing = 0.0
+
+    def timed(work: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any, **named: Any) -> Any:
+            nonlocal writing
+            started, answer = time.perf_counter(), work(*arguments, **named)
+            writing += time.perf_counter() - started
+            return answer
+
+        return call
+
     with ExitStack() as patches:
-        for owner, name in () if with_certificates else WRITERS:
-            patches.enter_context(patch.object(owner, name, lambda *_, **__: {}))
+        for owner, name in WRITERS:
+            patches.enter_context(patch.object(owner, name, timed(getattr(owner, name))))
         started = time.perf_counter()
-        json.dumps([wdsmodels.solve("exnet", name).to_dict() for name in ("modularity", "pcenter", "coverage")])
-        return time.perf_counter() - started
+        for name in ("modularity", "pcenter", "coverage"):
+            timed(json.dumps)(wdsmodels.solve("exnet", name).certificate, indent=1)
+        return time.perf_counter() - started, writing
 
 
 def main_job_rows() -> Iterator[tuple[str, ...]]:
-    """The first turn of each pair may compile, and does not count."""
+    """The first turn of each may compile, and does not count."""
     with tempfile.TemporaryDirectory() as out:
         commands = ("solve", "--instance", "exnet", "--out", out), ("verify", "--strict", out)
         checking = [[command_seconds(*each) for each in commands] for _ in range(RUNS + 1)][1:]
-    writing = [[solving_seconds(each) for each in (False, True)] for _ in range(RUNS + 1)][1:]
-    names = (
-        "`solve --out`, and then `verify --strict`",
-        "Its three solves in one process, without certificates and with",
-    )
+    writing = [writing_seconds() for _ in range(RUNS + 1)][1:]
+    names = "`solve --out`, and then `verify --strict`", "Its three solves, and the part that writes certificates"
     for name, turns in zip(names, (checking, writing), strict=True):
         first, second = map(statistics.median, zip(*turns, strict=True))
         yield name, f"{first:.2f} s", f"{second:.2f} s", f"{second / first:.2f}"

@@ -121,5 +121,6 @@ def _label_plainly(axis: Axis) -> None:
 def _finish(race: Race, axes: Axes, up: str) -> None:
     axes.set(xscale="log", xlabel="evaluations" if _is_by_evaluations(race) else "time (s)", ylabel=up)
     _label_plainly(axes.xaxis)
-    axes.set_title(plain(f"{race.problem} on {race.label}"), fontsize=10, loc="left")
+    title = f"{race.problem} on {race.label}".replace(" (", "\n(", 1)  # the options would run over the edge
+    axes.set_title(plain(title), fontsize=10, loc="left")
     axes.legend(frameon=False, fontsize=8)
