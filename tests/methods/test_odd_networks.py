@@ -48,7 +48,8 @@ def test_two_runs_at_once_in_one_folder(tmp_path):
     assert [run.returncode for run in runs] == [0, 0]
     assert [len(each["results"][0]["solution"]["sensors"]) for each in printed] == [3, 5]
     assert json.loads((tmp_path / "out/results.json").read_text()) in printed
-    assert [path.name for path in tmp_path.rglob("*") if not path.name.startswith(("results", "field"))] == ["out"]
+    others = {path.name for path in tmp_path.rglob("*") if not path.name.startswith(("results", "field"))}
+    assert others == {"out", ".wdsmodels-files.json"}
 
 
 def test_the_default_problems_go_on_in_still_water(cli, tmp_path):

@@ -8,7 +8,7 @@ from support import LOOP
 
 import wdsmodels
 from wdsmodels.methods import certificate_files
-from wdsmodels.network.catalogue import INSTANCES
+from wdsmodels.network.catalogue import INSTANCES, is_missing_outside
 
 STORED = Path(__file__).parents[1] / "compatibility" / "7e65c59" / "stored"
 
@@ -153,9 +153,23 @@ def test_the_example_of_the_manual(cli):
     assert cli("verify r.json").status == 0
 
 
+def test_outside_data_are_found_or_their_results_stay_unchecked(tmp_path, monkeypatch):
+    (tmp_path / "loop.inp").write_text(LOOP)
+    result = wdsmodels.solve(tmp_path / "loop.inp", "pcenter", k=1).to_dict()
+    results = [result | {"instance": name} for name in ("data:loop.inp", "data:absent.inp")]
+    (tmp_path / "r.json").write_text(json.dumps({"schema": 1, "results": results}))
+    monkeypatch.setenv("WDSMODELS_TEST_DATA", str(tmp_path))
+    verification = wdsmodels.verify(tmp_path / "r.json")
+    assert verification.ok
+    assert [finding.bound_holds for finding in verification.findings] == [True, None]
+    assert "WDSMODELS_TEST_DATA" in verification.findings[1].notes[0]
+    assert not wdsmodels.verify(tmp_path / "r.json", strict=True).ok
+
+
 @pytest.mark.slow
 def test_every_best_known_solution_holds():
     findings = wdsmodels.verify(INSTANCES / "best-known.csv").findings
+    findings = [each for each in findings if not is_missing_outside(each.instance)]
     assert [each for each in findings if each.faults or not each.objective_holds] == []
     csv.field_size_limit(10**7)
     for row in csv.DictReader((INSTANCES / "best-known.csv").read_text().splitlines()):

@@ -13,7 +13,7 @@ from wdsmodels.limits import check_counts
 from wdsmodels.messages import Notice
 from wdsmodels.methods.registry import EXACT, find_problem
 from wdsmodels.methods.settings import Settings
-from wdsmodels.network.catalogue import INSTANCES, OUTSIDE, resolve
+from wdsmodels.network.catalogue import INSTANCES, is_missing_outside
 from wdsmodels.problems.search import checked_time_limit
 from wdsmodels.tables.text import decode, read_bytes
 
@@ -45,8 +45,8 @@ def read_suite(name: str) -> tuple[list[Job], list[str]]:
         raise
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path} is not a suite: {type(error).__name__} {error}.") from None
-    sources = {value for job in jobs for value in job.values() if isinstance(value, str) and value.startswith(OUTSIDE)}
-    missing = sorted(source for source in sources if not Path(resolve(source)).exists())
+    sources = {value for job in jobs for value in job.values() if isinstance(value, str)}
+    missing = sorted(source for source in sources if is_missing_outside(source))
     jobs = [job for job in jobs if not any(value in missing for value in job.values())]
     if not jobs:
         raise InputError(f"The suite {name} has nothing to run.")

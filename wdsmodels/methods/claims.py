@@ -15,7 +15,6 @@ from wdsmodels.messages import joined
 from wdsmodels.methods.certificate_files import fetched
 from wdsmodels.methods.result import RESULTS_FILE, SCHEMA
 from wdsmodels.methods.store import NO_PROOF, RUNS_FILE, Record, Store
-from wdsmodels.network.catalogue import resolve
 from wdsmodels.tables.text import decode, read_bytes
 
 BEST_KNOWN_SCHEMA = 3  # 1 had no solutions, and left options at their defaults unsaid. 2 had no `checked`
@@ -95,7 +94,7 @@ def _of_runs(records: Iterable[Record]) -> list[Claim]:
     for record in records:
         job, outcome = record["job"], record["outcome"]
         if job["kind"] == "run" and NO_PROOF not in outcome:
-            case = {"instance": resolve(job["instance"]), "options": outcome.get("explicit_options", job["options"])}
+            case = {"instance": job["instance"], "options": outcome.get("explicit_options", job["options"])}
             claims.append(Claim.of(_given(outcome) | case | _of_first_release(outcome, case["options"])))
     return sorted(claims, key=lambda claim: (claim.instance, claim.problem, json.dumps(claim.options)))
 

@@ -19,6 +19,7 @@ from wdsmodels.methods.registry import REGISTRY, Entry, ProblemKind, find_proble
 from wdsmodels.methods.result import Result
 from wdsmodels.methods.running import build, check_rules
 from wdsmodels.methods.settings import Settings
+from wdsmodels.network.catalogue import is_missing_outside, resolve
 from wdsmodels.network.loading import NetworkSource, load
 from wdsmodels.network.model import Network
 from wdsmodels.problems.base import Problem
@@ -128,6 +129,9 @@ def verify_claims(
     cases: dict[tuple[Network | None, str, str, int], list[int]] = {}
     for number, claim in enumerate(claims, start=1):
         announce(f"checking result {number} of {len(claims)}")
+        if not given and is_missing_outside(claim.instance or ""):
+            findings.append(_unchecked(claim, "Its network is outside data: set WDSMODELS_TEST_DATA to their folder."))
+            continue
         source = given or _named_network(claim, named)
         notes = _same_network(claim, source.network if isinstance(source, Problem) else source)
         if not claim.solution:
@@ -160,7 +164,7 @@ def _named_network(claim: Claim, find: Callable[[str], Network]) -> Network | No
     if claim.instance is None:
         raise InputError(Message("The result names no network. Give it with {--instance}."))
     try:
-        return find(claim.instance)
+        return find(resolve(claim.instance))
     except InputError as refusal:
         advice = Message("If the result's network lies elsewhere, give it with {--instance}.")
         raise InputError(joined([refusal.message, advice])) from None

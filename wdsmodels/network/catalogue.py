@@ -49,6 +49,11 @@ def resolve(source: str) -> str:
     return str(Path(os.environ.get("WDSMODELS_TEST_DATA", "../shared/data"), source.removeprefix(OUTSIDE)))
 
 
+def is_missing_outside(source: str) -> bool:
+    """Whether it names outside data that this machine lacks."""
+    return source.startswith(OUTSIDE) and not Path(resolve(source)).exists()
+
+
 @cache
 def catalogue() -> dict[str, CatalogueEntry]:
     entries = tomllib.loads((INSTANCES / "catalogue.toml").read_text("utf-8"))
