@@ -12,7 +12,7 @@ from wdsmodels.errors import NoProofError, SolverError, unknown
 from wdsmodels.evaluation.layouts import trial_sensors
 from wdsmodels.exact.sites.own_model import DISAGREES
 from wdsmodels.messages import code_of
-from wdsmodels.methods.bound_checks import checked_bound
+from wdsmodels.methods.bound_checks import SECONDS_A_BOUND, checked_bound
 from wdsmodels.methods.extensions import fingerprint
 from wdsmodels.methods.races import to_ten_digits
 from wdsmodels.methods.result import SCHEMA, Result, Status, solution_of, versions
@@ -28,7 +28,6 @@ from wdsmodels.problems.solutions import Communities, Groups
 from wdsmodels.reporting.markdown import machine
 
 _MOST_CERTIFICATE = 20_000  # characters, in a store. `verify --strict` makes a larger one again
-_SECONDS_A_CHECK = 60.0
 _LEFT_OUT = ("versions", "options", "details", "instance", "solution_kind")
 
 
@@ -75,7 +74,7 @@ def _verdict(problem: Problem, result: Result) -> dict[str, Any]:
     """Whether an optimum passed the check of its certificate. That is done here, since a large one is not stored."""
     if result.status != Status.OPTIMAL or result.bound is None:
         return {}
-    holds, why = checked_bound(problem, result.bound, result.certificate, _SECONDS_A_CHECK)
+    holds, why = checked_bound(problem, result.bound, result.certificate, SECONDS_A_BOUND)
     if holds is False:
         raise SolverError(why)
     return {"checked": bool(holds)}

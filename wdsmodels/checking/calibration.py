@@ -11,7 +11,7 @@ from wdsmodels.checking.inference import InferenceTree, weighted_solve
 from wdsmodels.checking.site_tree import Step
 from wdsmodels.problems.calibration import Calibration
 
-_CANCELLING = 1e-15  # of the terms
+_CANCELLING = 1e-15  # of terms that nearly cancel: an allowance of about four machine epsilons
 _SPARE, _PASSES = 120, 4  # directions beyond the rank, and rounds of subspace iteration. Any number is valid
 
 

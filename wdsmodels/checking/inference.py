@@ -18,7 +18,7 @@ from wdsmodels.checking.site_tree import SiteTree, Step
 from wdsmodels.problems.covariance import Covariance
 from wdsmodels.problems.inference import Inference
 
-_MOST_FAILING = 100  # sites
+_MOST_FAILING = 100  # sites, a round figure. With more, the value with none failing serves as a looser bound
 
 
 class InferenceTree(SiteTree):

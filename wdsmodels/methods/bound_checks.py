@@ -12,6 +12,8 @@ from wdsmodels.methods.settings import Settings
 from wdsmodels.problems.base import Problem
 from wdsmodels.problems.search import OPTIMAL_GAP
 
+SECONDS_A_BOUND = 60.0  # a round figure. A check that runs out leaves its bound unchecked, and says so
+
 
 class BoundCheck(NamedTuple):
     holds: bool | None  # None if it was not checked

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from wdsmodels.arrays import Ints
 from wdsmodels.errors import CountError, InputError, unknown
 from wdsmodels.messages import Message, as_sentence, joined
-from wdsmodels.methods.bound_checks import BoundCheck, checked_anew, checked_bound
+from wdsmodels.methods.bound_checks import SECONDS_A_BOUND, BoundCheck, checked_anew, checked_bound
 from wdsmodels.methods.claims import Claim, read_claims
 from wdsmodels.methods.registry import REGISTRY, Entry, ProblemKind, find_problem
 from wdsmodels.methods.result import Result
@@ -27,8 +27,6 @@ from wdsmodels.problems.impact import Impact
 from wdsmodels.problems.options import SiteOptions, checked_options, declared
 from wdsmodels.problems.search import OPTIMAL_GAP, checked_time_limit, relative_gap
 from wdsmodels.tables.sources import FilePath, SeveralSources
-
-_SECONDS_A_BOUND = 60.0
 
 
 @dataclass(frozen=True)
@@ -114,7 +112,7 @@ def verify_claims(
     announce: Callable[[str], None] = lambda _: None,
     strict: bool = False,
 ) -> Verification:
-    rigour, named = _Rigour(checked_time_limit(time_limit, _SECONDS_A_BOUND), strict), cache(find)
+    rigour, named = _Rigour(checked_time_limit(time_limit, SECONDS_A_BOUND), strict), cache(find)
     entries = REGISTRY | {entry.problem.name: entry for entry in map(find_problem, own_problems)}
     given = network if network is None or isinstance(network, Problem) else load(network)
 
@@ -286,7 +284,10 @@ def _checked(claim: Claim, problem: Problem, rigour: _Rigour, notes: list[str]) 
     faults += problem.misstatements(solution, claim.solution)
     objections = list(_contradictions(claim, problem, objective))
     bound_holds, why = BoundCheck(False) if objections else _bound_check(claim, problem, solution, rigour)
-    (notes if bound_holds is None else objections).extend([why] * bool(why))
+    if why and bound_holds is None:
+        notes.append(why)
+    elif why:
+        objections.append(why)
     value = objective if math.isfinite(objective) else None
     return Finding(*about, True, holds, bound_holds, value, faults + objections, notes)
 
