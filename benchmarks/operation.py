@@ -4,6 +4,7 @@ import resource
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,7 @@ def week(first_day: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
     judged &= np.isfinite(series.measured[is_later]).any(axis=0)
     before, after = ((series.measured - modelled)[:, judged] for modelled in (series.before, series.after))
     by_offsets = (before - np.nanmean(before[~is_later], axis=0))[is_later]
-    by_fit = after[is_later]
+    by_fit, days = after[is_later], series.hours[is_later] // 24
 
     said = {each.code: each.quantities for each in done.warnings}
     departures = said.get("later-departures", {"count": 0, "readings": 1, "sensors": []})
@@ -53,6 +54,7 @@ def week(first_day: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
         first_day,
         "yes" if first_day in FULLY_LOGGED else "no",
         *(f"{rms(each):.2f}" for each in (by_offsets, by_fit)),
+        " ".join(f"{rms(by_fit[days == day]):.2f}" for day in np.unique(days)),
         f"{departures['count'] / departures['readings']:.1%}",
         ", ".join(departures["sensors"][:2]),
         *(f"{rms(each[is_usual]):.2f}" for each in (by_offsets, by_fit)),
@@ -82,10 +84,11 @@ def bristol() -> Iterator[str]:
     yield (
         "*Departures* are the later readings that `calibrate` names, since they miss by over 1 m and by over six times "
         "their logger's error on the fitted days. The last two columns leave the same readings out of both errors. "
-        "They are chosen by the calibrated model's misses, which favours it."
+        "They are chosen by the calibrated model's misses, which favours it. May's are a real leak, which begins on "
+        "the last day and takes over 8 m from one logger: no fit to the days before can predict it."
     )
     errors = ("offsets alone", "calibrated")
-    headings = ("week", "all boundaries logged", *errors, "departures", "chiefly at")
+    headings = ("week", "all boundaries logged", *errors, "day by day", "departures", "chiefly at")
     yield markdown_table((*headings, *(f"{each}, without" for each in errors)), of_later_days)
     yield (
         "*Left out* is each logger's error from a fit to the others, with no offset, and *offsets* is the size of the "
@@ -107,8 +110,14 @@ def speed() -> Iterator[str]:
     yield f"`wdsmodels {command} --out fit` takes {run.seconds:.0f} s, {used:.0f} s of CPU and {run.gigabytes:.2f} GB."
 
 
-def throttled(case: int) -> tuple[int, int, float]:
-    """How many of the two are named, how many other suspects there are, and the error at unseen times."""
+class ThrottleOutcome(NamedTuple):
+    named: int  # of the two
+    has_inlet: bool  # whether one is on the main that feeds every logger
+    others: int  # suspects
+    error: float  # m, at unseen times
+
+
+def throttled(case: int) -> ThrottleOutcome:
     model, rng = wdsmodels.load(DATA / "stoke-lane/model.inp"), np.random.default_rng(case)
     names = pd.read_csv(DATA / "stoke-lane/pressures.csv", index_col=0).columns
     loggers = np.array([model.node_ids.index(name) for name in names])
@@ -126,20 +135,31 @@ def throttled(case: int) -> tuple[int, int, float]:
     truth = survey(edited(model, Edits(minor_loss=losses)), loggers, SurveyErrors(demand_error=0.1), rng)
     done = wdsmodels.calibrate(model, truth.readings)
     others = sum(not losses.keys() & {each.link, *each.alike} for each in done.suspects)
-    return len(losses.keys() & named_links(done)), others, done.validation.times.after.rmse
+    has_inlet = any(effect.min() > effect.max() / 2 for effect in effects)
+    return ThrottleOutcome(len(losses.keys() & named_links(done)), has_inlet, others, done.validation.times.after.rmse)
+
+
+def throttle_row(title: str, outcomes: list[ThrottleOutcome]) -> tuple[object, ...]:
+    named, _, others, errors = np.transpose(outcomes)
+    counts = (int((named == count).sum()) for count in (2, 1, 0))
+    return title, len(outcomes), *counts, int(others.sum()), f"{np.median(errors):.2f}"
 
 
 def throttles() -> Iterator[str]:
-    named, others, errors = np.transpose(on_all_cores(throttled, THROTTLE_CASES))
+    outcomes = on_all_cores(throttled, THROTTLE_CASES)
     yield "## Two throttled valves"
     yield (
         f"Planted in Stoke Lane's model, on random pipes. Each alone lowers some logger by {THROTTLED:g} m or more at "
         "the peak, and the two do not move the same loggers alike. Each demand, and all together, is off by 10% anew "
-        "each hour, and no meter is read. The other errors are those of [the calibration trials](calibration.md)."
+        "each hour, and no meter is read. The other errors are those of [the calibration trials](calibration.md). "
+        "A valve on the inlet main lowers all loggers together, as a rougher main would."
     )
-    counts = (int((named == count).sum()) for count in (2, 1, 0))
-    headings = ("cases", "both named", "one", "neither", "other suspects", "error at unseen times, median (m)")
-    yield markdown_table(headings, [(len(THROTTLE_CASES), *counts, int(others.sum()), f"{np.median(errors):.2f}")])
+    rows = [
+        throttle_row("both inside the zone", [each for each in outcomes if not each.has_inlet]),
+        throttle_row("one on the inlet main", [each for each in outcomes if each.has_inlet]),
+    ]
+    headings = ("valves", "cases", "both named", "one", "neither", "other suspects")
+    yield markdown_table((*headings, "error at unseen times, median (m)"), rows)
 
 
 if __name__ == "__main__":

@@ -54,6 +54,38 @@ def test_a_setting_that_was_cut_by_more_than_an_atmosphere_is_no_wrong_heights()
     assert {each["id"]: each["after"] for each in done.heads} == {"W": pytest.approx(33, abs=0.4)}
 
 
+def test_a_setting_that_follows_the_clock_unlogged_is_no_error_of_demand():
+    behind = "[JUNCTIONS]\nA 0 0\nB 0 2 day\nC 2 2 day\n[VALVES]\nW J00 A 100 PRV 45\n"
+    behind += "[PIPES]\nAB A B 300 100 120\nBC B C 300 100 120\n"
+    settings = 38 + np.random.default_rng(1).normal(0, 1, len(THREE_DAYS))
+    controls = [f"LINK W {setting:.3f} AT TIME {hour}" for hour, setting in zip(THREE_DAYS, settings, strict=True)]
+    readings = survey(town(more="\n".join([behind, "[CONTROLS]", *controls])), [*LOGGERS, "B", "C"], THREE_DAYS)
+    done = calibrate(readings, town(more=behind), loggers=WITH_THE_MODELS_SETTING)
+    assert {each["id"]: each["after"] for each in done.heads} == {"W": pytest.approx(settings.mean(), abs=0.4)}
+    assert done.fit["errors"]["demand_error"] < 0.03
+    assert not done.suspects
+
+
+@needs_data
+@pytest.mark.slow
+def test_bristols_unlogged_valve_is_fitted_in_february_as_it_is_logged_in_march():
+    folder = DATA / "bristol"
+    files = {"loggers": folder / "loggers.csv", "pipe_groups": folder / "materials.csv"}
+    done = wdsmodels.calibrate(folder / "model.inp", folder / "2024-02-27.csv", until="2024-02-29 23:45", **files)
+    logged = pd.read_csv(folder / "2024-03-22.csv")["Lodge Causeway PRV (outlet)"].iloc[-192:].median()
+    assert {each["id"]: each["after"] for each in done.heads} == {"link_2820": pytest.approx(logged, abs=2)}
+
+
+def test_a_valves_logger_that_starts_after_the_fit_does_not_pass_its_height_on():
+    readings = survey(town(), hours=THREE_DAYS)
+    readings["J03"] += 1.5
+    readings.loc[:"45:00", "J03"] = np.nan
+    done = calibrate(readings, fit_until="45:00", suspects=0)
+    assert said(done, "late-boundary") == [{"sensors": ["J03"]}]
+    others = np.array(done.series.sensors) != "J03"
+    assert np.abs(done.series.measured - done.series.after)[:, others].max() < 0.1
+
+
 @needs_data
 @pytest.mark.slow
 def test_the_roughness_error_widens_where_pipes_differ_more_and_not_if_it_is_given():

@@ -34,6 +34,23 @@ def test_a_sensor_that_dies_to_one_value_gives_what_a_gap_gives(sensor, value):
     np.testing.assert_array_equal(observed.readings.values, observe(silent, MODEL).readings.values)
 
 
+@pytest.mark.parametrize("rows", [slice(30, None), slice(0, 36)])
+def test_a_logger_in_the_open_air_gives_what_a_gap_gives(rows):
+    log = readings(MODEL.inp, LOGGERS + METERS, 2)
+    taken_off, silent, stamps = log.copy(), log.copy(), log.index[rows]
+    taken_off.loc[stamps, column(log, LOGGERS[0])] = np.random.default_rng(0).normal(-0.2, 0.1, len(stamps))
+    silent.loc[stamps, column(log, LOGGERS[0])] = np.nan
+    observed = observe(taken_off, MODEL)
+    assert [each.quantities["count"] for each in observed.warnings if each.code == "open-air"] == [len(stamps)]
+    np.testing.assert_array_equal(observed.readings.values, observe(silent, MODEL).readings.values)
+
+
+def test_a_short_loss_of_pressure_is_kept():
+    log = readings(MODEL.inp, LOGGERS + METERS, 2)
+    log.loc[log.index[30:36], column(log, LOGGERS[0])] = 0.5
+    assert "open-air" not in [each.code for each in observe(log, MODEL).warnings]
+
+
 def test_no_flow_is_real_where_water_has_another_way():
     model = network(town(SUPPLY))
     log = readings(model.inp, LOGGERS + METERS, 2)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wdsmodels.arrays import on_one_thread
+from wdsmodels.arrays import Mask, on_one_thread
 from wdsmodels.calibration.accounts import account_of
 from wdsmodels.calibration.diagnosis import ImplausibleError
 from wdsmodels.calibration.field_data import FieldData
@@ -137,6 +137,7 @@ def calibrate(
         warnings.append(Notice("nothing-to-validate", template, last=observed.readings.stamp(-1)))
 
     def attempt(observed: Observations) -> CalibrationResult:
+        observed = _with_fitted_boundaries(observed, seen_rows)
         data = FieldData(observed, drawn, status, uses_balances=not fit_demand and zones is None)
         with on_one_thread(), Replica(_holding_out(data, validate)) as replica:
             outcome = calibrated(replica, assumptions, seen_rows, suspects, clock, progress)
@@ -161,6 +162,18 @@ def calibrate(
                 return done
         progress(f"starting again without {some(names)}")
     return attempt(observed)
+
+
+def _with_fitted_boundaries(observed: Observations, seen_rows: Mask) -> Observations:
+    """A logger with no reading to fit gets no offset. As a boundary, it would pass its own on to all behind it."""
+    sensors = observed.sensors
+    is_late = sensors.is_boundary & sensors.is_pressure & np.isnan(observed.readings.values[seen_rows]).all(axis=0)
+    if not is_late.any():
+        return observed
+    template = "No reading of {sensors} comes by {--fit-until}, so its height is unknown, and it sets no boundary."
+    notice = Notice("late-boundary", template, sensors=sensors.names_of(is_late))
+    readings = replace(observed.readings, sensors=sensors.showing_only(~is_late))
+    return replace(observed, readings=readings, warnings=(*observed.warnings, notice))
 
 
 def _may_be_behind_a_valve(observed: Observations, far: Readings) -> bool:

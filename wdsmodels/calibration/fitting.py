@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 
 from wdsmodels.arrays import Floats, Ints, Mask, sum_by
 from wdsmodels.calibration.replica import Derivatives, Replica
-from wdsmodels.calibration.tuning import FITTING, SCALES
+from wdsmodels.calibration.tuning import FITTING, PRIORS, SCALES
 from wdsmodels.calibration.unknowns import Unknowns
 from wdsmodels.errors import InputError
 from wdsmodels.estimation.alterations import Alteration
@@ -218,6 +218,12 @@ class Fit:
         by_loss = derivatives.by_link[:, :, links] * losses[:, None]
         return np.concatenate((derivatives.by_zone, derivatives.by_head[:, :, heads], by_loss), axis=2)[target.used]
 
+    def _of_settings(self) -> Floats:
+        """Rows × sensors × sensors. A valve that is not set as the model says may follow the flow or the clock."""
+        valves = [self.target.replica.heads.index(head) for head in self.unknowns.heads if head.is_valve]
+        effects = PRIORS.setting_swing * self.derivatives.by_head[:, :, valves]
+        return effects @ effects.transpose(0, 2, 1)
+
     @cached_property
     def _about_values(self) -> Gaussian:
         """C: how the readings scatter about the model, given its values."""
@@ -242,7 +248,7 @@ class Fit:
         }
         columns = np.hsplit(jacobian, [self.unknowns.pipes, self.unknowns.of_roughness])
         parts |= {name: own @ own.T for name, own in zip(OF_VALUES, columns, strict=True) if own.size}
-        if_any = {"levels": derivatives.of_levels, "unknown": derivatives.of_unknown}
+        if_any = {"levels": derivatives.of_levels, "unknown": derivatives.of_unknown, "settings": self._of_settings()}
         parts |= {name: within_rows(blocks) for name, blocks in if_any.items() if blocks.any()}
         return jacobian @ self.coordinates, RobustCovariance.of(parts, sensor_of, self.adaptation)
 

@@ -31,6 +31,7 @@ _FIXED_BY = {
     "pipes": ("roughness_error",),
     "groups": ("roughness_error", "group_error"),
     "levels": ("level_error",),
+    "settings": (),
 }
 
 

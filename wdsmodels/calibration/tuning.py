@@ -39,6 +39,8 @@ class PriorRules:
     """Metres: short of an atmosphere, so that absolute pressures do not pass for a head."""
     most_cut: float = 20.0
     """Metres by which a valve's setting may be lower, as after pressure management. Bristol's is up to 9 lower."""
+    setting_swing: float = 0.5
+    """Metres by which such a setting moves from row to row. It is only a start, which the readings rescale."""
     margin: float = 0.06
     """By which a logarithm can pass its range. It keeps C under 160."""
     at_limit: float = 0.1
@@ -52,7 +54,13 @@ class ScaleRules:
     """The factors that the residuals may put on the standard deviation of each part of the covariance."""
 
     in_the_fit: Mapping[str, Range] = field(
-        default_factory=lambda: {"noise": (1, 100), "demand": (0.1, 20), "common": (0.1, 3), "meters": (1, 100)}
+        default_factory=lambda: {
+            "noise": (1, 100),
+            "demand": (0.1, 20),
+            "common": (0.1, 3),
+            "meters": (1, 100),
+            "settings": (0.01, 10),
+        }
     )
     """No instrument is trusted more than is usual, since a real model's faults would then pass for roughness. With
     the error of demand fixed at 10%, Stoke Lane's later days were fitted far worse."""

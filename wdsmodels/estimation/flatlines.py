@@ -1,11 +1,11 @@
-"""Sensors that die to one value for a part of their readings. `monitor` has its own watch for that, hour by hour."""
+"""Sensors that die for a part of their readings. `monitor` has its own watch for that, hour by hour."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from wdsmodels.arrays import Floats, Ints
+from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.estimation.readings import Readings
 from wdsmodels.estimation.replay import Replay
 from wdsmodels.estimation.tuning import SCREENING
@@ -38,11 +38,49 @@ def without_flatlines(readings: Readings, seconds: Ints, status: Mapping[str, st
     return replace(readings, values=values, warnings=tuple(warnings))
 
 
+def without_open_air(readings: Readings, seconds: Ints, among: Mask) -> Readings:
+    """A logger that is taken off its hydrant goes on logging the air, and so does one on a drained main."""
+    values, warnings = readings.values.copy(), list(readings.warnings)
+    for column in np.flatnonzero(readings.sensors.is_pressure & among).tolist():
+        rows = _in_open_air(values[:, column], readings.conversions[column].shift, seconds)
+        if not len(rows):
+            continue
+        values[rows, column] = np.nan
+        warnings.append(
+            Notice(
+                "open-air",
+                "In {source}, {sensor} has next to no pressure in {count:# reading} from {first} to {last}; those are "
+                "left out. It was taken off, or its main was drained.",
+                source=readings.source,
+                sensor=readings.sensors[column].name,
+                count=len(rows),
+                first=readings.stamp(int(rows[0])),
+                last=readings.stamp(int(rows[-1])),
+            )
+        )
+    return replace(readings, values=values, warnings=tuple(warnings))
+
+
+def _in_open_air(pressures: Floats, shift: float, seconds: Ints) -> Ints:
+    """The rows of the long runs near 0, if it is well above that otherwise. `shift` is what a logged 0 has become."""
+    rows = np.flatnonzero(~np.isnan(pressures))
+    is_dry = np.minimum(np.abs(pressures), np.abs(pressures - shift)) < SCREENING.dry
+    wet = pressures[rows[~is_dry[rows]]]
+    if len(wet) < SCREENING.stuck_rows or np.median(wet) < SCREENING.never_zero:
+        return rows[:0]
+    runs = np.split(rows, np.flatnonzero(np.diff(is_dry[rows])) + 1)
+    return np.concatenate([rows[:0], *(run for run in runs if is_dry[run[0]] and _is_long(run, seconds))])
+
+
+def _is_long(run: Ints, seconds: Ints) -> bool:
+    return bool(len(run) >= SCREENING.stuck_rows and np.ptp(seconds[run]) >= SCREENING.flat_hours * HOUR)
+
+
 def _flatlines(series: Floats, seconds: Ints) -> Iterator[Ints]:
     """The rows of each long run of equal readings, in a series that seldom repeats a reading otherwise."""
     rows = np.flatnonzero(~np.isnan(series))
     runs = np.split(rows, np.flatnonzero(np.diff(series[rows])) + 1)
-    is_long = [len(run) >= SCREENING.stuck_rows and np.ptp(seconds[run]) >= SCREENING.flat_hours * HOUR for run in runs]
+    is_long = [_is_long(run, seconds) for run in runs]
     lengths = [len(run) for run, long in zip(runs, is_long, strict=True) if not long]
     if len(lengths) >= SCREENING.stuck_rows and np.mean(lengths) < SCREENING.lively_run:
         yield from (run for run, long in zip(runs, is_long, strict=True) if long)

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from wdsmodels.arrays import Ints, Mask
 from wdsmodels.errors import InputError
-from wdsmodels.estimation.flatlines import without_flatlines
+from wdsmodels.estimation.flatlines import without_flatlines, without_open_air
 from wdsmodels.estimation.readings import Readings, read_readings
 from wdsmodels.estimation.replay import Replay
 from wdsmodels.estimation.screening import Screening
@@ -59,6 +59,7 @@ def observe(
     with Replay(network) as replay:
         timeline = _timeline(readings, replay, settings, first, at, untimed)
     screening = Screening(readings, timeline.seconds, status)
+    readings = without_open_air(readings, timeline.seconds, among=~screening.is_intermittent)
     readings, lost = screening.screened(readings, unit_was_given=settings.pressure_unit is not None)
     readings = without_flatlines(readings, timeline.seconds, status)
     warnings = list(readings.warnings)

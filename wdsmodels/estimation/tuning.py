@@ -20,7 +20,7 @@ class ScreeningRules:
     stuck_rows: int = 5
     """Equal readings, from which a logger can be called stuck."""
     flat_hours: float = 12.0
-    """Of equal readings, from which a sensor that is otherwise lively is dead for that time."""
+    """Of equal or dry readings, from which a sensor that is otherwise lively is dead for that time."""
     lively_run: float = 1.5
     """The mean length of its other runs of equal readings, under which it is lively."""
     least_influence: float = 0.02
@@ -36,7 +36,7 @@ class ScreeningRules:
     stray_days: int = 200
     """From any other row. A hydrant's test may be months from the loggers' week, so this is a wrong year."""
     dry: float = 1.0
-    """Under which a logger is dry, if the model cuts its supply for a part of the day."""
+    """Under which a logger is dry. Two that were left in the open air in Bristol stay within 0.4 of 0."""
     level_margin: float = 0.5
     """By which a level may be under a tank's floor, or over its overflow."""
     overflow: float = 1.1
