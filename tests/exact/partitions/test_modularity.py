@@ -6,9 +6,9 @@ import pytest
 from support import all_partitions, assert_bound_holds, assert_proved, random_edges
 
 import wdsmodels
-from wdsmodels.exact.partitions import branch_and_price, narrowing, pricing
+from wdsmodels.exact.partitions import branch_and_price, elimination, narrowing, pricing
 from wdsmodels.exact.partitions import modularity as exact_modularity
-from wdsmodels.exact.partitions.elimination import plan_elimination
+from wdsmodels.exact.partitions.elimination import improved_plan, plan_elimination
 from wdsmodels.exact.partitions.pricing import Pricer, Terms
 
 
@@ -81,9 +81,8 @@ def test_a_wide_and_large_graph_still_gets_a_valid_bound(monkeypatch):
     optimum = wdsmodels.solve("ky3", "modularity").objective
     monkeypatch.setattr(exact_modularity, "_MOST_TEXTBOOK_NODES", 0)
     monkeypatch.setattr(narrowing, "_row_limit", lambda modules: 3.5 * modules.size)
-    monkeypatch.setattr(narrowing, "_WIDENING", 1.2)
     assert wdsmodels.solve("ky3", "modularity").status == "optimal"  # there is time for a few exact passes
-    monkeypatch.setattr(narrowing, "_SECONDS_A_WIDE_ROW", 1e3)
+    monkeypatch.setattr(narrowing, "_SECONDS_A_ROW", 1e3)
     result = wdsmodels.solve("ky3", "modularity")
     assert any("treewidth is too large" in warning for warning in result.warnings)
     assert result.status == "feasible"
@@ -95,7 +94,7 @@ def test_a_graph_too_wide_to_plan_and_too_large_for_the_textbook_keeps_its_answe
     graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(6, 6))
     optimum = wdsmodels.solve(graph, "modularity")
     monkeypatch.setattr(narrowing, "_WIDEST", widest)
-    monkeypatch.setattr(narrowing, "_SECONDS_A_WIDE_ROW", 1e3)
+    monkeypatch.setattr(narrowing, "_SECONDS_A_ROW", 1e3)
     monkeypatch.setattr(exact_modularity, "has_room", lambda constraints: False)
     result = wdsmodels.solve(graph, "modularity")
     assert (optimum.status, result.status) == ("optimal", "feasible")
@@ -103,14 +102,29 @@ def test_a_graph_too_wide_to_plan_and_too_large_for_the_textbook_keeps_its_answe
     assert any(warning in each for each in result.warnings)
 
 
-@pytest.mark.parametrize(("memory", "relaxations"), [(1e12, 2), (1e6, 1)])
+@pytest.mark.parametrize(("memory", "relaxations"), [(1e12, 3), (1e6, 1)])
 def test_a_wider_relaxation_is_tried_only_where_it_fits_the_memory(monkeypatch, memory, relaxations):
     solved = []
     monkeypatch.setattr(branch_and_price.BranchAndPrice, "run", lambda _, modules, *rest: solved.append(modules))
     monkeypatch.setattr(narrowing, "_MOST_ROWS", 5000)
     monkeypatch.setattr("wdsmodels.arrays.machine_memory", lambda: memory)
     wdsmodels.solve(nx.convert_node_labels_to_integers(nx.grid_2d_graph(21, 21)), "modularity")
-    assert len({len(modules.edges) for modules in solved}) == len(solved) == relaxations
+    assert len(solved) == relaxations
+    assert all(len(each.edges) < len(solved[-1].edges) for each in solved[:-1])
+
+
+@pytest.mark.parametrize("core", [600, 60])
+def test_a_searched_order_has_fewer_rows_and_prices_alike(monkeypatch, core):
+    monkeypatch.setattr(elimination, "_CORE", core)
+    rng = np.random.default_rng(0)
+    edges = np.array(nx.convert_node_labels_to_integers(nx.grid_2d_graph(10, 10)).edges)
+    by_min_fill = plan_elimination(100, edges, rng, 20, lambda: False)
+    searched = improved_plan(by_min_fill, edges, 200, rng, lambda: False)
+    assert searched.rows < 0.8 * by_min_fill.rows
+    assert np.diff(searched.separator_start).max() >= 10  # the lattice's treewidth
+    terms = Terms(rng.normal(size=100), rng.random(100), rng.normal(size=(len(edges), 3)), 0.01)
+    values = [Pricer(plan).price(terms, connected=False).value.max() for plan in (by_min_fill, searched)]
+    assert values[0] == pytest.approx(values[1])
 
 
 def rising_values(rng, side):

@@ -9,6 +9,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from wdsmodels.arrays import Ints
+from wdsmodels.exact.partitions.reordering import reordered
+
+_CORE = 600  # the last nodes, whose order is searched. In a town of 11,000 nodes, 900 gave no fewer rows
 
 
 class Plan(NamedTuple):
@@ -48,12 +51,8 @@ def plan_elimination(
     patterns: csr_array | None = None,
 ) -> Plan | None:
     """A min-fill order, or None if it needs a separator of more than `widest` nodes or time runs out."""
-    neighbours: list[set[int]] = [set() for _ in range(nodes)]
-    signed = [] if patterns is None else _signed_rows(patterns)
-    for scope in (*edges.tolist(), *signed):
-        for node in scope:
-            neighbours[node].update(scope)
-            neighbours[node].remove(node)
+    signed = _signed_rows(patterns)
+    neighbours = _neighbours(nodes, edges, signed)
     tie_break = rng.random(nodes).tolist()
 
     def key(node: int) -> tuple[float, int, float, int]:
@@ -75,18 +74,62 @@ def plan_elimination(
             return None
         del keys[node]
         order.append(node)
-        separator = neighbours[node]
-        affected = set(separator)
-        for other in separator:
-            neighbours[other] |= separator
-            neighbours[other] -= {other, node}
-            if fill:
-                affected |= neighbours[other]
+        _eliminate(neighbours, node)
+        affected = set(neighbours[node])
+        if fill:
+            affected.update(*(neighbours[other] for other in neighbours[node]))
         for other in affected:
             if (fresh := key(other)) != keys[other]:
                 keys[other] = fresh
                 heapq.heappush(heap, fresh)
     return _plan([*order, nodes], [*neighbours, set()], edges, signed)
+
+
+def improved_plan(
+    plan: Plan,
+    edges: Ints,
+    trials: int,
+    rng: np.random.Generator,
+    stopped: Callable[[], bool],
+    patterns: csr_array | None = None,
+) -> Plan:
+    """For the plan's own edges or a part of them, with no more rows than it has."""
+    order, signed = _widest_last(plan), _signed_rows(patterns)
+    nodes = len(order)
+    neighbours = _neighbours(nodes, edges, signed)
+    for node in order[:-_CORE]:
+        _eliminate(neighbours, node)
+    core = reordered(order[-_CORE:], neighbours, trials, rng, stopped)
+    for node in core:
+        _eliminate(neighbours, node)
+    return _plan([*order[:-_CORE], *core, nodes], [*neighbours, set()], edges, signed)
+
+
+def _widest_last(plan: Plan) -> list[int]:
+    """By the widest separator at or below each node. Children stay before parents, so no separator changes."""
+    order, starts, separators = plan.order[:-1].tolist(), plan.separator_start.tolist(), plan.separators.tolist()
+    widest = np.diff(starts).tolist()
+    for node in order:
+        if starts[node] < starts[node + 1]:
+            parent = separators[starts[node]]
+            widest[parent] = max(widest[parent], widest[node])
+    return sorted(order, key=widest.__getitem__)
+
+
+def _neighbours(nodes: int, edges: Ints, signed: list[dict[int, float]]) -> list[set[int]]:
+    neighbours: list[set[int]] = [set() for _ in range(nodes)]
+    for scope in (*edges.tolist(), *signed):
+        for node in scope:
+            neighbours[node].update(scope)
+            neighbours[node].remove(node)
+    return neighbours
+
+
+def _eliminate(neighbours: list[set[int]], node: int) -> None:
+    """Its neighbours are joined to each other, and stay behind as its separator."""
+    for other in neighbours[node]:
+        neighbours[other] |= neighbours[node]
+        neighbours[other] -= {other, node}
 
 
 def _plan(order: list[int], separators: list[set[int]], edges: Ints, signed: list[dict[int, float]]) -> Plan:
@@ -129,7 +172,9 @@ def _plan(order: list[int], separators: list[set[int]], edges: Ints, signed: lis
     )
 
 
-def _signed_rows(patterns: csr_array) -> list[dict[int, float]]:
+def _signed_rows(patterns: csr_array | None) -> list[dict[int, float]]:
+    if patterns is None:
+        return []
     nodes, signs = patterns.indices.tolist(), patterns.data.tolist()
     return [
         dict(zip(nodes[first:last], signs[first:last], strict=True))

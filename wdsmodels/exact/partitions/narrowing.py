@@ -1,21 +1,24 @@
 """Finding a pricer for a graph, or for a relaxation of it where its treewidth is too large."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from wdsmodels.arrays import Floats, Ints, Mask, memory_allowance, sum_by
-from wdsmodels.exact.partitions.elimination import Plan, plan_elimination
+from wdsmodels.exact.partitions.elimination import Plan, improved_plan, plan_elimination
 from wdsmodels.exact.partitions.modules import Modules
 from wdsmodels.exact.partitions.pricing import BYTES_PER_ROW, Pricer
 from wdsmodels.messages import Notice
 from wdsmodels.problems.search import Search
 
 _MOST_ROWS = 150_000  # under a second and a few hundred MB for one pricing pass
+_MOST_WIDE_ROWS = 3e6  # about 4.5 GB. Twice as many would keep only two or three more edges
 _WIDEST = 60
-_WIDENING = 6  # of the row limit, for a second relaxation, which takes up to 2 GB
-# Measured on the power grid. Its min-fill orders have from 2 to 10 million rows, and three passes beat a relaxation.
-_PLANS, _FEW_PASSES, _SECONDS_A_WIDE_ROW = 10, 4, 8e-6
+_SECONDS_A_ROW = 3.5e-5  # of a relaxation that uses the time left: its planning, and about 15 passes of 2 µs a row
+# Set by trial on a town of 11,000 nodes, where they take about 10 s and leave half as many edges to drop.
+_PLANS, _FIRST_TRIALS, _TRIALS = 4, 1000, 300  # min-fill orders to start from; trials on the best, and after each step
+_STEPS = 16  # in which edges are dropped
 _LEAST_HARM = 0.2  # of dropping an edge that no good partition cuts, since that makes a cut there cheaper
 
 
@@ -33,6 +36,12 @@ def exact_pricer(modules: Modules, search: Search) -> Pricer | None:
     return Pricer(best) if best and best.rows <= _row_limit(modules) else None
 
 
+class _Relaxation(NamedTuple):
+    modules: Modules
+    harm: Floats  # of dropping each edge that is left
+    plan: Plan
+
+
 def solve_relaxations(
     modules: Modules, search: Search, starts: Sequence[Ints], solve: Callable[[Modules, Pricer, Sequence[Ints]], None]
 ) -> bool:
@@ -42,35 +51,60 @@ def solve_relaxations(
     """
     first, second = modules.edges.T
     harm = _LEAST_HARM + np.mean([labels[first] != labels[second] for labels in starts], axis=0)
-    usual = _row_limit(modules)
-    wider = min(_WIDENING * usual, memory_allowance() / BYTES_PER_ROW)
-    for limit in (usual, wider) if wider > usual else (usual,):
-        if limit > usual and (whole := _affordable_plan(modules, search)):
-            solve(modules, Pricer(whole), starts)
-            return True
-        narrow, kept = modules, np.arange(len(harm))
-        while (plan := _plan(narrow, search)) and plan.rows > limit:
-            dropped = _costliest_edges(plan, harm[kept], max(0.9 * limit, plan.rows / 8))
-            narrow, kept = narrow.without_edges(dropped), kept[~dropped]
-        if plan is None:
-            return search.stopped or limit > usual
-        solve(narrow, Pricer(plan), starts)
-        if search.finished:
-            break
-    if not search.prunes(search.bound or np.inf):
+    if (quick := _quickly_narrowed(modules, harm, search)) is None:
+        return search.stopped
+    solve(quick.modules, Pricer(quick.plan), starts)
+    is_relaxed = True
+    for each in _closer_relaxations(modules, harm, search):
+        solve(each.modules, Pricer(each.plan), starts)
+        is_relaxed = each.modules is not modules
+    if is_relaxed and not search.prunes(search.bound or np.inf):
         search.warnings.append(
             Notice("relaxed-pricing", "The treewidth is too large for exact pricing, so its bound is a looser one.")
         )
     return True
 
 
-def _affordable_plan(modules: Modules, search: Search) -> Plan | None:
-    """For exact pricing, if there is time for a few passes. They do more than many of a relaxation."""
-    most_rows = min(search.remaining / (_FEW_PASSES * _SECONDS_A_WIDE_ROW), memory_allowance() / BYTES_PER_ROW)
-    plans: list[Plan] = []
-    while len(plans) < _PLANS and (plan := _plan(modules, search)) and plan.rows < 10 * most_rows:
-        plans.append(plan)
-    return min((plan for plan in plans if plan.rows <= most_rows), key=lambda plan: plan.rows, default=None)
+def _quickly_narrowed(modules: Modules, harm: Floats, search: Search) -> _Relaxation | None:
+    limit = _row_limit(modules)
+    while (plan := _plan(modules, search)) and plan.rows > limit:
+        dropped = _costliest_edges(plan, harm, max(0.9 * limit, plan.rows / 8))
+        modules, harm = modules.without_edges(dropped), harm[~dropped]
+    return plan and _Relaxation(modules, harm, plan)
+
+
+def _closer_relaxations(modules: Modules, harm: Floats, search: Search) -> Iterator[_Relaxation]:
+    """The widest for which there is time and memory. A narrow part of it goes first, to bring the prices near."""
+    usual = _row_limit(modules)
+    most_rows = min(search.remaining / _SECONDS_A_ROW, memory_allowance() / BYTES_PER_ROW, _MOST_WIDE_ROWS)
+    if search.finished or most_rows <= usual:
+        return
+    plans = [plan for _ in range(_PLANS) if not search.stopped and (plan := _plan(modules, search))]
+    if not plans:
+        return
+    whole = _Relaxation(
+        modules, harm, _improved(min(plans, key=lambda plan: plan.rows), modules, _FIRST_TRIALS, search)
+    )
+    wide = _narrowed(whole, most_rows, _STEPS, search)
+    narrow = _narrowed(wide, usual, _STEPS // 4, search)
+    for each in (wide,) if narrow is wide else (narrow, wide):
+        if not search.finished:
+            yield each
+
+
+def _narrowed(relaxation: _Relaxation, most_rows: float, steps: int, search: Search) -> _Relaxation:
+    """Each step drops edges for an equal factor in rows, and then improves the order for those that are left."""
+    while relaxation.plan.rows > most_rows and not search.stopped:
+        modules, harm, plan = relaxation
+        rows_left = plan.rows * (most_rows / plan.rows) ** (1 / max(steps, 1))
+        dropped = _costliest_edges(plan, harm, rows_left)
+        modules, steps = modules.without_edges(dropped), steps - 1
+        relaxation = _Relaxation(modules, harm[~dropped], _improved(plan, modules, _TRIALS, search))
+    return relaxation
+
+
+def _improved(plan: Plan, modules: Modules, trials: int, search: Search) -> Plan:
+    return improved_plan(plan, modules.edges, trials, search.rng, lambda: search.stopped, modules.patterns)
 
 
 def _costliest_edges(plan: Plan, harm: Floats, rows_left: float) -> Mask:
