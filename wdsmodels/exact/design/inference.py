@@ -31,6 +31,7 @@ _QUICK_GREEDY = 30_000  # scores: beyond these, the first layout is built from s
 _RESTARTS, _RESTART_SCORES = 60, 40_000  # at most
 _SHARE_FOR_BOUNDS = 0.3  # of the time that is left, so that the layout gets the rest
 _ROOT_ROUNDS, _NODE_ROUNDS = 12, 3
+_RANK_ROUNDS, _RANK_READINGS = 20, 1000  # the rank limit spreads its weights wider: over 800 of 12,500 sites
 _WORTH_RELAXING = 2000  # partial layouts under a node
 _WORTH_SCORING_ALL = 60  # sites
 _OUT_OF_REACH = 1e8  # layouts: in the usual time limit, the tree would hardly move the bound
@@ -147,9 +148,10 @@ def _relax(problem: Inference, search: Search, transcript: Transcript) -> None:
         limits.insert(0, RankLimit(problem))
     deadline, best = search.seconds + _SHARE_FOR_BOUNDS * search.remaining, None
     for limit in limits:
-        rounds = itertools.islice(
-            bounds(problem, limit.tangent if limit else problem.tangent, free[:0], free), _ROOT_ROUNDS
-        )
+        if limit:
+            rounds = itertools.islice(bounds(problem, limit.tangent, free[:0], free, _RANK_READINGS), _RANK_ROUNDS)
+        else:
+            rounds = itertools.islice(bounds(problem, problem.tangent, free[:0], free), _ROOT_ROUNDS)
         while not search.finished and search.seconds <= deadline and (bound := next(rounds, None)):
             if problem.from_convex(bound.value) > (search.bound or 0):
                 best = _witness(bound) | ({"rank_price": limit.price} if limit else {})

@@ -32,10 +32,13 @@ class Bound(NamedTuple):
     weights: Floats
 
 
-def bounds(problem: Inference, tangent_at: TangentAt, layout: Ints, free: Ints) -> Iterator[Bound]:
+def bounds(
+    problem: Inference, tangent_at: TangentAt, layout: Ints, free: Ints, readings: int = _WORKING_READINGS
+) -> Iterator[Bound]:
     """Without end, and mostly rising: bounds on the layouts that add some of the `free` sites to `layout`.
 
     Any sensors may be taken to fail. So the first of `layout` are, and if those are too few, some of the added ones.
+    At most so many `readings` have a weight.
     """
     sites, alive = problem.sites, layout[problem.failures :]
     fixed = problem.places(alive)
@@ -43,7 +46,7 @@ def bounds(problem: Inference, tangent_at: TangentAt, layout: Ints, free: Ints) 
     budget = sites.budget - sites.cost[layout].sum()
     choices = Choices(free, cost, np.array([0, len(free)]), np.array([0]), np.array([room]), float(budget))
     price = np.maximum(1 / room, cost / max(budget, 1e-300))  # of all that can be spent, in sensors or in money
-    most_working = max(_WORKING_READINGS // len(problem.survey.linears), room)
+    most_working = max(readings // len(problem.survey.linears), room)
     weight = np.zeros(len(free))
     weight[:: len(free) // min(_FIRST, most_working) + 1] = 1
 
