@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 from support import LOOP, network
 
-from wdsmodels import InputError, load, read_results
+from wdsmodels import InputError, load, read_results, solve
 from wdsmodels.benchmark.suites import read_suite
 from wdsmodels.calibration.hydrants import hydrant_flows
 from wdsmodels.calibration.materials import given_ranges
@@ -23,16 +23,28 @@ from wdsmodels.estimation.noise_table import read_sensor_noise
 from wdsmodels.estimation.observations import observe
 from wdsmodels.estimation.readings import read_readings
 from wdsmodels.hydraulics.clock import parse_clock
+from wdsmodels.leaks.monitoring.work_log import read_work
 from wdsmodels.network.model import HeadLossFormula
 from wdsmodels.network.pipe_groups import PipeGroups
 from wdsmodels.network.reading_settings import ReadingSettings
+from wdsmodels.problems.division import read_division
 from wdsmodels.tables.ids import ID_HEADINGS, read_ids, read_values
+from wdsmodels.tables.link_costs import read_link_costs
+from wdsmodels.tables.teva import read_node_map
 from wdsmodels.tables.timestamps import TimeSettings, read_times
 
 CASES = int(os.environ.get("WDSMODELS_DAMAGED", 300))
 NETWORK = network(LOOP)
 ONE_ROW = pd.DataFrame({"time": ["0:15"], "A": [40.0], "B": [39.0]})
 PIECES = [*(bytes([byte]) for byte in b"\0\t\n\r \"',.-:;[]|/09eE\xff\xe9"), b"nan", b"1e999", b"9" * 30, "²٣".encode()]
+TWO_PAIRS = pd.DataFrame({"scenario": ["x", "y"], "sensor": ["A", "B"], "impact": [1.0, 2.0]})
+TEVA = "2\n1 0\n1 1 10 1.5\n1 -1 60 9\n2 2 20 2\n2 -1 60 8\n"
+
+
+def solve_impacts(impacts, **more):
+    return solve(None, "impact", impacts=impacts, k=1, **more)
+
+
 SAMPLES = {
     "edges.csv": ("from,to,length (km)\na,b,1.5\nb,c,20\n", load),
     "ids.csv": ("id\nA\nB\n", lambda path: read_ids(path, NETWORK.node_ids)),
@@ -64,6 +76,19 @@ SAMPLES = {
         "group,low,high\nMDPE,110,150\nCI,40,120\n",
         lambda path: given_ranges(path, PipeGroups(("MDPE", "CI"), []), HeadLossFormula.HAZEN_WILLIAMS),
     ),
+    "work.csv": (
+        "id,start,end,what\nA,2024-05-23 01:00,2:30,flushing\nevent 2,2024-05-24,,false alarm\n",
+        lambda path: read_work(path, NETWORK, ReadingSettings()),
+    ),
+    "link-costs.csv": ("id,meter,valve\nP1,1.5,2\nP2,,3\n", read_link_costs),
+    "districts.csv": ("id,district\nA,1\nB,1\nC,2\nD,2\nR,1\n", lambda path: read_division(NETWORK, path)),
+    "impacts.csv": ("scenario,sensor,impact,unseen,weight\nx,A,1.5,9,2\nx,B,2,9,2\ny,B,3,8,1\ny,,8,,\n", solve_impacts),
+    "scenarios.csv": (
+        "scenario,weight,unseen\nx,2,9\ny,0.5,8\n",
+        lambda path: solve_impacts(TWO_PAIRS, scenarios=path),
+    ),
+    "teva.impact": (TEVA, solve_impacts),
+    "teva.nodemap": ("1 A\n2 B\n", read_node_map),
     "suite.toml": (
         'seeds = 2\n[[runs]]\ninstances = ["net1"]\nproblems = ["pcenter"]\noptions = { k = 2 }\ntime_limit = 9\n',
         lambda path: read_suite(str(path)),

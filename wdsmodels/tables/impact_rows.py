@@ -112,6 +112,12 @@ def _agreed(stated: Sequence[Stated]) -> dict[tuple[str, str], Stated]:
             raise line_error(each.file, each.line, cause)
         first = said.setdefault((each.scenario, each.what), each)
         if first.value != each.value:
-            where = f"line {first.line}" + f" of {first.file}" * (first.file != each.file)
-            raise line_error(each.file, each.line, f"{subject} is {each.value:g} here, and {first.value:g} on {where}")
+            raise line_error(each.file, each.line, f"{subject} is {_disagreement(first, each)}")
     return said
+
+
+def _disagreement(first: Stated, later: Stated) -> str:
+    if (first.file, first.line) == (later.file, later.line):
+        return f"both {first.value:g} and {later.value:g}, since the row has no sensor. If it holds totals, delete it"
+    where = f"line {first.line}" + f" of {first.file}" * (first.file != later.file)
+    return f"{later.value:g} here, and {first.value:g} on {where}"
