@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 from wdsmodels.calibration.tuning import Range
 from wdsmodels.errors import InputError, unknown
+from wdsmodels.messages import as_notice
 from wdsmodels.network.model import HeadLossFormula, Network
 from wdsmodels.network.pipe_groups import PipeGroups
 from wdsmodels.network.reading_units import length_unit_of
 from wdsmodels.tables.cells import read_table
+from wdsmodels.tables.remarks import remark
 from wdsmodels.tables.sources import FilePath
 from wdsmodels.tables.vocabulary import words_of
 
@@ -74,6 +76,8 @@ def _read(path: Path) -> dict[str, Range]:
     if not (found := read_table(path, _HEADINGS).under_header(_HEADINGS)) or not found[0].rows:
         raise InputError(f"{path} needs the header 'group,low,high', and a row for each group.")
     body, column = found
+    for warning in body.unused_columns(column.values(), "group, low and high"):
+        remark(as_notice(warning))
     ranges: dict[str, Range] = {}
     lows, highs = (body.numbers(column[end], f"{end} end") for end in ("low", "high"))
     for row, low, high in zip(body.rows, lows, highs, strict=True):
