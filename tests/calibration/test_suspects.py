@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from support import DATA, needs_data
+from support import DATA, needs_data, network
 from surveyed_town import LOGGERS, LOGGERS_OF_MODENA, LOGGERS_OF_NET3, WITH_THE_MODELS_SETTING, calibrate, survey, town
 
 import wdsmodels
@@ -163,6 +163,33 @@ def test_a_wrong_setting_and_a_shut_pipe_are_both_found():
     real = town(lines={"J10-J20": "0 Closed"}).replace("PRV 59", "PRV 61")
     done = calibrate(survey(real), loggers=WITH_THE_MODELS_SETTING)
     assert ([each["link"] for each in done.suspects], [each["id"] for each in done.heads]) == (["J10-J20"], ["V"])
+
+
+def two_zones(setting, shut=None):
+    """Two lattices of 5 × 5 in series, each with a main through its middle, and a PRV between them."""
+    lines = ["[RESERVOIRS]\nR 95", "[JUNCTIONS]\nin 20 0\nout 20 0"]
+    cells = list(itertools.product("AB", range(5), range(5)))
+    lines += [f"{zone}{i}{j} {44 if zone == 'A' else 14} 0.8 day" for zone, i, j in cells]
+    pipes = [("R", "A02", 300), ("A42", "in", 200), ("out", "B02", 200)]
+    pipes += [(f"{zone}{i}{j}", f"{zone}{i + 1}{j}", 200 if j == 2 else 100) for zone, i, j in cells if i < 4]
+    pipes += [(f"{zone}{i}{j}", f"{zone}{i}{j + 1}", 100) for zone, i, j in cells if j < 4]
+    lines += [
+        "[PIPES]",
+        *(f"{a}-{b} {a} {b} 250 {size} 105 0 {'Closed' * (f'{a}-{b}' == shut)}" for a, b, size in pipes),
+    ]
+    lines += ["[VALVES]", f"V in out 200 PRV {setting}"]
+    lines += ["[PATTERNS]\nday 0.4 0.3 1.1 1.6 1.1 1 1.6 1", "[TIMES]\nDuration 24:00\nPattern Timestep 3:00"]
+    return network("\n".join([*lines, "[OPTIONS]\nUnits LPS\n"]))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fitted_setting_does_not_hide_a_shut_main(seed):
+    real = two_zones(34, shut="A12-A22")
+    loggers = np.array([real.node_ids.index(name) for name in ("A00", "A14", "A30", "A44", "B00", "B14", "B44")])
+    done = wdsmodels.calibrate(two_zones(40), planted(real, loggers, seed).readings)
+    assert "A12-A22" in named_links(done)
+    assert {each["id"]: each["after"] for each in done.heads} == {"V": pytest.approx(34, abs=1)}
 
 
 def test_a_pipe_that_stands_for_another_loss_may_get_rougher():

@@ -46,12 +46,13 @@ def test_a_logger_at_a_height_that_is_far_off_keeps_its_offset():
     assert (said(done, "stray-logger"), done.offsets["J21"]) == ([], pytest.approx(9, abs=0.2))
 
 
-def test_a_setting_that_was_cut_by_more_than_an_atmosphere_is_no_wrong_heights():
+@pytest.mark.parametrize(("own", "real"), [(45, 33), (33, 45)])
+def test_a_setting_that_is_off_by_more_than_an_atmosphere_is_no_wrong_heights(own, real):
     behind = "[JUNCTIONS]\nA 0 0\nB 0 2 day\nC 2 2 day\n[VALVES]\nW J00 A 100 PRV {}\n"
     behind += "[PIPES]\nAB A B 300 100 120\nBC B C 300 100 120"
-    readings = survey(town(more=behind.format(33)), [*LOGGERS, "B", "C"])
-    done = calibrate(readings, town(more=behind.format(45)), loggers=WITH_THE_MODELS_SETTING)
-    assert {each["id"]: each["after"] for each in done.heads} == {"W": pytest.approx(33, abs=0.4)}
+    readings = survey(town(more=behind.format(real)), [*LOGGERS, "B", "C"])
+    done = calibrate(readings, town(more=behind.format(own)), loggers=WITH_THE_MODELS_SETTING)
+    assert {each["id"]: each["after"] for each in done.heads} == {"W": pytest.approx(real, abs=0.4)}
 
 
 def test_a_setting_that_follows_the_clock_unlogged_is_no_error_of_demand():

@@ -41,6 +41,14 @@ def test_a_feed_that_goes_down_is_named_until_it_is_back():
     assert live.warnings == []
 
 
+def test_a_logger_in_the_open_air_is_not_learnt_as_normal():
+    taken_off, silent = series()[: at(8)].copy(), series()[: at(8)].copy()
+    taken_off.loc[at(2) : at(3), "J33"] = 0.2
+    silent.loc[at(2) : at(3), "J33"] = np.nan
+    codes = [[each.code for each in wdsmodels.monitor(TOWN, log).warnings] for log in (taken_off, silent)]
+    assert set(codes[0]) - set(codes[1]) == {"open-air"}
+
+
 def test_a_frozen_feed_is_named():
     readings = series()[: at(10)]
     readings.loc[at(8) :] = readings.loc[at(8)].to_numpy()

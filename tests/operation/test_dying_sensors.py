@@ -47,7 +47,7 @@ def test_a_logger_in_the_open_air_gives_what_a_gap_gives(rows):
 
 def test_a_short_loss_of_pressure_is_kept():
     log = readings(MODEL.inp, LOGGERS + METERS, 2)
-    log.loc[log.index[30:36], column(log, LOGGERS[0])] = 0.5
+    log.loc[log.index[30:33], column(log, LOGGERS[0])] = 0.5
     assert "open-air" not in [each.code for each in observe(log, MODEL).warnings]
 
 

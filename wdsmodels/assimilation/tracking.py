@@ -118,7 +118,8 @@ def _gathered(done: Assimilation) -> Iterator[Notice]:
     if outliers := Counter(name for estimate in done.estimates for name in estimate.outliers):
         yield Notice(
             "outliers",
-            "Skipped {count:# outlier}, from {first} on: {listed:8}.",
+            "Skipped {count:# outlier}, from {first} on: {listed:8}. Where a sound sensor has many, the model is off: "
+            "`calibrate` it first.",
             count=outliers.total(),
             first=next(stamp for stamp, estimate in steps if estimate.outliers),
             listed=[f"{name} ({count:,})" for name, count in outliers.most_common()],

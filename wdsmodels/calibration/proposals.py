@@ -57,7 +57,7 @@ def _candidates(judge: AccountJudge, best: Account, most: int) -> Iterator[tuple
     unexcused = _sought(judge, best, smooth, most, excuses=False) if best.covariance.wrong_heights.any() else None
     if unexcused:
         yield unexcused, smooth
-    may_hide_another = bool(best.anomalies) and best.covariance.scale("pipes") > 1
+    may_hide_another = bool(best.anomalies or unknowns.heads) and best.covariance.scale("pipes") > 1
     if plain or unexcused or too_rough or may_hide_another:
         scales = SCALES.unhidden if may_hide_another else {}
         if added := _sought(judge, best, as_in_model, most, scales):

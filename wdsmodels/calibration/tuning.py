@@ -37,8 +37,8 @@ class PriorRules:
     """Metres, of a head that is in question."""
     most_rise: float = 8.0
     """Metres: short of an atmosphere, so that absolute pressures do not pass for a head."""
-    most_cut: float = 20.0
-    """Metres by which a valve's setting may be lower, as after pressure management. Bristol's is up to 9 lower."""
+    most_resetting: float = 20.0
+    """Metres by which a valve's setting may differ, as after pressure management. Bristol's is up to 9 lower."""
     setting_swing: float = 0.5
     """Metres by which such a setting moves from row to row. It is only a start, which the readings rescale."""
     margin: float = 0.06
@@ -163,6 +163,8 @@ class SuspectRules:
     head_trials: int = 2
     least_rise: float = 0.6
     """Metres: twice the usual offset. Under this, a head cannot be told from the loggers' datum, as at Stoke Lane."""
+    unmoved: float = 0.1
+    """Metres at a logger for each metre of a head, under which the logger does not stand behind it."""
     outdone: float = 3.0
     """Where links save so many times what heads do, the heads only stood in for them, and no second search is made."""
     later_rows: int = 32

@@ -24,7 +24,8 @@ from wdsmodels.network.reading_units import length_unit_of
 
 def plausible_rise(head: Head) -> Range:
     """In metres."""
-    return -(PRIORS.most_cut if head.is_valve else PRIORS.most_rise), PRIORS.most_rise
+    most = PRIORS.most_resetting if head.is_valve else PRIORS.most_rise
+    return -most, most
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,10 @@
 """A reservoir's head or a valve's setting that is off would distort the roughness, or pass for a shut link."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
 
+from wdsmodels.calibration.fitting import Fit
 from wdsmodels.calibration.judging import Account, AccountJudge
 from wdsmodels.calibration.tuning import PRIORS, SUSPECTS
 from wdsmodels.calibration.unknowns import plausible_rise
@@ -20,9 +20,8 @@ def with_wrong_heads(judge: AccountJudge, best: Account, most: int) -> Account:
         for head in _questioned(judge, best):
             with suppress(InputError):  # hydraulics that fail in a state which was only a guess
                 account = judge.fitted(*unknowns.with_heads((*unknowns.heads, head), best.fit.coordinates))
-                if _are_plausible(account.fit.alteration.rises) and judge.saving(better, account) > (
-                    judge.price if better is best else 0
-                ):
+                is_plausible = all(_is_plausible(account.fit, each) for each in account.fit.unknowns.heads)
+                if is_plausible and judge.saving(better, account) > (judge.price if better is best else 0):
                     better = account
         if better is best:
             break
@@ -30,8 +29,14 @@ def with_wrong_heads(judge: AccountJudge, best: Account, most: int) -> Account:
     return best
 
 
-def _are_plausible(rises: Mapping[Head, float]) -> bool:
-    return all(plausible_rise(head)[0] < rise < plausible_rise(head)[1] for head, rise in rises.items())
+def _is_plausible(fitted: Fit, head: Head) -> bool:
+    """A large rise needs a logger that it does not move, to show that the pressures are not absolute ones."""
+    target, rise = fitted.target, fitted.alteration.rises[head]
+    effects = fitted.derivatives.by_head[target.used][target.is_pressure, target.replica.heads.index(head)]
+    if rise >= PRIORS.most_rise and not (np.abs(effects) < SUSPECTS.unmoved).any():
+        return False
+    least, most = plausible_rise(head)
+    return least < rise < most
 
 
 def _questioned(judge: AccountJudge, account: Account) -> list[Head]:

@@ -1,4 +1,4 @@
-"""Sensors that die for a part of their readings. `monitor` has its own watch for that, hour by hour."""
+"""Sensors that die for a part of their readings. Once it has learnt, `monitor` has its own watch for that."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -69,18 +69,19 @@ def _in_open_air(pressures: Floats, shift: float, seconds: Ints) -> Ints:
     if len(wet) < SCREENING.stuck_rows or np.median(wet) < SCREENING.never_zero:
         return rows[:0]
     runs = np.split(rows, np.flatnonzero(np.diff(is_dry[rows])) + 1)
-    return np.concatenate([rows[:0], *(run for run in runs if is_dry[run[0]] and _is_long(run, seconds))])
+    dry_runs = [run for run in runs if is_dry[run[0]] and _lasts(run, seconds, SCREENING.dry_hours)]
+    return np.concatenate([rows[:0], *dry_runs])
 
 
-def _is_long(run: Ints, seconds: Ints) -> bool:
-    return bool(len(run) >= SCREENING.stuck_rows and np.ptp(seconds[run]) >= SCREENING.flat_hours * HOUR)
+def _lasts(run: Ints, seconds: Ints, hours: float) -> bool:
+    return bool(len(run) >= SCREENING.stuck_rows and np.ptp(seconds[run]) >= hours * HOUR)
 
 
 def _flatlines(series: Floats, seconds: Ints) -> Iterator[Ints]:
     """The rows of each long run of equal readings, in a series that seldom repeats a reading otherwise."""
     rows = np.flatnonzero(~np.isnan(series))
     runs = np.split(rows, np.flatnonzero(np.diff(series[rows])) + 1)
-    is_long = [_is_long(run, seconds) for run in runs]
+    is_long = [_lasts(run, seconds, SCREENING.flat_hours) for run in runs]
     lengths = [len(run) for run, long in zip(runs, is_long, strict=True) if not long]
     if len(lengths) >= SCREENING.stuck_rows and np.mean(lengths) < SCREENING.lively_run:
         yield from (run for run, long in zip(runs, is_long, strict=True) if long)

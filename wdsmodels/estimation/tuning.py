@@ -20,7 +20,9 @@ class ScreeningRules:
     stuck_rows: int = 5
     """Equal readings, from which a logger can be called stuck."""
     flat_hours: float = 12.0
-    """Of equal or dry readings, from which a sensor that is otherwise lively is dead for that time."""
+    """Of equal readings, from which a sensor that is otherwise lively is dead for that time."""
+    dry_hours: float = 3.0
+    """With no pressure, from which a logger is off its main. Shorter losses of pressure may be a burst or a draw."""
     lively_run: float = 1.5
     """The mean length of its other runs of equal readings, under which it is lively."""
     least_influence: float = 0.02

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import os
 import pkgutil
 import sys
 import traceback
@@ -86,7 +87,8 @@ def blamed(run: str, failure: BaseException) -> ExtensionError:
 
 def described(failure: BaseException) -> str:
     """With the last line of the user's own that led to it."""
-    elsewhere = (str(Path(__file__).parents[1]), sys.prefix, sys.base_prefix, "<frozen", "<dynamic")
+    folders = Path(__file__).parents[1], sys.prefix, sys.base_prefix
+    elsewhere = (*(f"{folder}{os.sep}" for folder in folders), "<frozen", "<dynamic")
     own = [frame for frame in traceback.extract_tb(failure.__traceback__) if not frame.filename.startswith(elsewhere)]
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
     return f"{type(failure).__name__}: {str(failure).rstrip('.')}{place}."

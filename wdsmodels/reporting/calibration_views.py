@@ -112,10 +112,12 @@ def _summary(done: CalibrationResult, units: DisplayUnits) -> Iterator[str]:
     for each in done.suspects:
         loss = f", with a loss coefficient of {each['loss']:,.0f}" if each["loss"] else ""
         alike = f" The loggers cannot tell it from {some(each['alike'], 12)}." if each["alike"] else ""
+        may_be_shut = " It may be fully shut." if each["loss"] and each["loss_deviation"] > each["loss"] else ""
         weak = _WEAK if each["weak"] else ""
         yield printable(
             f"Suspect: {each['link']} looks {each['state']}{loss}, which moves a logger by "
-            f"{pressure.text(each['effect'], 2)}.{alike} The calibrated model has it so: check it on site.{weak}"
+            f"{pressure.text(each['effect'], 2)}.{may_be_shut}{alike} The calibrated model has it so: check it on "
+            f"site.{weak}"
         )
     if done.closures and was_searched and not is_strained:
         yield printable(_about_closures(done))

@@ -36,7 +36,7 @@ def exact_pricer(modules: Modules, search: Search) -> Pricer | None:
     return Pricer(best) if best and best.rows <= _row_limit(modules) else None
 
 
-class _Relaxation(NamedTuple):
+class _Narrowed(NamedTuple):
     modules: Modules
     harm: Floats  # of dropping each edge that is left
     plan: Plan
@@ -65,15 +65,15 @@ def solve_relaxations(
     return True
 
 
-def _quickly_narrowed(modules: Modules, harm: Floats, search: Search) -> _Relaxation | None:
+def _quickly_narrowed(modules: Modules, harm: Floats, search: Search) -> _Narrowed | None:
     limit = _row_limit(modules)
     while (plan := _plan(modules, search)) and plan.rows > limit:
         dropped = _costliest_edges(plan, harm, max(0.9 * limit, plan.rows / 8))
         modules, harm = modules.without_edges(dropped), harm[~dropped]
-    return plan and _Relaxation(modules, harm, plan)
+    return plan and _Narrowed(modules, harm, plan)
 
 
-def _closer_relaxations(modules: Modules, harm: Floats, search: Search) -> Iterator[_Relaxation]:
+def _closer_relaxations(modules: Modules, harm: Floats, search: Search) -> Iterator[_Narrowed]:
     """The widest for which there is time and memory. A narrow part of it goes first, to bring the prices near."""
     usual = _row_limit(modules)
     most_rows = min(search.remaining / _SECONDS_A_ROW, memory_allowance() / BYTES_PER_ROW, _MOST_WIDE_ROWS)
@@ -82,9 +82,7 @@ def _closer_relaxations(modules: Modules, harm: Floats, search: Search) -> Itera
     plans = [plan for _ in range(_PLANS) if not search.stopped and (plan := _plan(modules, search))]
     if not plans:
         return
-    whole = _Relaxation(
-        modules, harm, _improved(min(plans, key=lambda plan: plan.rows), modules, _FIRST_TRIALS, search)
-    )
+    whole = _Narrowed(modules, harm, _improved(min(plans, key=lambda plan: plan.rows), modules, _FIRST_TRIALS, search))
     wide = _narrowed(whole, most_rows, _STEPS, search)
     narrow = _narrowed(wide, usual, _STEPS // 4, search)
     for each in (wide,) if narrow is wide else (narrow, wide):
@@ -92,14 +90,14 @@ def _closer_relaxations(modules: Modules, harm: Floats, search: Search) -> Itera
             yield each
 
 
-def _narrowed(relaxation: _Relaxation, most_rows: float, steps: int, search: Search) -> _Relaxation:
+def _narrowed(relaxation: _Narrowed, most_rows: float, steps: int, search: Search) -> _Narrowed:
     """Each step drops edges for an equal factor in rows, and then improves the order for those that are left."""
     while relaxation.plan.rows > most_rows and not search.stopped:
         modules, harm, plan = relaxation
         rows_left = plan.rows * (most_rows / plan.rows) ** (1 / max(steps, 1))
         dropped = _costliest_edges(plan, harm, rows_left)
         modules, steps = modules.without_edges(dropped), steps - 1
-        relaxation = _Relaxation(modules, harm[~dropped], _improved(plan, modules, _TRIALS, search))
+        relaxation = _Narrowed(modules, harm[~dropped], _improved(plan, modules, _TRIALS, search))
     return relaxation
 
 

@@ -24,7 +24,7 @@ _BLUR = 6.0  # nodes of a separator, so that each trial takes another part
 _TOLERANCE = 0.1  # the mean share by which an accepted trial may be worse
 
 
-class _Tree(NamedTuple):
+class _EliminationTree(NamedTuple):
     order: Ints
     widths: Floats  # of each node's separator
     parents: Ints  # -1 for a root
@@ -61,12 +61,12 @@ def reordered(
     return [core[index] for index in best.order]
 
 
-def _rows(tree: _Tree, among: Mask | slice = slice(None)) -> float:
+def _rows(tree: _EliminationTree, among: Mask | slice = slice(None)) -> float:
     return float(np.exp2(tree.widths[among]).sum())
 
 
 @kernel
-def _reach(tree: _Tree, seed: int, widths: Floats) -> tuple[Floats, Mask]:
+def _reach(tree: _EliminationTree, seed: int, widths: Floats) -> tuple[Floats, Mask]:
     """For each node, the least width on its way to the seed, or -1 with no way; and whether it is above the seed."""
     reach, is_above = np.full(len(widths), -1.0), np.zeros(len(widths), np.bool_)
     node, least = seed, np.inf
@@ -81,7 +81,7 @@ def _reach(tree: _Tree, seed: int, widths: Floats) -> tuple[Floats, Mask]:
 
 
 @kernel
-def _eliminate(graph: Adjacency, order: Ints, first: int, last: int, overrating: Floats) -> _Tree:
+def _eliminate(graph: Adjacency, order: Ints, first: int, last: int, overrating: Floats) -> _EliminationTree:
     """In this order, but from step `first` to `last` always the node of those that has least fill per neighbour."""
     size, graph, order = len(graph), graph.copy(), order.copy()
     degree, fill = np.zeros(size, np.int32), np.zeros(size, np.int32)  # fill: its pairs of unjoined neighbours
@@ -106,7 +106,7 @@ def _eliminate(graph: Adjacency, order: Ints, first: int, last: int, overrating:
             fill[other] -= degree[other] - len(separator)
             degree[other] -= 1
             graph[other, node] = 0  # its own row stays, as its separator
-    return _Tree(order, widths, _parents(graph, order))
+    return _EliminationTree(order, widths, _parents(graph, order))
 
 
 @kernel

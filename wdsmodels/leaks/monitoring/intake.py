@@ -12,6 +12,7 @@ from pandas import DataFrame
 
 from wdsmodels.arrays import Floats, Ints, Mask
 from wdsmodels.errors import InputError
+from wdsmodels.estimation.flatlines import without_open_air
 from wdsmodels.estimation.readings import Readings, read_readings
 from wdsmodels.estimation.replay import Replay
 from wdsmodels.estimation.screening import Screening
@@ -278,6 +279,7 @@ class Intake:
     def _screened(self, learning: Readings) -> Readings:
         """And with that, what later readings are plausible."""
         screening = Screening(learning, learning.wall - self.origin)
+        learning = without_open_air(learning, learning.wall, among=~screening.is_intermittent)
         screened, lost = screening.screened(learning, unit_was_given=self._settings.pressure_unit is not None)
         self._impossible += lost
         self._warnings |= dict.fromkeys(screened.warnings)
