@@ -140,3 +140,10 @@ def test_inference_is_the_worst_over_which_sensors_fail(name, failures, existing
     result = wdsmodels.solve(net, name, k=3, failures=failures, existing=existing, installable=False)
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum))
     assert result.objective > wdsmodels.solve(net, name, k=3, existing=existing, installable=False).objective
+
+
+def test_the_textbook_model_names_a_cost_that_is_too_large_for_its_solver():
+    impacts = pd.DataFrame({"Scenario": [0, 1, 1], "Sensor": ["a", "a", "b"], "Impact": [1.0, 5.0, 3.0]})
+    scenarios = pd.DataFrame({"Scenario": [0, 1], "Undetected Impact": [1e18, 1e18]})
+    with pytest.raises(wdsmodels.SolverError, match=r"coefficient of .*limit"):
+        wdsmodels.solve(None, "impact", impacts=impacts, scenarios=scenarios, k=1, risk="worst", formulation="textbook")

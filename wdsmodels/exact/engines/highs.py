@@ -81,7 +81,10 @@ class Program:
         bounds = np.broadcast_to(lower, rows).astype(float), np.broadcast_to(upper, rows).astype(float)
         status = self._highs.addRows(rows, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
         if status == highspy.HighsStatus.kError:
-            raise SolverError("HiGHS does not accept the model's constraints.")
+            largest = np.abs(matrix.data).max(initial=0)
+            limit = self._highs.getOptions().large_matrix_value
+            cause = f" One has a coefficient of {largest:g}, and its limit is {limit:g}." if largest >= limit else ""
+            raise SolverError(f"HiGHS does not accept the model's constraints.{cause}")
 
     def solve(
         self,
