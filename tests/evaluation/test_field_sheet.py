@@ -132,6 +132,14 @@ def test_the_range_of_pressure_is_that_of_the_models_run():
     assert facts.highest[:9] == pytest.approx(pressures.max(axis=0), abs=0.01)
 
 
+def test_a_run_of_very_many_steps_is_cut_short_and_says_where(monkeypatch):
+    net1 = wdsmodels.load("net1")
+    monkeypatch.setattr("wdsmodels.evaluation.site_facts._MOST_STEP_WORK", 2 * len(net1.link_ids))
+    pressures, facts = np.array([snapshot(net1, f"{hour}:00").pressure for hour in range(4)]), SiteFacts.of(net1)
+    assert facts.period == "0:00 to 3:00"
+    assert facts.highest[:9] == pytest.approx(pressures.max(axis=0), abs=0.01)
+
+
 def test_a_junction_that_is_cut_off_has_no_pressure():
     facts = SiteFacts.of(network(LOOP), {"BD": "closed", "CD": "closed"})
     assert (np.isnan(facts.lowest[:4]).tolist(), list(facts.unfit)) == ([False, False, False, True], [3])

@@ -321,19 +321,21 @@ class Simulation:
         self.solve()
         self._holds.drop_controls()
 
-    def advance(self, seconds: int) -> None:
-        """Run on to a later time, even past the model's duration, which is left unsolved."""
+    def advance(self, seconds: int) -> int:
+        """Run on to a later time, even past the model's duration, which is left unsolved. Returns the steps taken."""
         call = self.project.call
         step = call("gettimeparam", EN.EN_HYDSTEP)
         check_steps(seconds - call("gettimeparam", EN.EN_HTIME), step, f"Running the model to {format_time(seconds)}")
         call("settimeparam", EN.EN_DURATION, max(seconds, call("gettimeparam", EN.EN_DURATION)))
         unbalanced = self._unbalanced
         said_before = bool(unbalanced)
+        steps_taken = 0
         while (now := call("gettimeparam", EN.EN_HTIME)) < seconds:
             if not self._converges():
                 unbalanced.append(now)
             call("settimeparam", EN.EN_HYDSTEP, min(step, seconds - now))
             call("nextH")
+            steps_taken += 1
         call("settimeparam", EN.EN_HYDSTEP, step)
         self.seconds = seconds
         if unbalanced and not said_before:
@@ -345,6 +347,7 @@ class Simulation:
                     time=format_time(seconds),
                 )
             )
+        return steps_taken
 
     def _start(self) -> None:
         for option, value in (
