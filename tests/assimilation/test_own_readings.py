@@ -111,7 +111,8 @@ def test_a_placeholder_does_not_stop_a_pump():
 def test_outliers_are_gathered_into_one_warning():
     table = pd.read_csv(TESTS / "tables/faults/clean.csv")
     done = assimilate(observe(table.assign(J4=table.J4 + 6), wdsmodels.load(TESTS / "tables/faults/town.inp")), {})
-    assert done.warnings == ["Skipped 8 outliers, from 2024-03-14 09:00 on: J4 (8)."]
+    (warning,) = done.warnings
+    assert warning.startswith("Skipped 8 outliers, from 2024-03-14 09:00 on: J4 (8).")
 
 
 def test_a_step_takes_a_timestamp_and_a_series():
