@@ -1,6 +1,6 @@
 """Sensors that die for a part of their readings. Once it has learnt, `monitor` has its own watch for that."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -68,23 +68,26 @@ def _in_open_air(pressures: Floats, shift: float, seconds: Ints) -> Ints:
     wet = pressures[rows[~is_dry[rows]]]
     if len(wet) < SCREENING.stuck_rows or np.median(wet) < SCREENING.never_zero:
         return rows[:0]
-    runs = np.split(rows, np.flatnonzero(np.diff(is_dry[rows])) + 1)
-    dry_runs = [run for run in runs if is_dry[run[0]] and _lasts(run, seconds, SCREENING.dry_hours)]
+    dry_runs = [run for run in _long_runs(is_dry, rows, seconds, SCREENING.dry_hours) if is_dry[run[0]]]
     return np.concatenate([rows[:0], *dry_runs])
 
 
-def _lasts(run: Ints, seconds: Ints, hours: float) -> bool:
-    return bool(len(run) >= SCREENING.stuck_rows and np.ptp(seconds[run]) >= hours * HOUR)
-
-
-def _flatlines(series: Floats, seconds: Ints) -> Iterator[Ints]:
+def _flatlines(series: Floats, seconds: Ints) -> list[Ints]:
     """The rows of each long run of equal readings, in a series that seldom repeats a reading otherwise."""
     rows = np.flatnonzero(~np.isnan(series))
-    runs = np.split(rows, np.flatnonzero(np.diff(series[rows])) + 1)
-    is_long = [_lasts(run, seconds, SCREENING.flat_hours) for run in runs]
-    lengths = [len(run) for run, long in zip(runs, is_long, strict=True) if not long]
-    if len(lengths) >= SCREENING.stuck_rows and np.mean(lengths) < SCREENING.lively_run:
-        yield from (run for run, long in zip(runs, is_long, strict=True) if long)
+    long_runs = _long_runs(series, rows, seconds, SCREENING.flat_hours)
+    short_runs = 1 + np.count_nonzero(np.diff(series[rows])) - len(long_runs)
+    rows_in_short_runs = len(rows) - sum(map(len, long_runs))
+    is_lively = short_runs >= SCREENING.stuck_rows and rows_in_short_runs / short_runs < SCREENING.lively_run
+    return long_runs if is_lively else []
+
+
+def _long_runs(series: Floats | Mask, rows: Ints, seconds: Ints, hours: float) -> list[Ints]:
+    """Among `rows`, those of each run of equal values that has several readings and lasts for `hours`."""
+    edges = np.concatenate(([0], np.flatnonzero(np.diff(series[rows])) + 1, [len(rows)]))
+    have_enough_rows = np.flatnonzero(np.diff(edges) >= SCREENING.stuck_rows)  # few of a year's 100,000 runs do
+    runs = [rows[edges[run] : edges[run + 1]] for run in have_enough_rows]
+    return [run for run in runs if np.ptp(seconds[run]) >= hours * HOUR]
 
 
 def _must_flow(readings: Readings, link: int, rows: Ints, status: Mapping[str, str] | None) -> bool:
