@@ -249,6 +249,7 @@ def test_cooling_sets_the_effort_and_other_settings_are_named():
 
 @pytest.mark.slow
 def test_mypy_checks_the_options(tmp_path):
+    pytest.importorskip("mypy", reason="the lowest versions are tested without the linters")
     calls = (
         'solve("a", "b", k=3, existing=["1"], time="night")',
         'solve("a", k="3")',
