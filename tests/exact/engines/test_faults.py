@@ -1,6 +1,8 @@
 """Inputs on which a solver's word was once taken for more than it was."""
 
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pyomo.environ as pyo
@@ -41,11 +43,34 @@ def test_a_pumps_head_beside_micrometres(problem, k, solver):
     assert found.objective == pytest.approx(wdsmodels.solve(net, problem, k=k).objective, rel=1e-9)
 
 
-def test_a_group_that_no_target_shows():
+@pytest.mark.parametrize("prior", [0.19, 0.2, 0.3])
+def test_a_group_that_no_target_shows(prior):
     pipes = "1 R a 500 150 100\n2 a b 500 100 100\n3 b c 500 100 120\n4 c d 100 100 80\n5 a e 700 80 120"
-    net, options = chain({"a": 2, "b": 3, "c": 1, "d": 0, "e": 2}, pipes), {"k": 2, "prior": 0.2, "time": "0:00"}
+    net = chain({"a": 2, "b": 3, "c": 1, "d": 0, "e": 2}, pipes)
+    options = {"k": 2, "prior": prior, "time": "0:00", "time_limit": 60}
     optimum = wdsmodels.solve(net, "v-optimal", **options).objective
     assert_proved(wdsmodels.solve(net, "v-optimal", formulation="textbook", **options), optimum)
+
+
+LONG_LOG = """
+import ctypes, pyscipopt, wdsmodels
+
+class Talkative(pyscipopt.Model):
+    def optimize(self):
+        for descriptor in (1, 2):  # PyDLL keeps the interpreter's lock, as SCIP does
+            ctypes.PyDLL(None).write(descriptor, b"x" * 2**21, 2**21)
+        super().optimize()
+
+pyscipopt.Model = Talkative
+print(wdsmodels.solve("net1", "pcenter", k=2, solver="scip").status)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="calls the C library of Unix")
+def test_a_solvers_long_log_neither_blocks_it_nor_shows():
+    run = subprocess.run([sys.executable, "-c", LONG_LOG], capture_output=True, text=True, timeout=120)
+    assert (run.stdout, run.stderr) == ("optimal\n", "")
 
 
 def test_a_users_constraint_meets_no_cut_off():

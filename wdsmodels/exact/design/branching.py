@@ -103,13 +103,25 @@ def _model(problem: Design, search: Search, cutoff: float) -> pyo.ConcreteModel:
     rows, prior_rows = fosm.rows @ change, prior_rows @ change
     if problem.sense == "max":
         return largest_determinant(rows, prior_rows, search.objective, problem.sites)
-    # A weight is at most its coordinate's deviation. Where the targets span every coordinate, each is a combination
-    # of them, and their deviations have a known mean.
-    weighted, largest = targets.rows @ change * targets.share[:, None] ** 0.5, np.full(len(change), np.inf)
-    if len(weighted) >= len(change) and np.linalg.cond(weighted) < 1e8:
-        largest = np.abs(np.linalg.pinv(weighted) / targets.share**0.5).max(axis=1) * cutoff
-    largest[largest > _LARGEST_BIG_M] = np.inf
-    return least_deviation(rows, prior_rows, targets.rows @ change, targets.share, largest, problem.sites)
+    target_rows = targets.rows @ change
+    largest = _largest_weights(prior_rows, target_rows, targets.share, cutoff)
+    return least_deviation(rows, prior_rows, target_rows, targets.share, largest, problem.sites)
+
+
+def _largest_weights(prior_rows: Floats, target_rows: Floats, share: Floats, cutoff: float) -> Floats:
+    """Of the best estimator of each coordinate, or infinity. A weight is at most that coordinate's deviation.
+
+    Where a weight has no limit, SCIP may branch on it without end.
+    """
+    coordinates = target_rows.shape[1]
+    largest = np.full(coordinates, np.inf)
+    # Where the targets span every coordinate, each is a combination of them, and their deviations have a known mean.
+    weighted = target_rows * share[:, None] ** 0.5
+    if len(weighted) >= coordinates and np.linalg.cond(weighted) < 1e8:
+        largest = np.abs(np.linalg.pinv(weighted) / share**0.5).max(axis=1) * cutoff
+    if len(prior_rows):  # readings only lower a deviation, so the prior's own is a limit
+        largest = np.minimum(largest, np.linalg.norm(np.linalg.inv(prior_rows), axis=1))
+    return np.where(largest > _LARGEST_BIG_M, np.inf, largest)
 
 
 @dataclass(frozen=True, slots=True)

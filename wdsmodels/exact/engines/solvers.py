@@ -1,17 +1,12 @@
 """Any Pyomo solver, behind one call."""
 
-import logging
 import math
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.log import LoggingIntercept
-from pyomo.common.tee import capture_output
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 from pyomo.repn import generate_standard_repn
@@ -21,6 +16,7 @@ from wdsmodels.arrays import Floats
 from wdsmodels.errors import InputError, SolverError, message_of, unknown
 from wdsmodels.exact.engines.highs import Program
 from wdsmodels.exact.engines.interrupts import abandonable
+from wdsmodels.exact.engines.silence import silenced
 from wdsmodels.exact.engines.verdicts import Outcome, Scale, spans_of
 from wdsmodels.messages import Message, Notice, joined
 from wdsmodels.problems.search import Search
@@ -74,7 +70,7 @@ def find_solver(name: str) -> str:
     if name.removeprefix("appsi_").startswith(_LOCAL_SOLVERS):
         raise InputError(f"{name} is a local solver and proves no bound. Use highs, scip or another MIP solver.")
     family = name.split("_")[0]
-    with _silenced():
+    with silenced():
         solver = SolverFactory(name) if name in SolverFactory else pyo.SolverFactory(name)
         if solver.available() if name in SolverFactory else solver.available(exception_flag=False):
             return name
@@ -132,7 +128,7 @@ def solve_elsewhere(model: pyo.ConcreteModel, search: Search, solver: str, decis
         return Outcome(None, scale.no_bound)
     objective.expr, objective.sense = own / scale.unit, pyo.minimize
     try:
-        with _silenced():
+        with silenced():
             found, claimed = (_solve_newer if solver in SolverFactory else _solve_older)(model, search, solver)
     except _InfeasibleError:
         return Outcome(None, -scale.no_bound, infeasible=True)
@@ -148,14 +144,6 @@ def solve_elsewhere(model: pyo.ConcreteModel, search: Search, solver: str, decis
         return Outcome(None, scale.bound(claimed))
     finished = None if claimed is None or search.stopped else claimed * scale.unit
     return Outcome(np.array([each.value or 0.0 for each in decisions]), scale.bound(claimed), objective=finished)
-
-
-@contextmanager
-def _silenced() -> Iterator[None]:
-    """Solvers print their licences, from C too, and Pyomo logs tracebacks. Neither may get into `--json`."""
-    with capture_output(capture_fd=True), LoggingIntercept(level=logging.CRITICAL), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield
 
 
 def _in_one_line(failure: Exception) -> str:
