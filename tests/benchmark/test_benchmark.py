@@ -99,6 +99,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cli):
     assert stored("remote") == stored("local")
 
 
+@pytest.mark.slow
 def test_a_rival_with_less_time_is_left_out_and_grouping_is_measured_against_chance(cli):
     Path("mine.toml").write_text(
         'seeds = 1\n[[runs]]\ninstances = ["net3"]\nproblems = ["modularity"]\nmethods = ["milp", "ga"]\n'

@@ -130,6 +130,7 @@ def optimum_in(solver, file):
 @pytest.mark.parametrize(
     ("suffix", "solver"), [*itertools.product(["lp", "mps"], ["highs", "scip", "glpsol", "cbc"]), ("nl", "scip")]
 )
+@pytest.mark.slow
 def test_an_exported_model_has_the_same_optimum(suffix, solver, cli, monkeypatch):
     clashing = LOOP.replace("C 11", "é-1 11").replace(" C ", " é-1 ").replace("D 8", "è_1 8").replace(" D ", " è_1 ")
     Path("net.inp").write_text(clashing, encoding="utf-8")

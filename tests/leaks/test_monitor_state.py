@@ -62,6 +62,7 @@ def test_a_job_solves_only_its_own_hours(job, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["PRV", "pump", "net3"])
+@pytest.mark.slow
 def test_boundaries_pumps_and_tanks_go_on_as_they_were_left(kind, tmp_path):
     if kind == "net3":
         model, sensors = wdsmodels.load("net3"), ["123", "147", "181", "199", "213", "255", "1", "3", "flow:335"]

@@ -136,6 +136,7 @@ def test_rules_on_the_command_line_are_stored_and_verified(cli, monkeypatch):
         ("net3", "pcenter", "would be of little use", {"installable": True}),
     ],
 )
+@pytest.mark.slow
 def test_a_poor_optimum_is_said_to_be_so(name, problem, complaint, mend):
     def complaints(**rules):
         return [text for text in wdsmodels.solve(name, problem, "greedy", **rules).warnings if complaint in text]

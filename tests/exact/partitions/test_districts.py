@@ -68,6 +68,7 @@ def test_brute_force_agrees(form, index, seed):
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.slow
 def test_the_proofs_need_no_local_search(form, provers, monkeypatch):
     monkeypatch.setattr(exact_districts, "descend", lambda problem, search, layout: layout)
     monkeypatch.setattr(exact_districts, "find_partition", lambda graph, search: np.zeros(len(graph.weight), dtype=int))

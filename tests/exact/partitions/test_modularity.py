@@ -103,6 +103,7 @@ def test_a_graph_too_wide_to_plan_and_too_large_for_the_textbook_keeps_its_answe
 
 
 @pytest.mark.parametrize(("memory", "relaxations"), [(1e12, 3), (1e6, 1)])
+@pytest.mark.slow
 def test_a_wider_relaxation_is_tried_only_where_it_fits_the_memory(monkeypatch, memory, relaxations):
     solved = []
     monkeypatch.setattr(branch_and_price.BranchAndPrice, "run", lambda _, modules, *rest: solved.append(modules))

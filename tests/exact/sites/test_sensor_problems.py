@@ -93,6 +93,7 @@ def test_all_three_agree_under_a_budget(problem, seed):
 @pytest.mark.parametrize("weights", [(0, 1), (0.05, 0.95), (0.3, 0.3), (0.5, 0.5), (0.9, 0.1), (1, 0)])
 @pytest.mark.parametrize("parameter", ["roughness", "demand"])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_entropy_equals_enumeration_with_a_poor_start(seed, parameter, weights, monkeypatch):
     monkeypatch.setattr(exact_entropy, "head_start", lambda problem, search: search.offer(problem.sites.candidates[:3]))
     monkeypatch.setattr(exact_entropy, "improve", lambda *_: None)
